@@ -1,0 +1,1 @@
+"""Penalties: immutable values that have a shape and no strength."""

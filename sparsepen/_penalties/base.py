@@ -1,0 +1,236 @@
+"""What all separable penalties share: value semantics and the array maps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+from typing import Any, ClassVar, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._inputs.scalars import check_number
+from sparsepen._kernels import maps
+from sparsepen._typing import Code, Floats
+
+
+class Kind(IntEnum):
+    """The kernels' number for each penalty, in the order of `Kind` in penalty.pxd."""
+
+    L1 = 0
+    MCP = 1
+    SCAD = 2
+    CAPPED_L1 = 3
+    L0 = 4
+    LQ = 5
+    BERNSTEIN_GAMMA = 6
+    BERNSTEIN_ALPHA = 7
+
+
+class Penalty(ABC):
+    """The base of the separable penalties ``P(b; lam)``.
+
+    A penalty is an immutable, hashable value. It holds a shape, and takes its strength `lam` as
+    an argument. Its methods work elementwise and broadcast their arguments.
+    """
+
+    # The constructor's arguments, which are also the attributes.
+    _parameters: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    @abstractmethod
+    def _code(self) -> Code:
+        """The penalty as the kernels see it."""
+
+    @property
+    def _growth(self) -> float:
+        """A power of lam that the dead zone grows at least as fast as."""
+        return 1.0
+
+    @property
+    def _has_finite_slope(self) -> bool:
+        return self._code[0] not in (Kind.L0, Kind.LQ)
+
+    def value(self, b: ArrayLike, lam: ArrayLike) -> Floats:
+        """Evaluate the penalty.
+
+        Parameters
+        ----------
+        b : array_like
+            Coefficients. Only their magnitudes matter.
+        lam : array_like
+            Strength, at least 0.
+
+        Returns
+        -------
+        ndarray
+            ``P(b; lam)`` for each element, not summed.
+        """
+        return elementwise(partial(maps.value, self._code), magnitudes(b, "b"), strengths(lam))
+
+    def derivative(self, t: ArrayLike, lam: ArrayLike) -> Floats:
+        """Differentiate the penalty with respect to the magnitude.
+
+        Parameters
+        ----------
+        t : array_like
+            Magnitudes. A negative value counts as its magnitude.
+        lam : array_like
+            Strength, at least 0.
+
+        Returns
+        -------
+        ndarray
+            The derivative from the right, which at 0 is infinite for `Lq` and `L0`.
+        """
+        return elementwise(partial(maps.slope, self._code), magnitudes(t, "t"), strengths(lam))
+
+    def prox(self, z: ArrayLike, lam: ArrayLike, step: ArrayLike = 1.0) -> Floats:
+        """Find the global minimiser of ``(b - z)**2 / (2 * step) + P(b; lam)``.
+
+        Parameters
+        ----------
+        z : array_like
+            Points to threshold. A complex one keeps its phase, and its modulus is thresholded.
+        lam : array_like
+            Strength, at least 0.
+        step : array_like, default 1.0
+            Any positive step, including those that make the problem nonconvex.
+
+        Returns
+        -------
+        ndarray
+            The minimiser, in double precision. It is 0 where 0 ties with another one.
+        """
+        return self._threshold(z, lam, step, stationary=False)
+
+    def dead_zone(self, lam: ArrayLike, step: ArrayLike = 1.0) -> Floats:
+        """Find the largest ``abs(z)`` that `prox` maps to 0.
+
+        Parameters
+        ----------
+        lam, step : array_like
+            As for `prox`.
+
+        Returns
+        -------
+        ndarray
+        """
+        return elementwise(partial(maps.dead_zone, self._code), strengths(lam), steps(step))
+
+    def is_continuous(self, lam: float = 1.0, step: float = 1.0) -> bool:
+        """Tell whether `prox` is a continuous function of z.
+
+        Parameters
+        ----------
+        lam, step : float, default 1.0
+            As for `prox`.
+
+        Returns
+        -------
+        bool
+        """
+        lam = check_number(lam, "lam", 0, ends="[)")
+        return maps.is_continuous(self._code, lam, check_number(step, "step", 0))
+
+    def replace(self, **changes: float | None) -> Self:
+        """Make a penalty of the same class with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            New values for the constructor's arguments.
+
+        Returns
+        -------
+        Penalty
+        """
+        unknown = changes.keys() - set(self._parameters)
+        if unknown:
+            raise ValueError(
+                f"{self!r} has no parameter {min(unknown)!r}; "
+                f"its parameters are: {', '.join(self._parameters) or 'none'}"
+            )
+        return type(self)(**(self._arguments | changes))
+
+    def _threshold(self, z: ArrayLike, lam: ArrayLike, step: ArrayLike, stationary: bool) -> Floats:
+        kernel = partial(maps.prox, self._code, stationary=stationary)
+        size = magnitudes(z, "z")
+        shrunk = elementwise(kernel, size, strengths(lam), steps(step))
+        if not np.iscomplexobj(z):
+            return shrunk
+        with np.errstate(invalid="ignore"):
+            return np.where(shrunk == size, z, np.asarray(z) * (shrunk / size) + 0.0)[()]
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in self._parameters}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _set(self, **values: float | None) -> None:
+        vars(self).update(values)
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"{self!r} is immutable; use .replace({name}=...) for a changed copy")
+
+    __delattr__ = __setattr__
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Penalty):
+            return NotImplemented
+        return type(self) is type(other) and self._arguments == other._arguments
+
+    def __hash__(self) -> int:
+        return hash((type(self).__name__, *self._arguments.items()))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value:.15g}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+def elementwise(kernel: Callable[..., None], data: Floats, *parameters: Floats) -> Floats:
+    """Broadcast the arguments and run a flat kernel, leaving single parameters unexpanded."""
+    shape = np.broadcast(data, *parameters).shape
+    # Keeping a Fortran-ordered array's order saves two transposing copies.
+    order: Any = "F" if data.flags.f_contiguous and not data.flags.c_contiguous else "C"
+
+    def flat(array: Floats) -> Floats:
+        return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel(order)
+
+    out = np.empty(shape, order=order)
+    if out.size:
+        kernel(flat(data), *(x.ravel() if x.size == 1 else flat(x) for x in parameters), flat(out))
+    return out[()]
+
+
+def real_array(values: ArrayLike, name: str) -> Floats:
+    """Convert to aligned float64, refusing what is not a real number."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values; fill or drop them")
+    return array.astype(np.float64, copy=not array.flags.aligned)
+
+
+def magnitudes(values: ArrayLike, name: str) -> Floats:
+    """Real values as they are, and complex ones by their modulus."""
+    return real_array(np.abs(values) if np.iscomplexobj(values) else values, name)
+
+
+def strengths(lam: ArrayLike, name: str = "lam") -> Floats:
+    """Check strengths, which are finite and at least 0."""
+    array = real_array(lam, name)
+    return _refuse_unless((array >= 0) & (array < np.inf), array, f"{name} must be in [0, inf)")
+
+
+def steps(step: ArrayLike) -> Floats:
+    """Check steps, which are finite and positive."""
+    array = real_array(step, "step")
+    return _refuse_unless((array > 0) & (array < np.inf), array, "step must be in (0, inf)")
+
+
+def _refuse_unless(valid: Any, array: Floats, rule: str) -> Floats:
+    if not valid.all():
+        raise ValueError(f"{rule}, got {array[~valid].flat[0]}")
+    return array

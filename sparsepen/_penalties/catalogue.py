@@ -1,0 +1,37 @@
+"""The list of penalties, and the check that an argument is one of them."""
+
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
+from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
+from sparsepen._penalties.power import L0, Lq
+
+# One of each class and form. Saved files, the tests and the benchmarks all draw on this list.
+PENALTIES: tuple[Penalty, ...] = (
+    L1(),
+    MCP(),
+    SCAD(),
+    CappedL1(),
+    Lq(),
+    L0(),
+    KEP(),
+    Log(),
+    LFR(),
+    Exp(),
+    Bernstein(1.5),
+    Log(alpha=2),
+)
+CLASSES: dict[str, type[Penalty]] = {type(p).__name__: type(p) for p in PENALTIES}
+
+
+def check_penalty(penalty: object, name: str = "penalty") -> Penalty:
+    """Return `penalty` if it is one, and otherwise show how to spell what was meant."""
+    if isinstance(penalty, Penalty):
+        return penalty
+    wanted = penalty.__name__ if isinstance(penalty, type) else str(penalty)[:40]
+    spellings = {key.lower(): key for key in CLASSES} | {"lasso": "L1"}
+    meant = spellings.get(wanted.lower().replace("_", "").replace("-", ""))
+    example = f"{meant or 'MCP'}({'rho=0.5' if meant == 'Bernstein' else ''})"
+    raise TypeError(
+        f"{name} must be a penalty object such as sparsepen.{example}, got {penalty!r}. "
+        f"The penalties are {', '.join(CLASSES)}."
+    )

@@ -1,0 +1,29 @@
+"""Finding the axes to draw on."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepen._extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def panels(ax: Any, count: int = 1) -> "list[Axes]":
+    """Return `count` axes side by side: new ones, the given ones, or one given one divided."""
+    pyplot = require("matplotlib.pyplot", "Plotting")
+    if ax is None:
+        size = (2.4 + 4 * count, 4.2)
+        return list(
+            pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
+        )
+    given = list(np.ravel(ax))
+    if not all(isinstance(axes, pyplot.Axes) for axes in given):
+        raise TypeError(f"ax must be matplotlib Axes, got {ax!r}")
+    if len(given) == count:
+        return given
+    if len(given) != 1:
+        raise ValueError(f"ax must be one Axes or {count}, got {len(given)}")
+    given[0].set_axis_off()
+    return [given[0].inset_axes(((k + 0.1) / count, 0, 0.85 / count, 1)) for k in range(count)]

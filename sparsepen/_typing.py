@@ -1,0 +1,13 @@
+"""Type aliases used across the package."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+# A penalty as the kernels see it: its kind, its gamma or alpha, and its q or rho.
+Code: TypeAlias = tuple[int, float, float]

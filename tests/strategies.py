@@ -1,0 +1,29 @@
+"""Hypothesis strategies shared by the tests."""
+
+import pytest
+from hypothesis import strategies as st
+
+import sparsepen as sp
+from sparsepen._penalties.catalogue import PENALTIES
+
+every_penalty = pytest.mark.parametrize("penalty", PENALTIES, ids=repr)
+seeds = st.integers(0, 2**32 - 1)
+
+
+def log_uniform(low, high):
+    return st.floats(0, 1).map(lambda u: low * (high / low) ** u)
+
+
+rhos = st.floats(-5, 2) | st.sampled_from([-1.0, 0.0, 0.5, 1.0, 2.0])
+
+
+def variations(penalty):
+    """Penalties of the same class and form, with any parameters."""
+    ranges = {
+        "gamma": log_uniform(1.05 if isinstance(penalty, sp.SCAD) else 0.2, 50),
+        "alpha": log_uniform(0.05, 50),
+        "q": st.floats(0.05, 0.95),
+        "rho": rhos,
+    }
+    changes = st.fixed_dictionaries({name: ranges[name] for name in penalty._arguments})
+    return changes.map(lambda values: penalty.replace(**values))
