@@ -9,10 +9,13 @@ except ImportError as error:
         "environment that `make test` creates."
     ) from error
 
+from sparsepen._path.api import fit, fit_path
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
 from sparsepen._penalties.power import L0, Lq
+from sparsepen._results.fit import Fit
+from sparsepen._results.path import Path
 from sparsepen._warnings import ConvergenceWarning
 
 __version__ = "0.1.0"
@@ -31,4 +34,5 @@ __all__ = [
     "Log",
     "Lq",
     "Penalty",
+    "Fit", "Path", "fit", "fit_path",
 ]

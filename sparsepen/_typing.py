@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+Names: TypeAlias = NDArray[np.object_]
 
 # A penalty as the kernels see it: its kind, its gamma or alpha, and its q or rho.
 Code: TypeAlias = tuple[int, float, float]

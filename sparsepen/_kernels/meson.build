@@ -18,7 +18,7 @@ cython_args = [
   '-Xauto_pickle=False',
 ]
 
-kernels = ['maps']
+kernels = ['cholesky', 'descent', 'entry', 'hessian', 'maps', 'newton', 'passes']
 
 foreach name : kernels
   py.extension_module(

@@ -1,0 +1,1 @@
+"""Checked data, and its standardised form that the solvers see."""

@@ -1,0 +1,165 @@
+"""The standardised regression problem. Solvers see data through this class alone."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._design.dataset import Dataset
+from sparsepen._design.moments import Moments
+from sparsepen._matrices.base import Profile, Scaling
+from sparsepen._matrices.columns import Columns
+from sparsepen._typing import Floats, Indices, Names
+
+# With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
+ALWAYS_GRAM = 256
+# Tall data activates most features in the end, so up to this many it gets the whole matrix too.
+TALL_GRAM = 2048
+
+
+class Design(ABC):
+    """Columns z_j = (x_j - centre_j) gain_j, and inner products under weights that sum to 1.
+
+    With an intercept, y and the columns are centred. Without one, nothing is. A coefficient of
+    z_j, times gain_j, is the coefficient of x_j.
+
+    Attributes
+    ----------
+    scaling : Scaling
+        The centres and gains. A column that does not vary has gain 0.
+    norms : ndarray
+        z_j'z_j: 1 when standardised, and 0 for a column that does not vary.
+    target : ndarray
+        z_j'y, each feature's score at zero coefficients.
+    y_centre, y_norm : float
+        What was subtracted from y, and y'y after that.
+    n_samples : int
+        The number of rows that have weight.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        y_mean: float,
+        y_variance: float,
+        n_samples: int,
+        names: Names | None,
+        fit_intercept: bool,
+        standardize: bool,
+    ) -> None:
+        self.n_samples, self.n_features, self.feature_names = n_samples, len(profile.cross), names
+        self.fit_intercept, self.profile = fit_intercept, profile
+        if fit_intercept:
+            self.centre, origin, offset = profile.mean, profile.origin, profile.offset
+            squares, cross = profile.variance, profile.cross
+            self.y_centre, self.y_norm = y_mean, y_variance
+        else:
+            self.centre = origin = offset = np.zeros(self.n_features)
+            mean = profile.mean
+            squares, cross = profile.variance + mean * mean, profile.cross + mean * y_mean
+            self.y_centre, self.y_norm = 0.0, y_variance + y_mean * y_mean
+        varies = squares > 1e-290
+        gain = varies.astype(np.float64)
+        self.norms = gain.copy() if standardize else squares * gain
+        if standardize:
+            np.divide(gain, np.sqrt(squares), out=gain, where=varies)
+        self.scaling, self.target = Scaling(origin, offset, gain), cross * gain
+
+    @abstractmethod
+    def gram(self, rows: Indices, columns: Indices) -> Floats:
+        """A block of Z'Z."""
+
+    @abstractmethod
+    def scores(self, features: Indices, coef: Floats) -> Floats:
+        """Z'(y - Z[:, features] coef) for all features, in double precision."""
+
+    def intercepts(self, features: Indices, coef: Floats) -> Floats:
+        """The least-squares intercept for each row of coefficients on the user's scale."""
+        return self.y_centre - coef @ self.centre[features]
+
+
+class GramDesign(Design):
+    """A design known by its moments."""
+
+    def __init__(self, moments: Moments, fit_intercept: bool, standardize: bool) -> None:
+        y_mean, y_variance = moments._origin[-1] + moments._offset[-1], moments._covariance[-1, -1]
+        profile, n, names = moments._profile, moments.n_samples, moments.feature_names
+        super().__init__(profile, y_mean, y_variance, n, names, fit_intercept, standardize)
+        gain = self.scaling.gain
+        self.full_gram = np.multiply.outer(gain, gain)
+        self.full_gram *= moments._covariance[:-1, :-1]
+        if not fit_intercept:
+            self.full_gram += np.multiply.outer(profile.mean * gain, profile.mean * gain)
+        np.fill_diagonal(self.full_gram, self.norms)
+
+    def gram(self, rows: Indices, columns: Indices) -> Floats:
+        """See `Design`."""
+        return self.full_gram.take(rows, axis=0).take(columns, axis=1)
+
+    def scores(self, features: Indices, coef: Floats) -> Floats:
+        """See `Design`."""
+        return self.target - coef @ self.full_gram[features]
+
+
+class RowDesign(Design):
+    """A design that keeps its rows, and standardises columns only as they are asked for."""
+
+    def __init__(self, data: Dataset, fit_intercept: bool, standardize: bool) -> None:
+        profile, n, names = data.profile, data.n_samples, data.feature_names
+        y_mean = data.y_origin + data.y_offset
+        super().__init__(profile, y_mean, data.y_variance, n, names, fit_intercept, standardize)
+        self.data, self.weights = data, data.weights
+        self.response = data.centred_y if fit_intercept else data.y
+        # Bounds the rounding error of `rough_scores`, for a residual whose norm is 1.
+        raw_norms = np.sqrt(profile.variance + profile.mean**2) * self.scaling.gain
+        self.roughness = data.matrix.precision * raw_norms
+
+    def columns(self, features: Indices) -> Columns:
+        """Copy some standardised columns."""
+        return self.data.matrix.columns(features, self.scaling[features])
+
+    def _weighted(self, residuals: Floats) -> Floats:
+        # Centring the residuals stands in for centring the columns.
+        if self.fit_intercept:
+            residuals = residuals - (residuals @ self.weights)[:, None]
+        return residuals * self.weights
+
+    def rough_scores(self, residuals: Floats) -> NDArray[np.floating[Any]]:
+        """Z'r for each row r, by one pass over X. See `roughness`."""
+        return self.data.matrix.products(self._weighted(residuals), self.scaling)
+
+    def exact_scores(self, features: Indices, residuals: Floats) -> Floats:
+        """Z[:, features]'r for each row r."""
+        return self.data.matrix.exact_products(features, self._weighted(residuals), self.scaling)
+
+    def gram(self, rows: Indices, columns: Indices) -> Floats:
+        """See `Design`."""
+        left = self.columns(rows)
+        return left.inner(left if columns is rows else self.columns(columns), self.weights)
+
+    def scores(self, features: Indices, coef: Floats) -> Floats:
+        """See `Design`."""
+        if len(features) == 0:
+            return self.target.copy()
+        residual = (self.response - self.columns(features).combine(coef))[None]
+        scores = self.rough_scores(residual)[0].astype(np.float64)
+        rough = np.flatnonzero(self.roughness > 1e-10 * np.sqrt(self.norms))
+        if len(rough):
+            scores[rough] = self.exact_scores(rough, residual)[0]
+        return scores
+
+
+def prefers_gram(data: Dataset) -> bool:
+    """Whether least squares on these rows is cheaper through their moments."""
+    p = data.n_features
+    return p <= ALWAYS_GRAM or p <= min(TALL_GRAM, data.n_samples, data.matrix.entries_per_column)
+
+
+def least_squares_design(data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> Design:
+    """Standardise the data in the form that suits its shape."""
+    if isinstance(data, Dataset):
+        if not prefers_gram(data):
+            return RowDesign(data, fit_intercept, standardize)
+        data = Moments._of(data)
+    return GramDesign(data, fit_intercept, standardize)

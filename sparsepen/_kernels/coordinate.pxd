@@ -1,0 +1,83 @@
+# One coordinate of the penalised problem: its optimality conditions and its exact minimiser.
+# A score is minus the loss's derivative.
+
+from libc.math cimport INFINITY, fabs
+
+from . cimport penalty
+from .penalty cimport Shape
+
+
+# A row of the table that _path.features builds.
+cdef struct Feature:
+    double factor  # penalty_factor
+    double lower
+    double upper
+    double gate  # the curvature at which a move off 0 is judged; infinity means to first order
+    double unit  # of its violations
+
+
+# A row of the table that _path.ladder builds: one lambda.
+cdef struct Rung:
+    double strength  # l1_ratio lambda
+    double ridge  # (1 - l1_ratio) lambda
+    double scale  # a violation counts when it exceeds tol times this
+
+
+cdef struct Coordinate:
+    const Shape* shape
+    const Feature* feature
+    double strength
+    double ridge
+
+
+cdef struct Door:
+    double height  # the score above which 0 is not the coordinate's minimiser
+    double strict  # the same, with room for rounding
+    double lenient  # the same, with room for the tolerance too unless the threshold jumps
+
+
+cdef inline double room(const Feature* feature, double direction) noexcept nogil:
+    return feature.upper if direction > 0 else -feature.lower
+
+
+cdef inline double door_height(const Coordinate* c) noexcept nogil:
+    cdef double curvature = c.feature.gate + c.ridge
+    cdef double height = penalty.slope(c.shape, 0, c.strength)
+    if curvature < INFINITY and not penalty.is_continuous(c.shape, c.strength, 1 / curvature):
+        return min(height, penalty.prepare(c.shape, c.strength, 1 / curvature).dead * curvature)
+    return height
+
+
+cdef inline Door door_of(const Coordinate* c, double tol, double scale) noexcept nogil:
+    cdef Door door
+    cdef double curvature = c.feature.gate + c.ridge
+    scale *= c.feature.unit
+    door.height = door_height(c)
+    door.strict = door.height + min(tol, 1e-9) * (door.height if 0 < door.height < scale else scale)
+    door.lenient = door.strict
+    if curvature == INFINITY or penalty.is_continuous(c.shape, c.strength, 1 / curvature):
+        door.lenient = door.height + tol * scale
+    return door
+
+
+cdef inline double violation(const Coordinate* c, double coef, double score) noexcept nogil:
+    """The distance from 0 to the coordinate's subdifferential."""
+    cdef double t = fabs(coef), pull = penalty.slope(c.shape, t, c.strength) + c.ridge * t, excess
+    if coef == 0:
+        excess = fabs(score) - pull if room(c.feature, score) > 0 else 0
+        return max(excess, 0) / c.feature.unit
+    excess = (score if coef > 0 else -score) - pull
+    return (max(-excess, 0) if t >= room(c.feature, coef) else fabs(excess)) / c.feature.unit
+
+
+cdef inline double cost(const Coordinate* c, double coef) noexcept nogil:
+    return penalty.value(c.shape, fabs(coef), c.strength) + c.ridge * coef * coef / 2
+
+
+cdef inline double minimiser(
+    const Coordinate* c, double coef, double score, double diagonal
+) noexcept nogil:
+    """The global minimiser along this coordinate, within its bounds."""
+    cdef double step = 1 / (diagonal + c.ridge), z = (score + diagonal * coef) * step
+    cdef double t = penalty.prox_within(c.shape, fabs(z), c.strength, step, room(c.feature, z))
+    return t if z > 0 else 0 - t

@@ -1,0 +1,28 @@
+from sparsepen._kernels.hessian import Hessian
+from sparsepen._typing import Code, Floats, Indices
+
+class Descent:
+    def __init__(self, jumps: bool) -> None: ...
+    @property
+    def coef(self) -> Floats: ...
+    @property
+    def score(self) -> Floats: ...
+    def bind(
+        self,
+        hessian: Hessian,
+        features: Floats,
+        target: Floats,
+        replaced: Indices,
+        reweighted: bool = ...,
+    ) -> None: ...
+    def restart(self, coef: Floats, score: Floats | None = ...) -> None: ...
+    def solve(
+        self,
+        code: Code,
+        rungs: Floats,
+        weights: Floats,
+        tol: float,
+        max_rounds: int,
+        coef: Floats,
+        report: Floats,
+    ) -> None: ...

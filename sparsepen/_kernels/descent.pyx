@@ -1,0 +1,270 @@
+"""Coordinate descent on the working set, alternating with Newton steps on the support.
+
+One round is a Newton phase, a scan for coordinates that violate their optimality conditions,
+and an exact minimisation along each of those, worst first.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdlib cimport qsort
+from libc.string cimport memcpy
+
+from . cimport penalty
+from .coordinate cimport Coordinate, Door, Feature, Rung, cost, door_of, minimiser, room, violation
+from .hessian cimport Hessian
+from .newton cimport Newton
+from .problem cimport Problem, coordinate, spend
+
+# The largest support that is factored without a stored Gram matrix: 128 MB.
+cdef Py_ssize_t MAX_FACTORED = 4096
+# Factoring this cheap is always worth it, in multiply-adds.
+cdef double TRIVIAL_COST = 1e5
+# Nearly orthogonal columns need no more rounds than this, and no Newton step.
+cdef Py_ssize_t PLAIN_ROUNDS = 6
+
+
+# A row of _path.solutions.Solutions.report.
+cdef struct Report:
+    double loss
+    double cost
+    double violation
+    double can_jump
+    double rounds
+    double intercept
+
+
+cdef struct Violator:
+    double urgency
+    Py_ssize_t slot
+
+
+cdef int most_urgent_first(const void* left, const void* right) noexcept nogil:
+    cdef const Violator* a = <const Violator*> left
+    cdef const Violator* b = <const Violator*> right
+    if a.urgency != b.urgency:
+        return 1 if a.urgency < b.urgency else -1
+    return 1 if a.slot > b.slot else -1
+
+
+@cython.final
+cdef class Descent:
+    """Minimises  coef'G coef / 2 - target'coef + penalty  for a sequence of lambdas.
+
+    With `jumps`, a nonzero coefficient must also be the global minimiser along its coordinate.
+    """
+
+    cdef Problem p
+    cdef Hessian hessian
+    cdef Newton newton
+    cdef bint jumps, scores_known
+    cdef double debt  # work spent for want of a factor
+    cdef Door* doors
+    cdef Violator* violators
+    cdef Py_ssize_t n_violators
+    cdef double[:, ::1] state  # coef, score and target
+    cdef object keep_alive
+
+    def __init__(self, bint jumps):
+        self.jumps, self.newton = jumps, Newton()
+        self.state = np.zeros((3, 1))
+
+    @property
+    def coef(self):
+        return np.asarray(self.state[0, :self.p.size])
+
+    @property
+    def score(self):
+        return np.asarray(self.state[1, :self.p.size])
+
+    def bind(
+        self, Hessian hessian, const double[:, ::1] features, const double[::1] target,
+        const Py_ssize_t[::1] replaced, bint reweighted=False,
+    ):
+        """Follow a change in the working set. New and `replaced` slots start at 0."""
+        cdef Py_ssize_t size = hessian.size
+        cdef double[:, ::1] state = np.zeros((3, size)), scratch = np.empty((size, 5))
+        state[0, :self.p.size] = self.state[0, :self.p.size]
+        state[2, :] = target
+        self.newton.bind(hessian, replaced, reweighted)
+        self.hessian, self.state, self.keep_alive = hessian, state, (features, scratch)
+        self.p.size, self.p.features = size, <const Feature*> &features[0, 0]
+        self.p.coef, self.p.score, self.p.target = &state[0, 0], &state[1, 0], &state[2, 0]
+        self.p.diagonal = &hessian.diagonal[0]
+        self.doors = <Door*> &scratch[0, 0]
+        self.violators = <Violator*> (self.doors + size)
+        self.scores_known = False
+
+    def restart(self, const double[::1] coef, const double[::1] score=None):
+        """Start from `coef`. With `score`, shift the target so that those are its scores."""
+        cdef Py_ssize_t j
+        memcpy(self.p.coef, &coef[0], self.p.size * sizeof(double))
+        self.scores_known = score is not None
+        if score is not None:
+            with nogil:
+                self.hessian.refresh(self.p.target, self.p.coef, self.p.score)
+                for j in range(self.p.size):
+                    self.state[2, j] += score[j] - self.p.score[j]
+                    self.p.score[j] = score[j]
+
+    def solve(
+        self, tuple code, const double[:, ::1] rungs, const double[::1] weights, double tol,
+        Py_ssize_t max_rounds, double[:, ::1] coef, double[:, ::1] report,
+    ):
+        """Solve at each rung in turn, filling one row of `coef` and of `report` for each."""
+        cdef Py_ssize_t k
+        self.p.shape, self.p.weights = penalty.make_shape(code), &weights[0]
+        with nogil:
+            if not (self.scores_known and self.hessian.stored):
+                self.hessian.refresh(self.p.target, self.p.coef, self.p.score)
+            self.scores_known = True
+            for k in range(rungs.shape[0]):
+                self.p.rung = (<const Rung*> &rungs[k, 0])[0]
+                self.p.tolerance = tol * self.p.rung.scale
+                self.place_doors(tol)
+                self.converge(max_rounds, <Report*> &report[k, 0])
+                memcpy(&coef[k, 0], self.p.coef, self.p.size * sizeof(double))
+
+    cdef void place_doors(self, double tol) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef Coordinate c
+        cdef const Feature* features = self.p.features
+        for j in range(self.p.size):
+            if (
+                j and self.p.weights[j] == self.p.weights[j - 1]
+                and features[j].factor == features[j - 1].factor
+                and features[j].gate == features[j - 1].gate
+            ):
+                self.doors[j] = self.doors[j - 1]
+            else:
+                c = coordinate(&self.p, j)
+                self.doors[j] = door_of(&c, tol, self.p.rung.scale)
+
+    cdef int converge(self, Py_ssize_t max_rounds, Report* report) except -1 nogil:
+        cdef Py_ssize_t rounds = 0, stalls = 0, j
+        cdef Problem* p = &self.p
+        cdef Coordinate c
+        while True:
+            if rounds < max_rounds:
+                self.accelerate(rounds)
+            # The first scan lets in whatever has crossed its threshold, by however little.
+            if not self.scan(rounds == 0, report):
+                report.can_jump = self.scan_jumps()
+                if not report.can_jump:
+                    break
+            if rounds == max_rounds or stalls == 3:
+                self.scan(False, report)
+                report.can_jump = report.can_jump or self.scan_jumps()
+                break
+            stalls += not self.sweep()
+            rounds += 1
+        report.rounds = min(rounds + 1, max_rounds)
+        report.loss = report.cost = report.intercept = 0
+        for j in range(p.size):
+            if p.coef[j] != 0:
+                c = coordinate(p, j)
+                report.loss -= p.coef[j] * (p.target[j] + p.score[j]) / 2
+                report.cost += cost(&c, p.coef[j])
+        return 0
+
+    cdef int accelerate(self, Py_ssize_t rounds) except -1 nogil:
+        """Take Newton steps, unless plain sweeps have so far been cheaper than a factor."""
+        cdef double price, sweep = self.p.size * self.hessian.move_cost
+        cdef Py_ssize_t j, support = 0
+        spend(&self.p, sweep)
+        if self.hessian.stored:
+            return self.newton.improve(&self.p, True)
+        for j in range(self.p.size):
+            support += self.p.coef[j] != 0
+        price = self.newton.factoring_cost(&self.p) if support <= MAX_FACTORED else INFINITY
+        if price <= TRIVIAL_COST + self.debt:
+            self.debt = min(self.debt, max(self.debt - price, 0) + 20 * sweep)
+            return self.newton.improve(&self.p, True)
+        if rounds >= PLAIN_ROUNDS:
+            self.debt += 20 * sweep
+            return self.newton.improve(&self.p, False)
+        return 0
+
+    cdef void enlist(self, Py_ssize_t j, double excess) noexcept nogil:
+        self.violators[self.n_violators] = Violator(excess / sqrt(self.p.diagonal[j]), j)
+        self.n_violators += 1
+
+    cdef bint scan(self, bint eager, Report* report) noexcept nogil:
+        """List the coordinates worth a visit, and return whether any needs one."""
+        cdef Problem* p = &self.p
+        cdef Py_ssize_t j
+        cdef double worst = 0, size, excess
+        cdef bint needed = False
+        cdef Coordinate c
+        self.n_violators, report.can_jump = 0, False
+        for j in range(p.size):
+            size = fabs(p.score[j])
+            if p.coef[j] == 0 and size <= self.doors[j].height:
+                continue
+            c = coordinate(p, j)
+            excess = violation(&c, p.coef[j], p.score[j])
+            worst = excess if not excess <= worst else worst
+            if p.coef[j] != 0:
+                needed |= excess > p.tolerance
+                if excess > 0.3 * p.tolerance:
+                    self.enlist(j, excess * c.feature.unit)
+            elif size > self.doors[j].strict and room(c.feature, p.score[j]) > 0 and (
+                minimiser(&c, 0, p.score[j], p.diagonal[j]) != 0
+            ):
+                self.enlist(j, size - self.doors[j].height)
+                needed |= eager or size > self.doors[j].lenient
+                if self.doors[j].strict == self.doors[j].lenient:
+                    report.can_jump = True
+        report.violation = worst
+        return needed
+
+    cdef bint scan_jumps(self) noexcept nogil:
+        """List the nonzero coefficients that have a better minimum along their coordinate."""
+        cdef Problem* p = &self.p
+        cdef Py_ssize_t j
+        cdef double curvature, change, before, gain, noise
+        cdef Coordinate c
+        self.n_violators = 0
+        if not self.jumps or p.shape.kind == penalty.L1:
+            return False
+        for j in range(p.size):
+            if p.coef[j] == 0:
+                continue
+            c = coordinate(p, j)
+            curvature = p.diagonal[j] + c.ridge
+            if penalty.is_continuous(c.shape, c.strength, 1 / curvature):
+                continue
+            change = minimiser(&c, p.coef[j], p.score[j], p.diagonal[j]) - p.coef[j]
+            before = cost(&c, p.coef[j])
+            gain = before - cost(&c, p.coef[j] + change)
+            gain += change * (p.score[j] - p.diagonal[j] * change / 2)
+            noise = p.tolerance * c.feature.unit
+            if gain > noise * noise / curvature + 1e-13 * before:
+                self.enlist(j, sqrt(gain * curvature))
+        return self.n_violators > 0
+
+    cdef int sweep(self) except -1 nogil:
+        """Minimise along each listed coordinate. Return whether any moved beyond rounding."""
+        cdef Problem* p = &self.p
+        cdef Py_ssize_t a, j
+        cdef double score, new
+        cdef bint moved = False
+        cdef Coordinate c
+        qsort(self.violators, self.n_violators, sizeof(Violator), most_urgent_first)
+        for a in range(self.n_violators):
+            j = self.violators[a].slot
+            score = self.hessian.score_of(j, p.target, p.score)
+            if p.coef[j] == 0 and fabs(score) <= self.doors[j].strict:
+                continue
+            c = coordinate(p, j)
+            new = minimiser(&c, p.coef[j], score, p.diagonal[j])
+            if new != p.coef[j]:
+                moved |= fabs(new - p.coef[j]) > 1e-15 * (
+                    fabs(new) + fabs(p.target[j]) / p.diagonal[j]
+                )
+                self.hessian.move(j, new - p.coef[j], p.score)
+                p.coef[j] = new
+                spend(p, 2 * self.hessian.move_cost)
+        self.hessian.settle(p.target, p.score)
+        return moved

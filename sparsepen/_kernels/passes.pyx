@@ -1,0 +1,114 @@
+"""Passes over the whole of X that BLAS does not offer."""
+
+from .simd cimport vectorised
+
+
+cdef extern from "passes.h" nogil:
+    void sum_feature "sp_sum_feature"(
+        Py_ssize_t n, const double* x, double origin, const double* w, const double* y,
+        double* sums, Py_ssize_t stride,
+    ) noexcept
+    void sum_samples "sp_sum_samples"(
+        int count, Py_ssize_t p, const double* x, Py_ssize_t gap, const double* origin,
+        const double* w, const double* y, double* sums, Py_ssize_t stride,
+    ) noexcept
+    void add_lanes "sp_add_lanes"(float a, const float* x, float* sums) noexcept
+    enum: LANES "SP_LANES"
+
+N_LANES = LANES
+
+
+cdef vectorised sum_tile(
+    const double* x, Py_ssize_t n, Py_ssize_t p, Py_ssize_t row_gap, Py_ssize_t column_gap,
+    const double* origin, const double* w, const double* y, double* sums, Py_ssize_t stride,
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    if row_gap == 1:
+        for j in range(p):
+            sum_feature(n, x + j * column_gap, origin[j], w, y, sums + j, stride)
+        return
+    for i in range(0, n - 3, 4):
+        sum_samples(4, p, x + i * row_gap, row_gap, origin, w + i, y + i, sums, stride)
+    for i in range(n - n % 4, n):
+        sum_samples(1, p, x + i * row_gap, row_gap, origin, w + i, y + i, sums, stride)
+
+
+def add_dense_sums(
+    const double[:, :] x, const double[::1] origin, const double[::1] w, const double[::1] y,
+    double[:, ::1] sums, Py_ssize_t first,
+):
+    """With d = x - origin, add the column sums of w d, w d d and w d y to sums[:, first:].
+
+    One axis of x is contiguous.
+    """
+    cdef Py_ssize_t size = sizeof(double)
+    cdef Py_ssize_t row_gap = x.strides[0] // size if x.shape[0] > 1 else 1
+    with nogil:
+        sum_tile(
+            &x[0, 0], x.shape[0], x.shape[1], row_gap, x.strides[1] // size,
+            &origin[0], &w[0], &y[0], &sums[0, first], sums.shape[1],
+        )
+
+
+def sparse_sums(
+    const double[::1] values, const int[::1] rows, const Py_ssize_t[::1] starts,
+    const double[::1] w, const double[::1] y, Py_ssize_t n_weighted,
+    double[::1] origin, double[:, ::1] sums,
+):
+    """The same sums for compressed columns, choosing each column's origin.
+
+    It is 0 unless the column has an entry in all the `n_weighted` rows that have weight. Only
+    then can the mean dwarf the spread, and only then does a shift keep the column as sparse.
+    """
+    cdef Py_ssize_t i, j, count
+    cdef double first, second, cross, d, wd, heaviest, shift
+    with nogil:
+        for j in range(origin.shape[0]):
+            shift = 0
+            if starts[j + 1] - starts[j] >= n_weighted:
+                count, heaviest = 0, 0
+                for i in range(starts[j], starts[j + 1]):
+                    count += w[rows[i]] > 0
+                    if w[rows[i]] > heaviest:
+                        heaviest, shift = w[rows[i]], values[i]
+                shift = shift if count == n_weighted else 0
+            first = second = cross = 0
+            for i in range(starts[j], starts[j + 1]):
+                d = values[i] - shift
+                wd = w[rows[i]] * d
+                first += wd
+                second += wd * d
+                cross += wd * y[rows[i]]
+            origin[j], sums[0, j], sums[1, j], sums[2, j] = shift, first, second, cross
+
+
+cdef vectorised multiply_columns(
+    const double* values, const int* rows, const Py_ssize_t* starts, Py_ssize_t p,
+    const double* origin, const double* gain, const float* vectors, float* out, Py_ssize_t count,
+) noexcept nogil:
+    cdef float sums[LANES]
+    cdef float value
+    cdef const float* row
+    cdef Py_ssize_t i, j, k
+    for j in range(p):
+        for k in range(LANES):
+            sums[k] = 0
+        for i in range(starts[j], starts[j + 1]):
+            value = <float> ((values[i] - origin[j]) * gain[j])
+            row = vectors + LANES * <Py_ssize_t> rows[i]
+            add_lanes(value, row, sums)
+        for k in range(count):
+            out[k * p + j] = sums[k]
+
+
+def sparse_products(
+    const double[::1] values, const int[::1] rows, const Py_ssize_t[::1] starts,
+    const double[::1] origin, const double[::1] gain, const float[:, ::1] vectors,
+    float[:, ::1] out,
+):
+    """out[k, j] = gain[j] (column j - origin[j]) . vectors[:, k], for N_LANES vectors at most."""
+    with nogil:
+        multiply_columns(
+            &values[0], &rows[0], &starts[0], origin.shape[0], &origin[0], &gain[0],
+            &vectors[0, 0], &out[0, 0], out.shape[0],
+        )

@@ -1,0 +1,125 @@
+"""What a design asks of X, whatever its storage."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._inputs.arrays import describe_column, describe_nonfinite
+from sparsepen._typing import Floats, Indices, Names
+
+if TYPE_CHECKING:
+    from sparsepen._matrices.columns import Columns
+
+# Multiply-adds in one call of BLAS, which Ctrl-C cannot interrupt.
+MAX_CALL_WORK = 4e9
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Weighted statistics of each column.
+
+    The mean is held as ``origin + offset``, with the origin a value of the column. Sums are taken
+    about the origin, so a large mean costs no digits and a constant column's variance is 0.
+    """
+
+    origin: Floats
+    offset: Floats
+    variance: Floats
+    cross: Floats  # the covariance with y
+
+    @property
+    def mean(self) -> Floats:
+        """The weighted mean."""
+        return self.origin + self.offset
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The map from a column x to ``(x - origin - offset) * gain``."""
+
+    origin: Floats
+    offset: Floats
+    gain: Floats
+
+    def __getitem__(self, features: Indices | slice) -> "Scaling":
+        return Scaling(self.origin[features], self.offset[features], self.gain[features])
+
+
+class Matrix(ABC):
+    """A read-only n x p matrix. Its values are checked for NaN by the first pass over them."""
+
+    shape: tuple[int, int]
+    names: Names | None = None
+    # Bounds the rounding error of `products`, relative to the norms of its two vectors.
+    precision: float
+
+    @property
+    def entries_per_column(self) -> float:
+        """The mean number of stored values in a column."""
+        return self.shape[0]
+
+    def profile(self, weights: Floats, centred_y: Floats) -> Profile:
+        """Describe the columns in one pass. The weights sum to 1."""
+        origin, sums = self._sums(weights, centred_y)
+        if not np.isfinite(sums).all():
+            self.check_finite()
+            column = describe_column(int(np.argmin(np.isfinite(sums).all(axis=0))), self.names)
+            raise ValueError(f"X's {column} is so large that its square overflows; rescale it")
+        offset, second, cross = sums
+        return Profile(origin, offset, np.maximum(second - offset * offset, 0), cross)
+
+    def check_finite(self) -> None:
+        """Raise, naming the first place, if any value is NaN or infinite."""
+        found = self._first_nonfinite()
+        if found is not None:
+            refuse_value(*found, self.names)
+
+    @abstractmethod
+    def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Choose origins, and with d = x - origin sum w d, w d d and w d y down each column."""
+
+    @abstractmethod
+    def _first_nonfinite(self) -> tuple[int, int, float] | None:
+        """The row, column and value of the first NaN or infinity."""
+
+    @abstractmethod
+    def covariance(self, weights: Floats, profile: Profile) -> Floats:
+        """The weighted p x p covariance matrix."""
+
+    @abstractmethod
+    def products(self, vectors: Floats, scaling: Scaling) -> NDArray[np.floating[Any]]:
+        """``vectors @ scaled X``, to `precision`. If X is to be centred, each vector sums to 0."""
+
+    @abstractmethod
+    def columns(self, features: Indices, scaling: Scaling) -> "Columns":
+        """Copy some columns. `scaling` has an entry for each of those alone."""
+
+    @abstractmethod
+    def times(self, features: Indices, coef: Floats) -> Floats:
+        """``X[:, features] @ coef``, for a two-dimensional `coef`."""
+
+    @abstractmethod
+    def rows(self, rows: Indices) -> "Matrix":
+        """The matrix of some rows."""
+
+    def exact_products(self, features: Indices, vectors: Floats, scaling: Scaling) -> Floats:
+        """`products` for some columns, in double precision and after centring them."""
+        width = max(int(2**20 / max(self.entries_per_column, 1)), 16)
+        blocks = (features[part] for part in spans(len(features), width))
+        return np.hstack([self.columns(b, scaling[b]).correlate(vectors) for b in blocks])
+
+
+def spans(length: int, step: int) -> list[slice]:
+    """Cut a range into nearly equal slices of at most `step`."""
+    count = max(-(-length // max(step, 1)), 1)
+    return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+def refuse_value(row: int, column: int, value: float, names: Names | None) -> NoReturn:
+    """Raise the error for a NaN or an infinity in X."""
+    raise ValueError(
+        f"X contains {describe_nonfinite(value)} at row {row}, {describe_column(column, names)}"
+    )

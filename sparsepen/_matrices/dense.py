@@ -1,0 +1,142 @@
+"""Dense X, in memory or mapped from a file. It is read in tiles and never copied whole."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._kernels import passes
+from sparsepen._matrices.base import MAX_CALL_WORK, Matrix, Profile, Scaling, spans
+from sparsepen._matrices.columns import DenseColumns
+from sparsepen._typing import Floats, Indices, Names
+
+CONVERTED_TILE = 2**17  # values in a tile that must be copied: small enough to stay in cache
+DIRECT_TILE = 2**24  # values in a tile that is used in place
+# Beyond this many rows, single-precision sums are too rough to screen with.
+MAX_SINGLE_ROWS = 8192
+# X'X - n mean mean' loses this factor of accuracy at most. Beyond it, tiles are centred first.
+MAX_CANCELLATION = 1e3
+
+
+class DenseMatrix(Matrix):
+    """A two-dimensional NumPy array of real numbers."""
+
+    def __init__(self, array: NDArray[Any], names: Names | None = None) -> None:
+        self.array, self.names, self.shape = array, names, (array.shape[0], array.shape[1])
+        self.by_column = abs(array.strides[0]) <= abs(array.strides[1])
+        single = np.can_cast(array.dtype, np.float32) and len(array) <= MAX_SINGLE_ROWS
+        self.dtype = np.dtype(np.float32 if single else np.float64)
+        self.precision = (len(array) + 4) * float(np.finfo(self.dtype).eps)
+
+    def _is_ready(self, dtype: Any) -> bool:
+        """Whether BLAS can read the array as it is."""
+        near, far = self.array.strides if self.by_column else self.array.strides[::-1]
+        run = self.shape[0 if self.by_column else 1]
+        packed = near == self.array.itemsize and far >= run * near
+        return self.array.dtype == dtype and self.array.flags.aligned and packed
+
+    def _tiles(self, dtype: Any) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
+        """Yield (rows, columns, values), in the order of memory."""
+        (n, p), ready = self.shape, self._is_ready(dtype)
+        size = DIRECT_TILE if ready else CONVERTED_TILE
+        # Long runs of memory, but both sides large enough for a matrix product to be efficient.
+        run = min(n if self.by_column else p, size // (512 if ready else 64))
+        height, width = (run, size // run) if self.by_column else (size // run, run)
+        tiles = [(rows, columns) for rows in spans(n, height) for columns in spans(p, width)]
+        if self.by_column:
+            tiles.sort(key=lambda tile: tile[1].start)
+        for rows, columns in tiles:
+            tile = self.array[rows, columns]
+            yield rows, columns, tile if ready else tile.astype(dtype, "F" if self.by_column else "C")
+
+    def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
+        origin = self.array[weights.argmax()].astype(np.float64)
+        sums = np.zeros((3, self.shape[1]))
+        for rows, columns, tile in self._tiles(np.float64):
+            passes.add_dense_sums(tile, origin[columns], weights[rows], y[rows], sums, columns.start)
+        return origin, sums
+
+    def _first_nonfinite(self) -> tuple[int, int, float] | None:
+        if self.array.dtype.kind != "f":
+            return None
+        places = []
+        for rows, columns, tile in self._tiles(np.float32 if self.array.itemsize < 8 else float):
+            finite = np.isfinite(tile)
+            if not finite.all():
+                i, j = np.unravel_index(finite.argmin(), finite.shape)
+                places.append((rows.start + int(i), columns.start + int(j), float(tile[i, j])))
+        return min(places, default=None)
+
+    def covariance(self, weights: Floats, profile: Profile) -> Floats:
+        """See `Matrix`."""
+        (n, p), mean = self.shape, profile.mean
+        uniform = weights.min() == weights.max()
+        varies = profile.variance > 0
+        mild = (mean * mean <= MAX_CANCELLATION * profile.variance)[varies].all()
+        in_place = uniform and mild and self._is_ready(np.float64)
+        height = 2 * MAX_CALL_WORK / p**2 if in_place else min(2**20 / p, MAX_CALL_WORK / p**2)
+        total: Any = None
+        for rows in spans(n, max(int(height), 256)):
+            block = self.array[rows]
+            if not in_place:
+                block = np.subtract(block, profile.origin, dtype=np.float64)
+                if not uniform:
+                    block *= np.sqrt(weights[rows])[:, None]
+            part = block.T @ block
+            total = part if total is None else np.add(total, part, out=total)
+        if uniform:
+            total *= weights[0]
+        shift = mean if in_place else profile.offset
+        total -= np.multiply.outer(shift, shift)
+        total[~varies] = total[:, ~varies] = 0
+        return total
+
+    def products(self, vectors: Floats, scaling: Scaling) -> NDArray[np.floating[Any]]:
+        """See `Matrix`."""
+        out = np.empty((len(vectors), self.shape[1]), self.dtype)
+        rounded = vectors.astype(self.dtype, copy=False)
+        for rows, columns, tile in self._tiles(self.dtype):
+            if rows.start == 0:
+                np.matmul(rounded[:, rows], tile, out=out[:, columns])
+            else:
+                out[:, columns] += rounded[:, rows] @ tile
+        out *= scaling.gain.astype(self.dtype, copy=False)
+        return out
+
+    def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
+        """See `Matrix`."""
+        values = self._gather(features)
+        if scaling.origin.any() or scaling.offset.any():
+            values -= scaling.origin[:, None]
+            values -= scaling.offset[:, None]
+        values *= scaling.gain[:, None]
+        return DenseColumns(values)
+
+    def _gather(self, features: Indices) -> Floats:
+        """Copy columns into the rows of a new array."""
+        if self.by_column:
+            return np.ascontiguousarray(self.array.T[features], dtype=np.float64)
+        values = np.empty((len(features), self.shape[0]))
+        for rows in spans(self.shape[0], max(2**15 // max(len(features), 1), 8)):
+            block = self.array[rows]
+            # `take` is the faster, but copies a block that is not contiguous.
+            picked = block.take(features, axis=1) if block.flags.carray else block[:, features]
+            values[:, rows] = picked.T
+        return values
+
+    def times(self, features: Indices, coef: Floats) -> Floats:
+        """See `Matrix`."""
+        out = np.empty((self.shape[0], coef.shape[1]))
+        every = len(features) == self.shape[1]
+        for rows in spans(self.shape[0], max(2**18 // max(len(features), 1), 16)):
+            block = self.array[rows] if every else self.array[rows][:, features]
+            np.matmul(block.astype(np.float64, copy=False), coef, out=out[rows])
+        return out
+
+    def rows(self, rows: Indices) -> "DenseMatrix":
+        """See `Matrix`."""
+        if len(rows) and (np.diff(rows) == 1).all():
+            return DenseMatrix(self.array[rows[0] : rows[-1] + 1], self.names)
+        picked = self.array.T[:, rows].T if self.by_column else self.array[rows]
+        return DenseMatrix(picked, self.names)

@@ -1,0 +1,123 @@
+"""The loop down the ladder: solve a batch on the working set, check it, accept or extend."""
+
+import numpy as np
+
+from sparsepen._design.design import RowDesign
+from sparsepen._interrupt import checkpoint
+from sparsepen._path.ladder import STRENGTH
+from sparsepen._path.options import Options
+from sparsepen._path.screening import Probes, Verdict, first_pressure, screen
+from sparsepen._path.solutions import VIOLATION
+from sparsepen._path.track import Attempt, Track
+from sparsepen._path.working_set import NONE, WorkingSet
+from sparsepen._progress import ProgressBar
+from sparsepen._typing import Floats, Indices
+
+BATCH = 12  # lambdas that share a pass over X
+LEAST_INTAKE = 64  # the bound on newcomers to a small working set
+NEAR = 0.8  # a feature under this much pressure joins before it has to
+
+
+class Driver:
+    """Takes one or more tracks down the ladder over a shared working set."""
+
+    def __init__(self, working_set: WorkingSet, tracks: list[Track], options: Options) -> None:
+        self.working_set, self.tracks, self.options = working_set, tracks, options
+        self.strengths = tracks[0].rungs[:, STRENGTH]
+        self.done = 0
+
+    def run(self, scores: Floats) -> None:
+        """Solve at every rung, given each feature's score at the top of the path."""
+        working_set, total = self.working_set, len(self.strengths)
+        if working_set.outside.any():
+            self._seed(scores)
+        with ProgressBar("lambdas", total, self.options.progress) as bar:
+            while self.tracks and self.done < total:
+                checkpoint()
+                self._advance(self._next_batch())
+                self.tracks = [track for track in self.tracks if track.stop_reason is None]
+                bar.update(self.done)
+
+    def _seed(self, scores: Floats) -> None:
+        working_set, track = self.working_set, self.tracks[0]
+        if self.options.l1_ratio == 0:
+            self._admit(np.flatnonzero(working_set.outside))
+            return
+        rung = track.rungs[self._next_batch().stop - 1]
+        pressure = first_pressure(working_set.features, scores, track.penalty, rung)
+        self._admit(_strongest(np.flatnonzero(working_set.outside), pressure, LEAST_INTAKE))
+
+    def _next_batch(self) -> slice:
+        total, options = len(self.strengths), self.options
+        if not self.working_set.outside.any():
+            watched = options.progress or options.max_support is not None
+            return slice(self.done, min(self.done + 4, total) if watched else total)
+        stop = min(self.done + BATCH, total)
+        if stop - self.done > 1 and self.strengths[stop - 1] == 0:
+            stop -= 1  # lambda = 0 shares no scale with the others
+        return slice(self.done, stop)
+
+    def _advance(self, batch: slice) -> None:
+        attempts = [track.attempt(batch) for track in self.tracks]
+        accepted, verdict = batch.stop - batch.start, None
+        if self.working_set.outside.any():
+            accepted, verdict = self._check(batch, attempts)
+        for track, attempt in zip(self.tracks, attempts, strict=True):
+            if accepted:
+                track.keep(attempt.answers.rows(slice(accepted)), self.options.max_support)
+            if accepted < batch.stop - batch.start:
+                track.rewind(attempt, accepted)
+        self.done += accepted
+        if verdict is not None and self.done < len(self.strengths):
+            self._renew(verdict, attempts, may_evict=accepted > 0)
+
+    def _check(self, batch: slice, attempts: list[Attempt]) -> tuple[int, Verdict]:
+        """Count the leading lambdas that no outside feature disturbs."""
+        working_set, design = self.working_set, self.working_set.design
+        assert isinstance(design, RowDesign)
+        groups = [
+            Probes(track.penalty, track.rungs[batch][steps], track.lane.residuals(probes))
+            for track, (_, probes, steps) in zip(self.tracks, attempts, strict=True)
+        ]
+        verdict = screen(design, working_set.features, working_set.outside, groups, self.options.tol)
+        start = 0
+        for answers, _, steps in attempts:
+            inside = answers.report[:, VIOLATION]
+            np.maximum(inside, verdict.violation[start : start + len(inside)], out=inside)
+            start += len(steps)
+        all_steps = np.concatenate([attempt.steps for attempt in attempts])
+        return int(all_steps[verdict.rejected].min(initial=batch.stop - batch.start)), verdict
+
+    def _renew(self, verdict: Verdict, attempts: list[Attempt], may_evict: bool) -> None:
+        """Bring in the features under most pressure, in place of those under least."""
+        working_set, pressure = self.working_set, verdict.pressure
+        in_use = np.zeros(len(working_set), bool)
+        for track, attempt in zip(self.tracks, attempts, strict=True):
+            in_use |= attempt.probes.coef.any(axis=0)
+            for lane in track.lanes:
+                in_use |= lane.coef != 0
+        # An eviction without progress could be undone by the next pass, for ever.
+        limit = max(LEAST_INTAKE, int(in_use.sum()) if may_evict else len(working_set))
+        pressure[verdict.intruders] += 1e3
+        wanted = np.flatnonzero(working_set.outside & (pressure > NEAR))
+        if len(wanted) == 0:
+            return
+        newcomers, idle = _strongest(wanted, pressure, limit), NONE
+        if may_evict:
+            inside = pressure[working_set.members]
+            in_use[np.isin(working_set.members, working_set.features.unpenalised())] = True
+            idle = np.flatnonzero(~in_use & (inside < NEAR))
+            idle = idle[inside[idle].argsort()]
+        self._admit(newcomers, idle)
+
+    def _admit(self, newcomers: Indices, idle: Indices = NONE) -> None:
+        reused = self.working_set.admit(newcomers, idle)
+        for track in self.tracks:
+            for lane in track.lanes:
+                lane.follow(reused)
+
+
+def _strongest(features: Indices, pressure: Floats, count: int) -> Indices:
+    if len(features) <= count:
+        return features
+    return features[np.argpartition(pressure[features], -count)[-count:]]

@@ -1,0 +1,73 @@
+"""The lambdas to solve at: those asked for, and unseen ones that keep each step short."""
+
+import numpy as np
+
+from sparsepen._path.options import Options
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.piecewise import LASSO
+from sparsepen._typing import Floats
+
+# Columns of a rung, in the order of `Rung` in coordinate.pxd.
+STRENGTH, RIDGE, SCALE = range(3)
+
+# At lambda = 0, violations are relative to this share of the largest score of the null model.
+ZERO_LAMBDA_SHARE = 1e-6
+
+
+def default_ratio(penalty: Penalty, options: Options, tall: bool) -> float:
+    """The last lambda of a default grid over its first."""
+    if options.l1_ratio == 0:
+        return 1e-7 if tall else 1e-5
+    return 1e-3 if tall else 0.01 if penalty._code == LASSO else 0.05
+
+
+def log_grid(first: float, ratio: float, count: int) -> Floats:
+    """Log-spaced values from `first` down to ``first * ratio``."""
+    return first * ratio ** (np.arange(count) / max(count - 1, 1))
+
+
+class Ladder:
+    """A falling sequence of distinct lambdas that includes all the `requested` ones.
+
+    Attributes
+    ----------
+    lambdas : ndarray
+        The sequence.
+    position : ndarray
+        Where in it each requested lambda is.
+    """
+
+    def __init__(self, requested: Floats, first: float, ratio: float, stride: int) -> None:
+        self.requested = self.lambdas = requested
+        self.position = np.arange(len(requested))
+        steps = requested / np.concatenate([[first], np.maximum(requested[:-1], 1e-300)])
+        self.is_plain = steps[0] > 0.99 and ((steps[1:] < 1) & (steps[1:] > 0.5)).all()
+        if self.is_plain:
+            return
+        # The default grid supplies the unseen steps, so one lambda taken from a default path
+        # leads to the same local minimum as that path did.
+        tail = log_grid(first * ratio, 1e-3, 16)[1:]
+        spare = np.concatenate([log_grid(first, ratio, 100)[::stride], tail])
+        rising = np.unique(requested)
+        edges = np.concatenate([rising, [np.inf]])
+        gap = np.searchsorted(rising, spare * (1 - 1e-9))
+        in_wide_gap = (gap > 0) & (edges[gap - 1] < 0.5 * edges[gap])
+        unseen = spare[in_wide_gap & (spare * (1 + 1e-9) < edges[gap])]
+        self.lambdas = np.sort(np.concatenate([rising, unseen]))[::-1]
+        self.position = np.searchsorted(-self.lambdas, -requested)
+
+    def yardsticks(self, penalty: Penalty, top_score: float) -> Floats:
+        """What each lambda's violations are divided by to give its residual."""
+        size = self.lambdas if penalty._has_finite_slope else penalty.dead_zone(self.lambdas)
+        return np.where(size > 0, size, ZERO_LAMBDA_SHARE * top_score)
+
+    def rungs(self, yardsticks: Floats, l1_ratio: float, top_score: float) -> Floats:
+        """The kernels' description of each lambda."""
+        rungs = np.empty((len(self.lambdas), 3))
+        rungs[:, STRENGTH], rungs[:, RIDGE] = l1_ratio * self.lambdas, (1 - l1_ratio) * self.lambdas
+        # Where lambda dwarfs the scores, as under a heavy ridge, a small residual would be no
+        # evidence of accuracy. So the solver aims lower there.
+        share = max(l1_ratio, 1e-3) if l1_ratio else min(top_score, 1.0)
+        rungs[:, SCALE] = np.minimum(share * yardsticks, top_score)
+        rungs[self.lambdas == 0, SCALE] = ZERO_LAMBDA_SHARE * top_score
+        return rungs

@@ -1,0 +1,76 @@
+"""The features that the solver may move, with their columns and their Gram matrix."""
+
+import numpy as np
+
+from sparsepen._design.design import Design, GramDesign, RowDesign
+from sparsepen._kernels.hessian import GramHessian, Hessian
+from sparsepen._matrices.columns import Columns
+from sparsepen._path.features import Features
+from sparsepen._typing import Floats, Indices
+
+NONE: Indices = np.empty(0, np.intp)
+
+
+class WorkingSet:
+    """Features in numbered slots. A newcomer takes an idle feature's slot, or a new one.
+
+    A design that has its whole Gram matrix starts with every feature, and never changes.
+    """
+
+    columns: Columns
+    hessian: Hessian
+    target: Floats
+
+    def __init__(self, design: Design, features: Features) -> None:
+        self.design, self.features = design, features
+        self.members, self.outside = NONE, features.eligible.copy()
+        self.gram: Floats | None = np.empty((0, 0))
+        if isinstance(design, GramDesign):
+            members = np.flatnonzero(features.eligible)
+            every = len(members) == design.n_features
+            self.outside[:] = False
+            self.gram = design.full_gram if every else design.gram(members, members)
+            self._publish(members)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def admit(self, newcomers: Indices, idle: Indices = NONE) -> Indices:
+        """Add features, evicting from the `idle` slots in order. Return the slots reused."""
+        assert isinstance(self.design, RowDesign)
+        newcomers, reused = np.sort(newcomers), np.sort(idle[: len(newcomers)])
+        slots = np.concatenate([reused, len(self) + np.arange(len(newcomers) - len(reused))])
+        members = np.concatenate([self.members, newcomers[len(reused) :]])
+        self.outside[members[reused]], self.outside[newcomers] = True, False
+        members[slots] = newcomers
+        new = self.design.columns(newcomers)
+        if len(self):
+            self.columns.put(slots, new)
+        else:
+            self.columns = new
+        if self.gram is not None and self.columns.suits_gram(len(members)):
+            self._extend_gram(self.gram, slots, new.inner(self.columns, self.design.weights))
+        else:
+            self.gram = None
+        self._publish(members)
+        return reused
+
+    def _extend_gram(self, gram: Floats, slots: Indices, block: Floats) -> None:
+        old, size = len(self), block.shape[1]
+        if size > len(gram):
+            capacity = (min(3 * size // 2, size + 1024) // 8 | 1) * 8 + 8
+            self.gram = np.empty((capacity, capacity))
+            self.gram[:old, :old] = gram[:old, :old]
+            gram = self.gram
+        gram[slots, :size] = block
+        gram[:size, slots] = block.T
+
+    def _publish(self, members: Indices) -> None:
+        self.members, self.table = members, self.features.table(members)
+        self.target = self.design.target[members]
+        if self.gram is not None:
+            self.hessian = GramHessian(self.gram, len(members))
+        else:
+            assert isinstance(self.design, RowDesign)
+            weights, centred = self.design.weights, self.design.fit_intercept
+            self.hessian = self.columns.implicit_hessian(weights, centred)

@@ -1,0 +1,72 @@
+"""Sparse rows of coefficients, in plain arrays."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sparsepen._typing import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """The three arrays of a CSR matrix, which cost far less to make than SciPy's object."""
+
+    values: Floats
+    features: Indices
+    starts: Indices
+
+    @classmethod
+    def compress(cls, block: Floats, features: Indices) -> Self:
+        """Keep the nonzeros of a block whose columns are `features`, in any order."""
+        used = np.flatnonzero(block.any(axis=0))
+        used = used[features[used].argsort()]
+        block = block.take(used, axis=1)
+        nonzero = block != 0
+        columns = np.broadcast_to(features[used], block.shape)[nonzero]
+        return cls(block[nonzero], columns, _starts(nonzero.sum(axis=1)))
+
+    @classmethod
+    def stack(cls, parts: list[Self]) -> Self:
+        """Join blocks of rows."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.features for part in parts]),
+            _starts(np.concatenate([part.counts for part in parts])),
+        )
+
+    @property
+    def counts(self) -> Indices:
+        """The number of nonzeros in each row."""
+        return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def row_of_each(self) -> Indices:
+        """The row of each stored value."""
+        return np.arange(len(self.starts) - 1).repeat(self.counts)
+
+    def take(self, rows: Indices) -> Self:
+        """Select, repeat or reorder rows."""
+        counts = self.counts[rows]
+        starts = _starts(counts)
+        picked = np.arange(starts[-1]) + (self.starts[rows] - starts[:-1]).repeat(counts)
+        return type(self)(self.values[picked], self.features[picked], starts)
+
+    def dense(self, n_features: int) -> Floats:
+        """Fill in the zeros."""
+        block = np.zeros((len(self.starts) - 1, n_features))
+        block[self.row_of_each, self.features] = self.values
+        return block
+
+    def compact(self) -> tuple[Indices, Floats]:
+        """The features that are ever nonzero, and a dense block of those columns alone."""
+        used, columns = np.unique(self.features, return_inverse=True)
+        return used, type(self)(self.values, columns, self.starts).dense(len(used))
+
+
+def _starts(counts: Indices) -> Indices:
+    starts = np.zeros(len(counts) + 1, np.intp)
+    counts.cumsum(out=starts[1:])
+    return starts

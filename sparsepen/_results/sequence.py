@@ -1,0 +1,92 @@
+"""What every sequence of linear models offers."""
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepen._results.context import Context
+from sparsepen._results.fit import Fit
+from sparsepen._results.rows import SparseRows
+from sparsepen._typing import Floats, Indices, Names
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelSequence(ABC):
+    """L models of the same data, stored sparsely."""
+
+    intercept: Floats
+    loss: Floats
+    _rows: SparseRows
+    _context: Context
+
+    @cached_property
+    def coef(self) -> Floats:
+        """Dense (L, p) coefficients on the scale of X, built on first use."""
+        return self._rows.dense(self._context.n_features)
+
+    @cached_property
+    def sparse_coef(self) -> "csr_array":
+        """The coefficients as a SciPy CSR array of shape (L, p)."""
+        from scipy.sparse import csr_array
+
+        arrays = (self._rows.values, self._rows.features, self._rows.starts)
+        return csr_array(arrays, shape=(len(self), self._context.n_features), copy=True)
+
+    @property
+    def n_nonzero(self) -> Indices:
+        """The number of nonzero coefficients in each model."""
+        return self._rows.counts
+
+    @property
+    def feature_names(self) -> Names | None:
+        """The names of all p columns, or None if X had none."""
+        return self._context.feature_names
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the response from every model.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame of shape (n, p)
+            A data frame's columns are matched by name if the fit has names.
+
+        Returns
+        -------
+        ndarray of shape (n, L)
+        """
+        features, block = self._rows.compact()
+        return self._context.predict(X, features, block.T, self.intercept)
+
+    def __len__(self) -> int:
+        return len(self.intercept)
+
+    def __getitem__(self, index: int) -> Fit:
+        k = operator.index(index)
+        if not -len(self) <= k < len(self):
+            raise IndexError(f"index {k} is out of range for {len(self)} models")
+        k %= len(self)
+        return Fit(
+            coef=self._rows.take(np.array([k])).dense(self._context.n_features)[0],
+            intercept=float(self.intercept[k]),
+            loss=float(self.loss[k]),
+            _context=self._context,
+            **self._details(k),
+        )
+
+    def __iter__(self) -> Iterator[Fit]:
+        return (self[k] for k in range(len(self)))
+
+    @abstractmethod
+    def _details(self, k: int) -> dict[str, Any]:
+        """The fields of model k's Fit that depend on how it was found."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("coef", "sparse_coef")}
