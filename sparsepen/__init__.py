@@ -31,8 +31,11 @@ __all__ = [
     "CappedL1",
     "ConvergenceWarning",
     "Exp",
+    "Fit",
     "Log",
     "Lq",
+    "Path",
     "Penalty",
-    "Fit", "Path", "fit", "fit_path",
+    "fit",
+    "fit_path",
 ]

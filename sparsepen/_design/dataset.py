@@ -71,7 +71,7 @@ class Dataset:
 
     @cached_property
     def centred_y(self) -> Floats:
-        """y less its weighted mean: exactly 0 if y is constant."""
+        """Y less its weighted mean: exactly 0 if y is constant."""
         if np.abs(self.y).max() > 1e150:
             raise ValueError("y is so large that its square overflows; rescale it")
         return self.y - self.y_origin - self.y_offset

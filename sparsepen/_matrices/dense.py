@@ -48,13 +48,19 @@ class DenseMatrix(Matrix):
             tiles.sort(key=lambda tile: tile[1].start)
         for rows, columns in tiles:
             tile = self.array[rows, columns]
-            yield rows, columns, tile if ready else tile.astype(dtype, "F" if self.by_column else "C")
+            yield (
+                rows,
+                columns,
+                tile if ready else tile.astype(dtype, "F" if self.by_column else "C"),
+            )
 
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
         origin = self.array[weights.argmax()].astype(np.float64)
         sums = np.zeros((3, self.shape[1]))
         for rows, columns, tile in self._tiles(np.float64):
-            passes.add_dense_sums(tile, origin[columns], weights[rows], y[rows], sums, columns.start)
+            passes.add_dense_sums(
+                tile, origin[columns], weights[rows], y[rows], sums, columns.start
+            )
         return origin, sums
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:

@@ -79,7 +79,9 @@ class Driver:
             Probes(track.penalty, track.rungs[batch][steps], track.lane.residuals(probes))
             for track, (_, probes, steps) in zip(self.tracks, attempts, strict=True)
         ]
-        verdict = screen(design, working_set.features, working_set.outside, groups, self.options.tol)
+        verdict = screen(
+            design, working_set.features, working_set.outside, groups, self.options.tol
+        )
         start = 0
         for answers, _, steps in attempts:
             inside = answers.report[:, VIOLATION]

@@ -19,7 +19,9 @@ class Features:
     With infinity, a feature enters only when it violates first-order optimality.
     """
 
-    def __init__(self, design: Design, options: Options, penalty: Penalty, curvature: float) -> None:
+    def __init__(
+        self, design: Design, options: Options, penalty: Penalty, curvature: float
+    ) -> None:
         p, self.norms, self.curvature = design.n_features, design.norms, curvature
         self.eligible = design.norms > 0
         self.factor: Floats | None = None

@@ -42,7 +42,7 @@ class Lane:
         return solutions
 
     def residuals(self, solutions: Solutions) -> Floats:
-        """y less each solution's fitted values."""
+        """Y less each solution's fitted values."""
         design = self.working_set.design
         assert isinstance(design, RowDesign)
         return design.response - self.working_set.columns.combine(solutions.coef)

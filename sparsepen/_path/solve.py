@@ -52,7 +52,9 @@ def solve_paths(data: Dataset, penalties: tuple[Penalty, ...], options: Options)
     return [_finish(track, ladder, design, features, context, options) for track in tracks]
 
 
-def _ladder(data: Dataset, start: Start, penalties: tuple[Penalty, ...], options: Options) -> Ladder:
+def _ladder(
+    data: Dataset, start: Start, penalties: tuple[Penalty, ...], options: Options
+) -> Ladder:
     first = start.first_lambda(penalties, options.l1_ratio)
     ratio = default_ratio(penalties[-1], options, data.is_tall())
     requested = options.lambdas
@@ -89,8 +91,13 @@ def _finish(
             values[on_bound] = exact[rows.features[on_bound]]
     intercept = report[:, INTERCEPT] + design.y_centre
     if design.fit_intercept:
-        intercept -= np.bincount(rows.row_of_each, values * design.centre[rows.features], len(report))
-    loss, residual = np.maximum(report[:, LOSS], 0), report[:, VIOLATION] / track.yardsticks[position]
+        intercept -= np.bincount(
+            rows.row_of_each, values * design.centre[rows.features], len(report)
+        )
+    loss, residual = (
+        np.maximum(report[:, LOSS], 0),
+        report[:, VIOLATION] / track.yardsticks[position],
+    )
     return Path(
         lambdas=ladder.requested[reached],
         penalty=track.penalty,

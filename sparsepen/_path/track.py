@@ -52,6 +52,8 @@ class Track:
             too_large = np.flatnonzero(np.count_nonzero(answers.coef, axis=1) > max_support)
             if len(too_large):
                 answers = answers.rows(slice(too_large[0]))
-                self.stop_reason = f"the next model has more than max_support={max_support} features"
+                self.stop_reason = (
+                    f"the next model has more than max_support={max_support} features"
+                )
         self.rows.append(SparseRows.compress(answers.coef, self.lane.working_set.members))
         self.reports.append(answers.report)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsepen._results.context import Context
+from sparsepen._results.criteria import information
 from sparsepen._results.fit import Fit
 from sparsepen._results.rows import SparseRows
 from sparsepen._typing import Floats, Indices, Names
@@ -64,6 +65,39 @@ class ModelSequence(ABC):
         """
         features, block = self._rows.compact()
         return self._context.predict(X, features, block.T, self.intercept)
+
+    def criterion(self, name: str = "bic", *, ebic_gamma: float = 1.0) -> Floats:
+        """Score every model by an information criterion. Lower is better.
+
+        Each nonzero coefficient and the intercept count as one parameter, and n is the number of
+        rows that have weight. A model with n parameters or more scores infinity.
+
+        Parameters
+        ----------
+        name : {"aic", "bic", "ebic"}, default "bic"
+            With more columns than rows, AIC and BIC favour nearly exact fits: prefer EBIC.
+        ebic_gamma : float, default 1.0
+            In [0, 1]. EBIC is BIC plus ``2 * ebic_gamma * log(binomial(p, n_nonzero))``.
+
+        Returns
+        -------
+        ndarray of shape (L,)
+        """
+        return information(name, ebic_gamma, self.loss, self.n_nonzero, self._context)
+
+    def select(self, criterion: str = "bic", *, ebic_gamma: float = 1.0) -> Fit:
+        """Choose the model with the lowest information criterion.
+
+        Parameters
+        ----------
+        criterion, ebic_gamma
+            As for `criterion`.
+
+        Returns
+        -------
+        Fit
+        """
+        return self[int(self.criterion(criterion, ebic_gamma=ebic_gamma).argmin())]
 
     def __len__(self) -> int:
         return len(self.intercept)

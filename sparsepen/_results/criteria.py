@@ -1,0 +1,29 @@
+"""Information criteria."""
+
+import math
+
+import numpy as np
+
+from sparsepen._inputs.scalars import check_choice, check_number
+from sparsepen._results.context import Context
+from sparsepen._typing import Floats, Indices
+
+CRITERIA = ("aic", "bic", "ebic")
+
+
+def information(
+    name: str, ebic_gamma: float, loss: Floats, n_nonzero: Indices, context: Context
+) -> Floats:
+    """-2 log-likelihood, up to a constant, plus a charge for each parameter."""
+    name = check_choice(name.lower() if isinstance(name, str) else name, "criterion", CRITERIA)
+    ebic_gamma = check_number(ebic_gamma, "ebic_gamma", 0, 1, "[]")
+    n, p = context.n_samples, context.n_features
+    n_parameters = n_nonzero + context.fit_intercept
+    # Exact fits tie, instead of being ranked by their rounding errors.
+    misfit = n * np.log(2 * np.maximum(loss, 1e-14 * context.null_loss or 1e-300))
+    charge = n_parameters * (2.0 if name == "aic" else math.log(n))
+    if name == "ebic":
+        orderings = np.array([math.lgamma(k + 1) + math.lgamma(p - k + 1) for k in n_nonzero])
+        charge += 2 * ebic_gamma * (math.lgamma(p + 1) - orderings)
+    # A model with a parameter for every row leaves nothing to estimate the noise from.
+    return np.where((n_parameters < n) | (n_nonzero == 0), misfit + charge, np.inf)
