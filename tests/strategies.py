@@ -1,5 +1,6 @@
 """Hypothesis strategies shared by the tests."""
 
+import numpy as np
 import pytest
 from hypothesis import strategies as st
 
@@ -27,3 +28,20 @@ def variations(penalty):
     }
     changes = st.fixed_dictionaries({name: ranges[name] for name in penalty._arguments})
     return changes.map(lambda values: penalty.replace(**values))
+
+
+@st.composite
+def data_options(draw, n, p):
+    """Any mix of the options that describe a problem."""
+    rng = np.random.default_rng(draw(seeds))
+    options = {"fit_intercept": draw(st.booleans()), "standardize": draw(st.booleans())}
+    if draw(st.booleans()):
+        options["sample_weight"] = rng.uniform(0.1, 3, n) * (np.arange(n) % 7 != 3)
+    if draw(st.booleans()):
+        options["penalty_factor"] = rng.uniform(0.5, 2, p)
+        options["penalty_factor"][rng.choice(p, 3)] = 0, 0, np.inf
+    if draw(st.booleans()):
+        options["l1_ratio"] = draw(st.sampled_from([0.0, 0.2, 0.9]))
+    if draw(st.booleans()):
+        options["bounds"] = rng.choice([-np.inf, -0.3, 0], p), rng.choice([np.inf, 0.4, 0], p)
+    return options

@@ -86,6 +86,7 @@ class Dataset:
         """The columns' statistics."""
         return self.matrix.profile(self.weights, self.centred_y)
 
+    @cached_property
     def is_tall(self) -> bool:
         """Whether there are more distinct rows than columns.
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sparsepen._design.dataset import Dataset
 from sparsepen._design.moments import Moments
 from sparsepen._matrices.base import Profile, Scaling
-from sparsepen._matrices.columns import Columns
+from sparsepen._matrices.columns import SMALL_GRAM, Columns
 from sparsepen._typing import Floats, Indices, Names
 
 # With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
@@ -153,7 +153,8 @@ class RowDesign(Design):
 def prefers_gram(data: Dataset) -> bool:
     """Whether least squares on these rows is cheaper through their moments."""
     p = data.n_features
-    return p <= ALWAYS_GRAM or p <= min(TALL_GRAM, data.n_samples, data.matrix.entries_per_column)
+    limit = min(TALL_GRAM, max(data.matrix.entries_per_column, SMALL_GRAM))
+    return p <= ALWAYS_GRAM or (p <= limit and data.is_tall)
 
 
 def least_squares_design(data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> Design:

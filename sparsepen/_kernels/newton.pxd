@@ -12,6 +12,7 @@ cdef class Newton:
     cdef Hessian hessian
     cdef Py_ssize_t[::1] members  # the slot at each position of the factor
     cdef double[::1] shifts  # the diagonal shift that each was factored with
+    cdef double[::1] true_shifts  # those that they should have had at the time
     cdef unsigned char[::1] is_member
     cdef Py_ssize_t[::1] free, chosen
     cdef Py_ssize_t n_free

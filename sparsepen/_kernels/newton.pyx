@@ -44,12 +44,13 @@ cdef class Newton:
                 if not self.is_member[self.members[a]]:
                     self.remove(a)
         if self.hessian is None or size >= self.free.shape[0]:
-            indices, numbers = np.empty((3, capacity), np.intp), np.empty((N_VECTORS + 1, capacity))
+            indices, numbers = np.empty((3, capacity), np.intp), np.empty((N_VECTORS + 2, capacity))
             if self.factor.size:
                 indices[0, :self.factor.size] = self.members[:self.factor.size]
                 numbers[0, :self.factor.size] = self.shifts[:self.factor.size]
+                numbers[1, :self.factor.size] = self.true_shifts[:self.factor.size]
             self.members, self.free, self.chosen = indices
-            self.shifts, self.vectors = numbers[0], numbers[1:]
+            self.shifts, self.true_shifts, self.vectors = numbers[0], numbers[1], numbers[2:]
             self.is_member = np.zeros(capacity, np.uint8)
             for a in range(self.factor.size):
                 self.is_member[self.members[a]] = True
@@ -69,6 +70,7 @@ cdef class Newton:
         self.factor.delete(position, &self.vectors[SOLVED, 0])
         for a in range(position, self.factor.size):
             self.members[a], self.shifts[a] = self.members[a + 1], self.shifts[a + 1]
+            self.true_shifts[a] = self.true_shifts[a + 1]
 
     cdef double factoring_cost(self, const Problem* p) noexcept nogil:
         """Multiply-adds to bring the factor up to the current support and solve with it."""
@@ -82,7 +84,7 @@ cdef class Newton:
 
     cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t j = self.members[position]
-        cdef double old = self.shifts[position], new = self.local[j].shift
+        cdef double old = self.true_shifts[position], new = self.local[j].shift
         cdef double slack = 0.03 * p.diagonal[j] if is_curved(&p.shape) else 0
         return not self.local[j].free or fabs(new - old) > 0.3 * max(fabs(old), fabs(new)) + slack
 
@@ -118,7 +120,7 @@ cdef class Newton:
         cdef double* image = &self.vectors[IMAGE, 0]
         cdef const double* row = self.hessian.row(j, &self.free[0], self.n_free)
         cdef Local* local = self.local + j
-        cdef double pivot, force, sign, diagonal = p.diagonal[j]
+        cdef double pivot, force, sign, lift, diagonal = p.diagonal[j]
         cdef Line line = Line(size + 1, &self.members[0], column, image)
         cdef Step step
         spend(p, 0.5 * size * size + self.n_free * self.hessian.entry_cost)
@@ -132,7 +134,12 @@ cdef class Newton:
         for a in range(size):
             column[a] = row[self.members[a]]
         pivot = self.factor.eliminate(column, diagonal + local.shift)
-        self.members[size], self.shifts[size] = j, local.shift
+        self.members[size], self.shifts[size], self.true_shifts[size] = j, local.shift, local.shift
+        if is_curved(&p.shape) and pivot < -LEAST_PIVOT * diagonal:
+            # The members' shifts are only near, so this proves nothing about the true Hessian.
+            lift = max(-pivot, 0.02 * diagonal) - pivot
+            self.shifts[size] += lift
+            pivot += lift
         if pivot > LEAST_PIVOT * diagonal:
             self.factor.reserve(size + 1)
             self.factor.append(column, pivot)
@@ -214,7 +221,7 @@ cdef class Newton:
 
     cdef int improve(self, Problem* p, bint factored) except -1 nogil:
         """Lower the objective by moving the free coefficients together."""
-        cdef Py_ssize_t a, j, iteration
+        cdef Py_ssize_t a, j, _
         cdef double worst = 0, last = 0
         cdef Step step = NEW_FACE
         cdef Line line = Line(0, NULL, &self.vectors[DIRECTION, 0], &self.vectors[IMAGE, 0])
@@ -232,7 +239,7 @@ cdef class Newton:
         if worst <= 1e-6 * p.tolerance:
             return 0
 
-        for iteration in range(50 + 2 * self.n_free if factored else 100):
+        for _ in range(50 + 2 * self.n_free if factored else 100):
             if factored:
                 if self.synchronise(p):
                     step = NEW_FACE

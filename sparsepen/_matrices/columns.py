@@ -9,6 +9,10 @@ from sparsepen._kernels.hessian import ColumnHessian
 from sparsepen._matrices.base import MAX_CALL_WORK, spans
 from sparsepen._typing import Floats, Indices
 
+# Up to this size sparse columns get a Gram matrix as dense ones do. It costs little, and the
+# solver then takes the same steps for both, and so reaches the same local minimum.
+SMALL_GRAM = 600
+
 
 class Columns(ABC):
     """An n x m block V of standardised columns."""
@@ -142,7 +146,7 @@ class SparseColumns(Columns):
 
     def suits_gram(self, size: int) -> bool:
         """See `Columns`."""
-        return size <= min(self.stored.nnz / len(self), 8192)
+        return size <= min(max(self.stored.nnz / len(self), SMALL_GRAM), 8192)
 
 
 def _spread(squares: Floats, means: Floats) -> Floats:

@@ -26,7 +26,7 @@ class DenseMatrix(Matrix):
         self.array, self.names, self.shape = array, names, (array.shape[0], array.shape[1])
         self.by_column = abs(array.strides[0]) <= abs(array.strides[1])
         single = np.can_cast(array.dtype, np.float32) and len(array) <= MAX_SINGLE_ROWS
-        self.dtype = np.dtype(np.float32 if single else np.float64)
+        self.dtype: Any = np.dtype(np.float32 if single else np.float64)
         self.precision = (len(array) + 4) * float(np.finfo(self.dtype).eps)
 
     def _is_ready(self, dtype: Any) -> bool:

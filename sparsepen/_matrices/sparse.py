@@ -34,7 +34,8 @@ class SparseMatrix(Matrix):
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
         origin, sums = np.zeros(self.shape[1]), np.zeros((3, self.shape[1]))
         if self.stored.nnz:
-            passes.sparse_sums(*self.arrays, weights, y, np.count_nonzero(weights), origin, sums)
+            n_weighted = int(np.count_nonzero(weights))
+            passes.sparse_sums(*self.arrays, weights, y, n_weighted, origin, sums)
         return origin, sums
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:

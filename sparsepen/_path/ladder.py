@@ -11,7 +11,7 @@ from sparsepen._typing import Floats
 STRENGTH, RIDGE, SCALE = range(3)
 
 # At lambda = 0, violations are relative to this share of the largest score of the null model.
-ZERO_LAMBDA_SHARE = 1e-6
+ZERO_LAMBDA_SHARE = 1e-4
 
 
 def default_ratio(penalty: Penalty, options: Options, tall: bool) -> float:

@@ -34,7 +34,7 @@ class Lane:
         self.kernel.restart(solutions.coef[row])
 
     def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
-        """Solve at each rung in turn. `weights` replace the penalty factors, but not the ridge's."""
+        """Solve at each rung in turn. `weights` replace the factors, except in the ridge term."""
         solutions = Solutions.empty(len(rungs), len(self.factor))
         weights = self.factor if weights is None else weights
         self.kernel.solve(penalty._code, rungs, weights, self.tol, self.max_rounds, *solutions)

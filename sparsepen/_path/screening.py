@@ -5,7 +5,7 @@ span the residuals. Each source of error has a bound, and any feature that the b
 clear is scored again exactly.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,14 +65,15 @@ def screen(
     if len(doubtful) == 0:
         return Verdict(violation, rejected, doubtful, pressure)
     if scores is not None and (error[doubtful] <= 1e-10 * np.sqrt(design.norms[doubtful])).all():
-        exact = scores.take(doubtful, axis=1) * (levels * size)[:, None]
+        exact: Any = scores.take(doubtful, axis=1) * (levels * size)[:, None]
     else:
         exact = np.ascontiguousarray(design.exact_scores(doubtful, residuals))
     wants_in, table, start = np.empty(exact.shape, np.uint8), features.table(doubtful), 0
     for penalty, rungs, _ in groups:
         rows = slice(start, start := start + len(rungs))
         entry.judge(penalty._code, table, rungs, exact[rows], tol, violation[rows], wants_in[rows])
-    return Verdict(violation, wants_in.any(axis=1), doubtful[wants_in.any(axis=0)], pressure)
+    wants_in.any(axis=1, out=rejected)
+    return Verdict(violation, rejected, doubtful[wants_in.any(axis=0)], pressure)
 
 
 def first_pressure(features: Features, scores: Floats, penalty: Penalty, rung: Floats) -> Floats:
@@ -82,7 +83,7 @@ def first_pressure(features: Features, scores: Floats, penalty: Penalty, rung: F
 
 
 def _entry_scores(features: Features, groups: list[Probes]) -> tuple[Floats, Floats | float]:
-    """Find levels and gains: at probe k, feature j needs a score of levels[k] / gains[j] or more."""
+    """Levels and gains: at probe k, feature j needs a score of at least levels[k] / gains[j]."""
     rungs = np.concatenate([group.rungs for group in groups])
     strength, ridge = rungs[:, STRENGTH].min(), rungs[:, RIDGE].min()
     if strength == 0:

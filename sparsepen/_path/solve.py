@@ -56,7 +56,7 @@ def _ladder(
     data: Dataset, start: Start, penalties: tuple[Penalty, ...], options: Options
 ) -> Ladder:
     first = start.first_lambda(penalties, options.l1_ratio)
-    ratio = default_ratio(penalties[-1], options, data.is_tall())
+    ratio = default_ratio(penalties[-1], options, data.is_tall)
     requested = options.lambdas
     if requested is None:
         requested = log_grid(first, options.lambda_min_ratio or ratio, options.n_lambdas)

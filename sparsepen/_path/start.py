@@ -52,7 +52,7 @@ class Start:
             norms = features.norms[features.eligible]
             return 1e3 * float(norms.mean()) if len(norms) else 1.0
         if features.is_uniform and features.bounds is None:
-            candidates = np.abs(self.scores).argmax(keepdims=True)
+            candidates = np.abs(self.scores).argmax(axis=0, keepdims=True)
             candidates = candidates[self.scores[candidates] != 0]
         else:
             candidates = np.flatnonzero(self.scores)
