@@ -9,13 +9,21 @@ except ImportError as error:
         "environment that `make test` creates."
     ) from error
 
+from sparsepen._design.moments import Moments
 from sparsepen._path.api import fit, fit_path
+from sparsepen._path.reweighting import alm, cm, dc
+from sparsepen._path.surface import fit_surface
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
 from sparsepen._penalties.power import L0, Lq
+from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
+from sparsepen._results.reweighted_fit import ReweightedFit
+from sparsepen._results.storage import load
+from sparsepen._results.surface import Surface
+from sparsepen._selection.cross_validation import cross_validate
 from sparsepen._warnings import ConvergenceWarning
 
 __version__ = "0.1.0"
@@ -30,12 +38,22 @@ __all__ = [
     "Bernstein",
     "CappedL1",
     "ConvergenceWarning",
+    "CrossValidation",
     "Exp",
     "Fit",
     "Log",
     "Lq",
+    "Moments",
     "Path",
     "Penalty",
+    "ReweightedFit",
+    "Surface",
+    "alm",
+    "cm",
+    "cross_validate",
+    "dc",
     "fit",
     "fit_path",
+    "fit_surface",
+    "load",
 ]

@@ -26,6 +26,15 @@ def regression(n, p, seed=0, correlation=0.6, density=1.0):
     return X * rng.uniform(0.5, 3, p), 2 + X @ coef + rng.standard_normal(n)
 
 
+def outcome(family, n, p, seed=0, **design):
+    """A regression problem whose response is drawn from `family`."""
+    X, y = regression(n, p, seed, **design)
+    eta, rng = (y - y.mean()) / y.std(), np.random.default_rng(seed + 1)
+    if family == "binomial":
+        return X, (rng.random(n) < MEANS[family](2 * eta)) * 1.0
+    return X, rng.poisson(np.exp(0.5 + 0.7 * eta)) * 1.0 if family == "poisson" else y
+
+
 def gene_expression(name):
     """A public data set that is not shipped: `name`.npz in the folder SPARSEPEN_DATA."""
     file = Path(os.environ.get("SPARSEPEN_DATA", "missing")) / f"{name}.npz"

@@ -14,23 +14,32 @@ from sparsepen._typing import Floats, Indices, Names
 
 @dataclass(frozen=True)
 class Dataset:
-    """X, y and the weight of each row."""
+    """X, y, and the weight and offset of each row."""
 
     matrix: Matrix
     y: Floats
     sample_weight: Floats
+    offset: Floats | None = None
 
     @classmethod
-    def check(cls, X: Any, y: Any, sample_weight: Any = None) -> "Dataset":
+    def check(cls, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> "Dataset":
         """Check what the user passed. X's values are checked by the first pass over them."""
         matrix = as_matrix(X)
+        if y is None:
+            raise TypeError("y is required, unless X is a Moments")
         n = matrix.shape[0]
         weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n)
-        return cls(matrix, per_row(y, "y", n), weights)
+        offset = None if offset is None else per_row(offset, "offset", n)
+        return cls(matrix, per_row(y, "y", n), weights, offset)
 
     def rows(self, rows: Indices) -> "Dataset":
         """The dataset of some rows."""
-        return Dataset(self.matrix.rows(rows), self.y[rows], self.sample_weight[rows])
+        offset = None if self.offset is None else self.offset[rows]
+        return Dataset(self.matrix.rows(rows), self.y[rows], self.sample_weight[rows], offset)
+
+    def without_offset(self) -> "Dataset":
+        """The same least-squares problem, with the offset taken from y."""
+        return self if self.offset is None else replace(self, y=self.y - self.offset, offset=None)
 
     def reweighted(self, multiples: Floats) -> "Dataset":
         """The same rows, each counted some number of times, without a copy of X."""
@@ -50,6 +59,12 @@ class Dataset:
     def n_samples(self) -> int:
         """The number of rows that have weight."""
         return int(np.count_nonzero(self.sample_weight))
+
+    @property
+    def total_weight(self) -> float:
+        """The sum of the weights as they were given."""
+        with np.errstate(over="ignore"):
+            return float(self.sample_weight.sum())
 
     @cached_property
     def weights(self) -> Floats:

@@ -10,6 +10,7 @@ from sparsepen._design.dataset import Dataset
 from sparsepen._design.moments import Moments
 from sparsepen._matrices.base import Profile, Scaling
 from sparsepen._matrices.columns import SMALL_GRAM, Columns
+from sparsepen._results.context import Context
 from sparsepen._typing import Floats, Indices, Names
 
 # With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
@@ -38,6 +39,8 @@ class Design(ABC):
         The number of rows that have weight.
     """
 
+    loss_is_known = True
+
     def __init__(
         self,
         profile: Profile,
@@ -49,7 +52,7 @@ class Design(ABC):
         standardize: bool,
     ) -> None:
         self.n_samples, self.n_features, self.feature_names = n_samples, len(profile.cross), names
-        self.fit_intercept, self.profile = fit_intercept, profile
+        self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:
             self.centre, origin, offset = profile.mean, profile.origin, profile.offset
             squares, cross = profile.variance, profile.cross
@@ -62,8 +65,9 @@ class Design(ABC):
         varies = squares > 1e-290
         gain = varies.astype(np.float64)
         self.norms = gain.copy() if standardize else squares * gain
+        self.spread = np.sqrt(squares)
         if standardize:
-            np.divide(gain, np.sqrt(squares), out=gain, where=varies)
+            np.divide(gain, self.spread, out=gain, where=varies)
         self.scaling, self.target = Scaling(origin, offset, gain), cross * gain
 
     @abstractmethod
@@ -73,6 +77,20 @@ class Design(ABC):
     @abstractmethod
     def scores(self, features: Indices, coef: Floats) -> Floats:
         """Z'(y - Z[:, features] coef) for all features, in double precision."""
+
+    def context(self, **details: Any) -> Context:
+        """Describe this design for a result. `details` add to or replace what it knows."""
+        known: dict[str, Any] = {
+            "n_samples": self.n_samples,
+            "n_features": self.n_features,
+            "feature_names": self.feature_names,
+            "fit_intercept": self.fit_intercept,
+            "standardize": self.standardize,
+            "spread": self.spread,
+            "loss_is_known": self.loss_is_known,
+            "null_loss": float(self.y_norm / 2),
+        }
+        return Context(**known | details)
 
     def intercepts(self, features: Indices, coef: Floats) -> Floats:
         """The least-squares intercept for each row of coefficients on the user's scale."""
@@ -86,7 +104,7 @@ class GramDesign(Design):
         y_mean, y_variance = moments._origin[-1] + moments._offset[-1], moments._covariance[-1, -1]
         profile, n, names = moments._profile, moments.n_samples, moments.feature_names
         super().__init__(profile, y_mean, y_variance, n, names, fit_intercept, standardize)
-        gain = self.scaling.gain
+        self.loss_is_known, gain = moments._knows_y, self.scaling.gain
         self.full_gram = np.multiply.outer(gain, gain)
         self.full_gram *= moments._covariance[:-1, :-1]
         if not fit_intercept:
@@ -142,8 +160,13 @@ class RowDesign(Design):
         """See `Design`."""
         if len(features) == 0:
             return self.target.copy()
-        residual = (self.response - self.columns(features).combine(coef))[None]
-        scores = self.rough_scores(residual)[0].astype(np.float64)
+        return self.residual_scores(self.response - self.columns(features).combine(coef))
+
+    def residual_scores(self, residual: Floats) -> Floats:
+        """Z'residual for all features, in double precision."""
+        residual = residual[None]
+        size = np.abs(residual).max() or 1.0  # keeps single precision within its range
+        scores = self.rough_scores(residual / size)[0].astype(np.float64) * size
         rough = np.flatnonzero(self.roughness > 1e-10 * np.sqrt(self.norms))
         if len(rough):
             scores[rough] = self.exact_scores(rough, residual)[0]
@@ -160,6 +183,7 @@ def prefers_gram(data: Dataset) -> bool:
 def least_squares_design(data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> Design:
     """Standardise the data in the form that suits its shape."""
     if isinstance(data, Dataset):
+        data = data.without_offset()
         if not prefers_gram(data):
             return RowDesign(data, fit_intercept, standardize)
         data = Moments._of(data)

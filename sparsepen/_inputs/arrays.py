@@ -12,6 +12,22 @@ from sparsepen._typing import Names
 KIND_NAMES = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records"}
 
 
+class RowError(ValueError):
+    """A bad value, in a row whose number can be corrected if the data came in chunks."""
+
+    def __init__(self, before: str, row: int, after: str = "") -> None:
+        super().__init__(f"{before} at row {row}{after}")
+        self.parts = before, int(row), after
+
+    def shifted(self, rows: int) -> "RowError":
+        """The same error, with `rows` more rows above it."""
+        before, row, after = self.parts
+        return RowError(before, row + rows, after)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RowError, self.parts
+
+
 def library_of(value: object) -> str:
     """The top-level package that defines the type of `value`, found without importing it."""
     return type(value).__module__.partition(".")[0]
@@ -88,3 +104,17 @@ def frame_values(frame: Any, names: Names) -> NDArray[Any]:
 def describe_nonfinite(value: float) -> str:
     """Name a value that is not finite."""
     return "NaN or a missing value" if np.isnan(value) else "infinity"
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse anything but a matrix with rows and columns."""
+    if len(shape) != 2:
+        hint = "; use X.reshape(-1, 1) for one feature or X.reshape(1, -1) for one row"
+        raise ValueError(f"X must be two-dimensional, got shape {shape}{hint * (len(shape) == 1)}")
+    if 0 in shape:
+        raise ValueError(f"X has no {'rows' if shape[0] == 0 else 'columns'}: its shape is {shape}")
+
+
+def is_distributed(value: object) -> bool:
+    """Whether this is a Dask array, data frame or series."""
+    return hasattr(type(value), "__dask_graph__") and hasattr(value, "to_delayed")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._inputs.arrays import describe_nonfinite, real_values
+from sparsepen._inputs.arrays import RowError, describe_nonfinite, real_values
 from sparsepen._typing import Floats
 
 
@@ -25,8 +25,8 @@ def per_row(values: Any, name: str, n_rows: int) -> Floats:
     if len(vector) != n_rows:
         raise ValueError(f"{name} has {len(vector)} values, but X has {n_rows} rows")
     if not np.isfinite(vector).all():
-        row = np.argmin(np.isfinite(vector))
-        raise ValueError(f"{name} contains {describe_nonfinite(vector[row])} at row {row}")
+        row = int(np.argmin(np.isfinite(vector)))
+        raise RowError(f"{name} contains {describe_nonfinite(vector[row])}", row)
     return vector
 
 
@@ -35,8 +35,8 @@ def row_weights(values: Any, n_rows: int) -> Floats:
     values = np.full(n_rows, values) if np.isscalar(values) else values
     weights = per_row(values, "sample_weight", n_rows)
     if (weights < 0).any():
-        row = np.argmax(weights < 0)
-        raise ValueError(f"sample_weight must not be negative, got {weights[row]:g} at row {row}")
+        row = int(np.argmax(weights < 0))
+        raise RowError(f"sample_weight must not be negative, got {weights[row]:g}", row)
     return weights
 
 
@@ -48,6 +48,14 @@ def per_feature(values: Any, name: str, n_features: int) -> Floats:
     vector = np.broadcast_to(vector, n_features)
     if np.isnan(vector).any():
         raise ValueError(f"{name} contains NaN for column {np.argmax(np.isnan(vector))}")
+    return vector
+
+
+def finite_per_feature(values: Any, name: str, n_features: int) -> Floats:
+    """As `per_feature`, without infinity."""
+    vector = per_feature(values, name, n_features)
+    if np.isinf(vector).any():
+        raise ValueError(f"{name} contains infinity for column {np.argmax(np.isinf(vector))}")
     return vector
 
 

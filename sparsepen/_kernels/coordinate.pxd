@@ -1,7 +1,7 @@
 # One coordinate of the penalised problem: its optimality conditions and its exact minimiser.
 # A score is minus the loss's derivative.
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, pow
 
 from . cimport penalty
 from .penalty cimport Shape
@@ -13,7 +13,7 @@ cdef struct Feature:
     double lower
     double upper
     double gate  # the curvature at which a move off 0 is judged; infinity means to first order
-    double unit  # of its violations
+    double norm  # its column's, squared
 
 
 # A row of the table that _path.ladder builds: one lambda.
@@ -36,6 +36,20 @@ cdef struct Door:
     double lenient  # the same, with room for the tolerance too unless the threshold jumps
 
 
+cdef inline double unit_of(const Shape* shape, const Feature* feature) noexcept nogil:
+    """Without a finite slope, a violation is measured against the feature's own dead zone."""
+    if feature.norm == 1 or not (shape.kind == penalty.L0 or shape.kind == penalty.LQ):
+        return 1
+    return pow(feature.norm, (1 - shape.power) / (2 - shape.power))
+
+
+cdef inline bint same_door(const Feature* features, Py_ssize_t j) noexcept nogil:
+    """Whether feature j enters under the same conditions as the one before it."""
+    return j and features[j].factor == features[j - 1].factor and (
+        features[j].norm == features[j - 1].norm
+    )
+
+
 cdef inline double room(const Feature* feature, double direction) noexcept nogil:
     return feature.upper if direction > 0 else -feature.lower
 
@@ -51,7 +65,7 @@ cdef inline double door_height(const Coordinate* c) noexcept nogil:
 cdef inline Door door_of(const Coordinate* c, double tol, double scale) noexcept nogil:
     cdef Door door
     cdef double curvature = c.feature.gate + c.ridge
-    scale *= c.feature.unit
+    scale *= unit_of(c.shape, c.feature)
     door.height = door_height(c)
     door.strict = door.height + min(tol, 1e-9) * (door.height if 0 < door.height < scale else scale)
     door.lenient = door.strict
@@ -65,9 +79,10 @@ cdef inline double violation(const Coordinate* c, double coef, double score) noe
     cdef double t = fabs(coef), pull = penalty.slope(c.shape, t, c.strength) + c.ridge * t, excess
     if coef == 0:
         excess = fabs(score) - pull if room(c.feature, score) > 0 else 0
-        return max(excess, 0) / c.feature.unit
-    excess = (score if coef > 0 else -score) - pull
-    return (max(-excess, 0) if t >= room(c.feature, coef) else fabs(excess)) / c.feature.unit
+    else:
+        excess = (score if coef > 0 else -score) - pull
+        excess = -excess if t >= room(c.feature, coef) else fabs(excess)
+    return max(excess, 0) / unit_of(c.shape, c.feature)
 
 
 cdef inline double cost(const Coordinate* c, double coef) noexcept nogil:

@@ -12,7 +12,9 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
 from . cimport penalty
-from .coordinate cimport Coordinate, Door, Feature, Rung, cost, door_of, minimiser, room, violation
+from .coordinate cimport (
+    Coordinate, Door, Feature, Rung, cost, door_of, minimiser, room, same_door, unit_of, violation,
+)
 from .hessian cimport Hessian
 from .newton cimport Newton
 from .problem cimport Problem, coordinate, spend
@@ -129,13 +131,8 @@ cdef class Descent:
     cdef void place_doors(self, double tol) noexcept nogil:
         cdef Py_ssize_t j
         cdef Coordinate c
-        cdef const Feature* features = self.p.features
         for j in range(self.p.size):
-            if (
-                j and self.p.weights[j] == self.p.weights[j - 1]
-                and features[j].factor == features[j - 1].factor
-                and features[j].gate == features[j - 1].gate
-            ):
+            if same_door(self.p.features, j) and self.p.weights[j] == self.p.weights[j - 1]:
                 self.doors[j] = self.doors[j - 1]
             else:
                 c = coordinate(&self.p, j)
@@ -208,7 +205,7 @@ cdef class Descent:
             if p.coef[j] != 0:
                 needed |= excess > p.tolerance
                 if excess > 0.3 * p.tolerance:
-                    self.enlist(j, excess * c.feature.unit)
+                    self.enlist(j, excess * unit_of(c.shape, c.feature))
             elif size > self.doors[j].strict and room(c.feature, p.score[j]) > 0 and (
                 minimiser(&c, 0, p.score[j], p.diagonal[j]) != 0
             ):
@@ -239,7 +236,7 @@ cdef class Descent:
             before = cost(&c, p.coef[j])
             gain = before - cost(&c, p.coef[j] + change)
             gain += change * (p.score[j] - p.diagonal[j] * change / 2)
-            noise = p.tolerance * c.feature.unit
+            noise = p.tolerance * unit_of(c.shape, c.feature)
             if gain > noise * noise / curvature + 1e-13 * before:
                 self.enlist(j, sqrt(gain * curvature))
         return self.n_violators > 0

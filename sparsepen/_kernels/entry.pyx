@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs
 
 from . cimport penalty
 from .coordinate cimport (
-    Coordinate, Door, Feature, Rung, door_height, door_of, minimiser, room, violation,
+    Coordinate, Door, Feature, Rung, door_height, door_of, minimiser, room, same_door, violation,
 )
 from .penalty cimport Shape
 
@@ -13,12 +13,6 @@ cdef inline Coordinate at_rung(
     const Shape* shape, const Feature* feature, double strength, double ridge
 ) noexcept nogil:
     return Coordinate(shape, feature, strength * feature.factor, ridge * feature.factor)
-
-
-cdef inline bint same_door(const Feature* features, Py_ssize_t j) noexcept nogil:
-    return j and features[j].factor == features[j - 1].factor and (
-        features[j].gate == features[j - 1].gate
-    )
 
 
 cdef inline bint enters(const Coordinate* c, double score, double door) noexcept nogil:
@@ -69,6 +63,8 @@ cdef inline bint enters_at(
     const Shape* shape, const Feature* feature, double score, double lam, double l1_ratio
 ) noexcept nogil:
     cdef Coordinate c = at_rung(shape, feature, l1_ratio * lam, (1 - l1_ratio) * lam)
+    if room(feature, score) < INFINITY:
+        score *= 1 + 1e-10  # a tie between 0 and a bound must not be left to rounding
     return enters(&c, score, door_height(&c))
 
 

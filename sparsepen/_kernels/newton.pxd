@@ -25,6 +25,7 @@ cdef class Newton:
     cdef double factoring_cost(self, const Problem* p) noexcept nogil
     cdef int improve(self, Problem* p, bint factored) except -1 nogil
 
+    cdef double urge(self, const Problem* p, Py_ssize_t j) noexcept nogil
     cdef void truncate(self, Py_ssize_t size) noexcept nogil
     cdef void remove(self, Py_ssize_t position) noexcept nogil
     cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil

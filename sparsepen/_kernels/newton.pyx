@@ -11,7 +11,7 @@ import numpy as np
 cimport cython
 from libc.math cimport fabs
 
-from .coordinate cimport Coordinate, cost
+from .coordinate cimport Coordinate, cost, unit_of
 from .face cimport FULL_STEP, NEW_FACE, NO_STEP, Step, advance, survey
 from .penalty cimport is_curved
 from .problem cimport coordinate, spend
@@ -58,6 +58,10 @@ cdef class Newton:
             self.local = <Local*> &self.local_bytes[0]
         self.hessian = hessian
         return 0
+
+    cdef double urge(self, const Problem* p, Py_ssize_t j) noexcept nogil:
+        """A free slot's violation."""
+        return fabs(self.local[j].force) / unit_of(&p.shape, p.features + j)
 
     cdef void truncate(self, Py_ssize_t size) noexcept nogil:
         while self.factor.size > size:
@@ -123,6 +127,7 @@ cdef class Newton:
         cdef double pivot, force, sign, lift, diagonal = p.diagonal[j]
         cdef Line line = Line(size + 1, &self.members[0], column, image)
         cdef Step step
+        cdef bint level
         spend(p, 0.5 * size * size + self.n_free * self.hessian.entry_cost)
         if self.moved:  # only members' scores follow the steps
             force = local.first_score
@@ -152,7 +157,8 @@ cdef class Newton:
         force = local.force
         for a in range(size):
             force -= column[a] * self.local[self.members[a]].force
-        if fabs(force) <= 0.1 * p.tolerance * p.features[j].unit and pivot > -1e-6 * diagonal:
+        level = fabs(force) <= 0.1 * p.tolerance * unit_of(&p.shape, p.features + j)
+        if level and pivot > -1e-6 * diagonal:
             local.failures = MAX_FAILURES  # level ground, as between duplicate columns
             return NO_STEP
         sign = 1 if force >= 0 else -1
@@ -235,7 +241,7 @@ cdef class Newton:
                 self.local[j].failures = 0
                 self.free[self.n_free] = j
                 self.n_free += 1
-                worst = max(worst, fabs(self.local[j].force) / p.features[j].unit)
+                worst = max(worst, self.urge(p, j))
         if worst <= 1e-6 * p.tolerance:
             return 0
 
@@ -257,7 +263,7 @@ cdef class Newton:
             for a in range(line.count):
                 j = line.slots[a]
                 if self.local[j].free:
-                    worst = max(worst, fabs(self.local[j].force) / p.features[j].unit)
+                    worst = max(worst, self.urge(p, j))
             if worst <= (0.25 if step == FULL_STEP else 1e-6) * p.tolerance:
                 break
             spend(p, line.count * (line.count if factored else 2 * self.hessian.move_cost))

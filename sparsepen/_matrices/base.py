@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._inputs.arrays import describe_column, describe_nonfinite
+from sparsepen._inputs.arrays import RowError, describe_column, describe_nonfinite
 from sparsepen._typing import Floats, Indices, Names
 
 if TYPE_CHECKING:
@@ -98,8 +98,8 @@ class Matrix(ABC):
         """Copy some columns. `scaling` has an entry for each of those alone."""
 
     @abstractmethod
-    def times(self, features: Indices, coef: Floats) -> Floats:
-        """``X[:, features] @ coef``, for a two-dimensional `coef`."""
+    def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
+        """``X[rows][:, features] @ coef``, for rising `features` and a two-dimensional `coef`."""
 
     @abstractmethod
     def rows(self, rows: Indices) -> "Matrix":
@@ -120,6 +120,6 @@ def spans(length: int, step: int) -> list[slice]:
 
 def refuse_value(row: int, column: int, value: float, names: Names | None) -> NoReturn:
     """Raise the error for a NaN or an infinity in X."""
-    raise ValueError(
-        f"X contains {describe_nonfinite(value)} at row {row}, {describe_column(column, names)}"
+    raise RowError(
+        f"X contains {describe_nonfinite(value)}", row, f", {describe_column(column, names)}"
     )

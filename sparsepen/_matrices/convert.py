@@ -3,7 +3,13 @@
 import sys
 from typing import Any
 
-from sparsepen._inputs.arrays import column_names, frame_values, real_values
+from sparsepen._inputs.arrays import (
+    check_shape,
+    column_names,
+    frame_values,
+    is_distributed,
+    real_values,
+)
 from sparsepen._matrices.base import Matrix
 from sparsepen._matrices.dense import DenseMatrix
 
@@ -12,6 +18,10 @@ def as_matrix(X: Any) -> Matrix:
     """Wrap X, checking its type and shape. Arrays are not copied."""
     if isinstance(X, Matrix):
         return X
+    if is_distributed(X):
+        from sparsepen._matrices.distributed import DistributedMatrix
+
+        return DistributedMatrix(X)
     names = column_names(X)
     if names is not None:
         X = X.sparse.to_coo() if _is_sparse_frame(X) else frame_values(X, names)
@@ -25,15 +35,6 @@ def as_matrix(X: Any) -> Matrix:
     array = real_values(X, "X")
     check_shape(array.shape)
     return DenseMatrix(array, names)
-
-
-def check_shape(shape: tuple[int, ...]) -> None:
-    """Refuse anything but a matrix with rows and columns."""
-    if len(shape) != 2:
-        hint = "; use X.reshape(-1, 1) for one feature or X.reshape(1, -1) for one row"
-        raise ValueError(f"X must be two-dimensional, got shape {shape}{hint * (len(shape) == 1)}")
-    if 0 in shape:
-        raise ValueError(f"X has no {'rows' if shape[0] == 0 else 'columns'}: its shape is {shape}")
 
 
 def _is_sparse_frame(frame: Any) -> bool:

@@ -131,18 +131,23 @@ class DenseMatrix(Matrix):
             values[:, rows] = picked.T
         return values
 
-    def times(self, features: Indices, coef: Floats) -> Floats:
+    def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
         """See `Matrix`."""
-        out = np.empty((self.shape[0], coef.shape[1]))
-        every = len(features) == self.shape[1]
-        for rows in spans(self.shape[0], max(2**18 // max(len(features), 1), 16)):
-            block = self.array[rows] if every else self.array[rows][:, features]
-            np.matmul(block.astype(np.float64, copy=False), coef, out=out[rows])
+        out = np.empty((self.shape[0] if rows is None else len(rows), coef.shape[1]))
+        columns = slice(None) if len(features) == self.shape[1] else features
+        for part in spans(len(out), max(2**18 // max(len(features), 1), 16)):
+            if rows is None:
+                block = self.array[part, columns]
+            else:
+                block = self.array[np.ix_(rows[part], features)]
+            np.matmul(block.astype(np.float64, copy=False), coef, out=out[part])
         return out
 
     def rows(self, rows: Indices) -> "DenseMatrix":
         """See `Matrix`."""
         if len(rows) and (np.diff(rows) == 1).all():
             return DenseMatrix(self.array[rows[0] : rows[-1] + 1], self.names)
-        picked = self.array.T[:, rows].T if self.by_column else self.array[rows]
+        picked = (
+            self.array.T.take(rows, axis=1).T if self.array.T.flags.carray else self.array[rows]
+        )
         return DenseMatrix(picked, self.names)

@@ -71,9 +71,10 @@ class SparseMatrix(Matrix):
         block.data = (block.data - scaling.origin.repeat(counts)) * scaling.gain.repeat(counts)
         return SparseColumns(block, scaling.offset * scaling.gain)
 
-    def times(self, features: Indices, coef: Floats) -> Floats:
+    def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
         """See `Matrix`."""
-        return self.stored[:, features] @ coef
+        block = self.stored[:, features]
+        return (block if rows is None else block[rows]) @ coef
 
     def rows(self, rows: Indices) -> "SparseMatrix":
         """See `Matrix`."""

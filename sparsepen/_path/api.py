@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sparsepen._design.dataset import Dataset
+from sparsepen._design.reading import read_data, takes_moments
 from sparsepen._inputs.scalars import check_number
-from sparsepen._path.options import Options, parse_options
-from sparsepen._path.solve import solve_paths
+from sparsepen._path.options import GRID_OPTIONS, Options, parse_options
+from sparsepen._path.problem import PathProblem
 from sparsepen._path.warn import warn_unless_converged
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
@@ -16,17 +16,20 @@ from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 
 DEFAULT_PENALTY = MCP()
-GRID_OPTIONS = ("lambdas", "n_lambdas", "lambda_min_ratio")
 
 
+@takes_moments
 def fit_path(
     X: Any,
-    y: Any,
+    y: Any = None,
     penalty: Penalty = DEFAULT_PENALTY,
     *,
     lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
     lambda_min_ratio: float | None = None,
+    family: str = "gaussian",
+    offset: ArrayLike | None = None,
+    method: str = "cd",
     sample_weight: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     l1_ratio: float = 1.0,
@@ -46,8 +49,9 @@ def fit_path(
 
     Parameters
     ----------
-    X : array_like, sparse matrix or data frame of shape (n, p)
-        It is never changed, and a sparse X is never made dense.
+    X : array_like, sparse matrix, data frame or Dask collection of shape (n, p), or Moments
+        It is never changed, and a sparse X is never made dense. `Moments` stand in for both X and
+        y: ``fit_path(moments, penalty)``.
     y : array_like of shape (n,)
     penalty : Penalty, default MCP()
     lambdas : array_like, optional
@@ -58,6 +62,13 @@ def fit_path(
     lambda_min_ratio : float, optional
         Its last value over its first. By default 1e-3 if there are more distinct rows than
         columns, and otherwise 0.05, or 0.01 for `L1`.
+    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
+        The loss: half the squared error, or a negative log-likelihood. A binomial y is in [0, 1].
+        A default grid ends at the first likelihood model that is `Fit.saturated`.
+    offset : array_like of shape (n,), optional
+        A fixed part of the linear predictor, such as the log of an exposure.
+    method : {"cd", "dc", "alm", "cm"}, default "cd"
+        Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`.
     sample_weight : array_like of shape (n,), optional
         Only their ratios matter. An integer weight acts as that many copies of a row.
     penalty_factor : array_like of shape (p,), optional
@@ -102,6 +113,8 @@ def fit_path(
         lambdas=lambdas,
         n_lambdas=n_lambdas,
         lambda_min_ratio=lambda_min_ratio,
+        family=family,
+        method=method,
         penalty_factor=penalty_factor,
         l1_ratio=l1_ratio,
         bounds=bounds,
@@ -113,11 +126,12 @@ def fit_path(
         progress=progress,
     )
     penalties = (check_penalty(penalty),)
-    paths = solve_paths(Dataset.check(X, y, sample_weight), penalties, options)
+    paths = PathProblem(read_data(X, y, sample_weight, offset, family), penalties, options).solve()
     warn_unless_converged(paths, options)
     return paths[0]
 
 
+@takes_moments
 def fit(
     X: Any,
     y: Any,
@@ -125,6 +139,7 @@ def fit(
     lam: float,
     *,
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a penalised regression at one lambda.
@@ -134,7 +149,7 @@ def fit(
 
     Parameters
     ----------
-    X, y, penalty, sample_weight
+    X, y, penalty, sample_weight, offset
         As for `fit_path`.
     lam : float
         At least 0.
@@ -145,6 +160,8 @@ def fit(
     -------
     Fit
     """
-    parse_options("fit", options, GRID_OPTIONS)
+    parse_options("fit", options, (*GRID_OPTIONS, "sigma"))
     lam = check_number(lam, "lam", 0, ends="[)")
-    return fit_path(X, y, penalty, lambdas=lam, sample_weight=sample_weight, **options)[0]
+    return fit_path(
+        X, y, penalty, lambdas=lam, sample_weight=sample_weight, offset=offset, **options
+    )[0]

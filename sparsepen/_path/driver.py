@@ -5,10 +5,11 @@ import numpy as np
 from sparsepen._design.design import RowDesign
 from sparsepen._interrupt import checkpoint
 from sparsepen._path.ladder import STRENGTH
+from sparsepen._path.lane import Lane
 from sparsepen._path.options import Options
 from sparsepen._path.screening import Probes, Verdict, first_pressure, screen
 from sparsepen._path.solutions import VIOLATION
-from sparsepen._path.track import Attempt, Track
+from sparsepen._path.track import NO_LIMITS, Attempt, Limits, Track
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._progress import ProgressBar
 from sparsepen._typing import Floats, Indices
@@ -21,9 +22,11 @@ NEAR = 0.8  # a feature under this much pressure joins before it has to
 class Driver:
     """Takes one or more tracks down the ladder over a shared working set."""
 
-    def __init__(self, working_set: WorkingSet, tracks: list[Track], options: Options) -> None:
+    def __init__(
+        self, working_set: WorkingSet, tracks: list[Track], options: Options, limits: Limits
+    ) -> None:
         self.working_set, self.tracks, self.options = working_set, tracks, options
-        self.strengths = tracks[0].rungs[:, STRENGTH]
+        self.strengths, self.limits = tracks[0].rungs.table[:, STRENGTH], limits
         self.done = 0
 
     def run(self, scores: Floats) -> None:
@@ -38,19 +41,24 @@ class Driver:
                 self.tracks = [track for track in self.tracks if track.stop_reason is None]
                 bar.update(self.done)
 
+    @property
+    def lanes(self) -> list[Lane]:
+        """Each lane that is still in use, once."""
+        return list(dict.fromkeys(lane for track in self.tracks for lane in track.lanes))
+
     def _seed(self, scores: Floats) -> None:
         working_set, track = self.working_set, self.tracks[0]
         if self.options.l1_ratio == 0:
             self._admit(np.flatnonzero(working_set.outside))
             return
-        rung = track.rungs[self._next_batch().stop - 1]
+        rung = track.rungs.table[self._next_batch().stop - 1]
         pressure = first_pressure(working_set.features, scores, track.penalty, rung)
         self._admit(_strongest(np.flatnonzero(working_set.outside), pressure, LEAST_INTAKE))
 
     def _next_batch(self) -> slice:
         total, options = len(self.strengths), self.options
         if not self.working_set.outside.any():
-            watched = options.progress or options.max_support is not None
+            watched = options.progress or self.limits != NO_LIMITS
             return slice(self.done, min(self.done + 4, total) if watched else total)
         stop = min(self.done + BATCH, total)
         if stop - self.done > 1 and self.strengths[stop - 1] == 0:
@@ -58,15 +66,26 @@ class Driver:
         return slice(self.done, stop)
 
     def _advance(self, batch: slice) -> None:
-        attempts = [track.attempt(batch) for track in self.tracks]
+        origins = [track.lane.position() for track in self.tracks]
+        attempts: list[Attempt] = []
+        for track in self.tracks:
+            attempts.append(track.attempt(batch, attempts[-1].answers if attempts else None))
         accepted, verdict = batch.stop - batch.start, None
         if self.working_set.outside.any():
             accepted, verdict = self._check(batch, attempts)
         for track, attempt in zip(self.tracks, attempts, strict=True):
             if accepted:
-                track.keep(attempt.answers.rows(slice(accepted)), self.options.max_support)
-            if accepted < batch.stop - batch.start:
-                track.rewind(attempt, accepted)
+                track.keep(attempt.answers.rows(slice(accepted)), self.done, self.limits)
+        # In reverse, so that a lane that tracks share is left where the first of them needs it.
+        for track, attempt, origin in reversed(
+            list(zip(self.tracks, attempts, origins, strict=True))
+        ):
+            if accepted == 0:
+                track.lane.restart(origin, 0)
+            elif track.stop_reason is None and (
+                accepted < len(attempt.answers.coef) or len(attempts) > 1
+            ):
+                track.resume(attempt, accepted - 1)
         self.done += accepted
         if verdict is not None and self.done < len(self.strengths):
             self._renew(verdict, attempts, may_evict=accepted > 0)
@@ -76,7 +95,7 @@ class Driver:
         working_set, design = self.working_set, self.working_set.design
         assert isinstance(design, RowDesign)
         groups = [
-            Probes(track.penalty, track.rungs[batch][steps], track.lane.residuals(probes))
+            Probes(track.penalty, track.rungs.table[batch][steps], track.lane.residuals(probes))
             for track, (_, probes, steps) in zip(self.tracks, attempts, strict=True)
         ]
         verdict = screen(
@@ -94,10 +113,10 @@ class Driver:
         """Bring in the features under most pressure, in place of those under least."""
         working_set, pressure = self.working_set, verdict.pressure
         in_use = np.zeros(len(working_set), bool)
-        for track, attempt in zip(self.tracks, attempts, strict=True):
+        for attempt in attempts:
             in_use |= attempt.probes.coef.any(axis=0)
-            for lane in track.lanes:
-                in_use |= lane.coef != 0
+        for lane in self.lanes:
+            in_use |= lane.position().coef[0] != 0
         # An eviction without progress could be undone by the next pass, for ever.
         limit = max(LEAST_INTAKE, int(in_use.sum()) if may_evict else len(working_set))
         pressure[verdict.intruders] += 1e3
@@ -114,9 +133,8 @@ class Driver:
 
     def _admit(self, newcomers: Indices, idle: Indices = NONE) -> None:
         reused = self.working_set.admit(newcomers, idle)
-        for track in self.tracks:
-            for lane in track.lanes:
-                lane.follow(reused)
+        for lane in self.lanes:
+            lane.follow(reused)
 
 
 def _strongest(features: Indices, pressure: Floats, count: int) -> Indices:

@@ -5,11 +5,10 @@ import numpy as np
 from sparsepen._design.design import Design
 from sparsepen._inputs.vectors import check_bounds, nonnegative_per_feature
 from sparsepen._path.options import Options
-from sparsepen._penalties.base import Penalty
 from sparsepen._typing import Floats, Indices
 
 # Columns of the table, in the order of `Feature` in coordinate.pxd.
-FACTOR, LOWER, UPPER, GATE, UNIT = range(5)
+FACTOR, LOWER, UPPER, GATE, NORM = range(5)
 
 
 class Features:
@@ -19,11 +18,9 @@ class Features:
     With infinity, a feature enters only when it violates first-order optimality.
     """
 
-    def __init__(
-        self, design: Design, options: Options, penalty: Penalty, curvature: float
-    ) -> None:
+    def __init__(self, design: Design, options: Options, curvature: float) -> None:
         p, self.norms, self.curvature = design.n_features, design.norms, curvature
-        self.eligible = design.norms > 0
+        self.eligible, self.standardised = design.norms > 0, options.standardize
         self.factor: Floats | None = None
         self.bounds: tuple[Floats, Floats] | None = None
         if options.penalty_factor is not None:
@@ -34,28 +31,36 @@ class Features:
             self.eligible &= lower < upper
             gain = np.where(self.eligible, design.scaling.gain, 1.0)
             self.user_bounds, self.bounds = (lower, upper), (lower / gain, upper / gain)
-        # Without a finite slope, violations are measured against each feature's own dead zone.
-        self.unit_power = 0.0 if penalty._has_finite_slope else 1 - penalty._growth
-        self.is_uniform = self.factor is None and options.standardize
+        # The least factor that each feature ever has. Only starting weights make it differ.
+        self.entry_factor = self.factor
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether every feature needs the same score to enter."""
+        return self.entry_factor is None and self.standardised
 
     def table(self, features: Indices) -> Floats:
         """The kernels' description of some eligible features."""
-        table, norms = np.empty((len(features), 5)), self.norms[features]
-        table[:] = 1.0, -np.inf, np.inf, np.inf, 1.0
-        if self.factor is not None:
-            table[:, FACTOR] = self.factor[features]
-        if self.bounds is not None:
-            table[:, LOWER], table[:, UPPER] = (bound[features] for bound in self.bounds)
-        table[:, GATE] = self.curvature * norms
-        if self.unit_power:
-            table[:, UNIT] = norms**self.unit_power
+        table = np.empty((len(features), 5))
+        table[:, FACTOR] = 1.0 if self.factor is None else self.factor[features]
+        table[:, LOWER] = -np.inf if self.bounds is None else self.bounds[0][features]
+        table[:, UPPER] = np.inf if self.bounds is None else self.bounds[1][features]
+        table[:, NORM] = self.norms[features]
+        table[:, GATE] = self.curvature * table[:, NORM]
+        return table
+
+    def entry_table(self, features: Indices) -> Floats:
+        """The same, for testing whether they stay at 0."""
+        table = self.table(features)
+        if self.entry_factor is not None:
+            table[:, FACTOR] = self.entry_factor[features]
         return table
 
     def unpenalised(self) -> Indices:
-        """The eligible features whose factor is 0."""
-        if self.factor is None:
+        """The eligible features that nothing holds at 0."""
+        if self.entry_factor is None:
             return np.empty(0, np.intp)
-        return np.flatnonzero(self.eligible & (self.factor == 0))
+        return np.flatnonzero(self.eligible & (self.entry_factor == 0))
 
     def effective_factor(self) -> Floats | None:
         """Each feature's factor, infinite where it cannot enter. None if they are all 1."""

@@ -1,11 +1,12 @@
 """The lambdas to solve at: those asked for, and unseen ones that keep each step short."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sparsepen._path.options import Options
 from sparsepen._penalties.base import Penalty
-from sparsepen._penalties.piecewise import LASSO
-from sparsepen._typing import Floats
+from sparsepen._typing import Floats, Mask
 
 # Columns of a rung, in the order of `Rung` in coordinate.pxd.
 STRENGTH, RIDGE, SCALE = range(3)
@@ -14,11 +15,20 @@ STRENGTH, RIDGE, SCALE = range(3)
 ZERO_LAMBDA_SHARE = 1e-4
 
 
-def default_ratio(penalty: Penalty, options: Options, tall: bool) -> float:
+class Rungs(NamedTuple):
+    """One penalty's view of the ladder."""
+
+    table: Floats  # for the kernels
+    lambdas: Floats
+    yardsticks: Floats  # what a violation is divided by to give the residual
+    requested: Mask
+
+
+def default_ratio(all_lasso: bool, options: Options, tall: bool) -> float:
     """The last lambda of a default grid over its first."""
     if options.l1_ratio == 0:
         return 1e-7 if tall else 1e-5
-    return 1e-3 if tall else 0.01 if penalty._code == LASSO else 0.05
+    return 1e-3 if tall else 0.01 if all_lasso else 0.05
 
 
 def log_grid(first: float, ratio: float, count: int) -> Floats:
@@ -56,18 +66,16 @@ class Ladder:
         self.lambdas = np.sort(np.concatenate([rising, unseen]))[::-1]
         self.position = np.searchsorted(-self.lambdas, -requested)
 
-    def yardsticks(self, penalty: Penalty, top_score: float) -> Floats:
-        """What each lambda's violations are divided by to give its residual."""
-        size = self.lambdas if penalty._has_finite_slope else penalty.dead_zone(self.lambdas)
-        return np.where(size > 0, size, ZERO_LAMBDA_SHARE * top_score)
-
-    def rungs(self, yardsticks: Floats, l1_ratio: float, top_score: float) -> Floats:
-        """The kernels' description of each lambda."""
-        rungs = np.empty((len(self.lambdas), 3))
-        rungs[:, STRENGTH], rungs[:, RIDGE] = l1_ratio * self.lambdas, (1 - l1_ratio) * self.lambdas
+    def rungs(self, lambdas: Floats, penalty: Penalty, l1_ratio: float, top_score: float) -> Rungs:
+        """Describe `lambdas`, which are this ladder's or a calibration of them."""
+        floor = ZERO_LAMBDA_SHARE * top_score
+        size = lambdas if penalty._has_finite_slope else penalty.dead_zone(lambdas)
+        table = np.empty((len(lambdas), 3))
+        table[:, STRENGTH], table[:, RIDGE] = l1_ratio * lambdas, (1 - l1_ratio) * lambdas
         # Where lambda dwarfs the scores, as under a heavy ridge, a small residual would be no
         # evidence of accuracy. So the solver aims lower there.
         share = max(l1_ratio, 1e-3) if l1_ratio else min(top_score, 1.0)
-        rungs[:, SCALE] = np.minimum(share * yardsticks, top_score)
-        rungs[self.lambdas == 0, SCALE] = ZERO_LAMBDA_SHARE * top_score
-        return rungs
+        table[:, SCALE] = np.where(size > 0, np.minimum(share * size, top_score), floor)
+        requested = np.zeros(len(lambdas), bool)
+        requested[self.position] = True
+        return Rungs(table, lambdas, np.where(size > 0, size, floor), requested)

@@ -1,22 +1,44 @@
 """A solver of the problem on the working set, which keeps its coefficients and its factor."""
 
+from typing import Self
+
+import numpy as np
+
 from sparsepen._design.design import RowDesign
 from sparsepen._kernels.descent import Descent
 from sparsepen._path.features import FACTOR
-from sparsepen._path.solutions import LOSS, Solutions
+from sparsepen._path.solutions import INTERCEPT, LOSS, Solutions
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._penalties.base import Penalty
 from sparsepen._typing import Floats, Indices
 
 
 class Lane:
-    """Least squares, by the compiled kernel. Several lanes can share one working set."""
+    """Least squares, by the compiled kernel. Several lanes can share one working set.
+
+    Attributes
+    ----------
+    null : Solutions
+        The model without features.
+    least_loss : float
+        The loss of an exact fit.
+    """
+
+    jumps = True
+    least_loss = 0.0
 
     def __init__(self, working_set: WorkingSet, tol: float, max_rounds: int) -> None:
         self.working_set, self.tol, self.max_rounds = working_set, tol, max_rounds
-        self.kernel = Descent(jumps=True)
+        self.design, self.kernel = working_set.design, Descent(self.jumps)
+        self.null = Solutions(np.empty((1, 0)), np.zeros((1, 6)))
+        self.null.report[0, LOSS] = self.design.y_norm / 2
+        self.null.report[0, INTERCEPT] = self.design.y_centre
         if len(working_set):
             self.follow(NONE)
+
+    def branch(self) -> Self:
+        """Another lane for a different sequence of problems, so that each keeps its own factor."""
+        return type(self)(self.working_set, self.tol, self.max_rounds)
 
     def follow(self, reused: Indices) -> None:
         """Take up a change of the working set."""
@@ -24,10 +46,9 @@ class Lane:
         self.factor = working_set.table[:, FACTOR].copy()
         self.kernel.bind(working_set.hessian, working_set.table, working_set.target, reused)
 
-    @property
-    def coef(self) -> Floats:
-        """The current coefficients, by slot."""
-        return self.kernel.coef
+    def position(self) -> Solutions:
+        """A copy of the current point, for `restart`."""
+        return Solutions(self.kernel.coef[None].copy(), self.null.report)
 
     def restart(self, solutions: Solutions, row: int) -> None:
         """Go on from another solution."""
@@ -35,14 +56,28 @@ class Lane:
 
     def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
         """Solve at each rung in turn. `weights` replace the factors, except in the ridge term."""
+        solutions = self._descend(penalty, rungs, weights, self.tol, self.max_rounds)
+        solutions.report[:] += self.null.report
+        return solutions
+
+    def audit(self, penalty: Penalty, rung: Floats, weights: Floats | None = None) -> Floats:
+        """The penalty's cost and the violation at the last solution, as a row of a report."""
+        return self._descend(penalty, rung, weights, self.tol, 0).report[0]
+
+    def _descend(
+        self, penalty: Penalty, rungs: Floats, weights: Floats | None, tol: float, max_rounds: int
+    ) -> Solutions:
         solutions = Solutions.empty(len(rungs), len(self.factor))
         weights = self.factor if weights is None else weights
-        self.kernel.solve(penalty._code, rungs, weights, self.tol, self.max_rounds, *solutions)
-        solutions.report[:, LOSS] += self.working_set.design.y_norm / 2
+        self.kernel.solve(penalty._code, rungs, weights, tol, max_rounds, *solutions)
         return solutions
 
     def residuals(self, solutions: Solutions) -> Floats:
         """Y less each solution's fitted values."""
-        design = self.working_set.design
-        assert isinstance(design, RowDesign)
-        return design.response - self.working_set.columns.combine(solutions.coef)
+        assert isinstance(self.design, RowDesign)
+        return self.design.response - self.working_set.columns.combine(solutions.coef)
+
+    def scores(self, solution: Solutions) -> Floats:
+        """Every feature's score at one solution."""
+        coef = solution.coef[0]
+        return self.design.scores(self.working_set.members[: len(coef)], coef)

@@ -4,8 +4,12 @@ from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any
 
-from sparsepen._inputs.scalars import check_count, check_flag, check_number
+from sparsepen._families import FAMILIES
+from sparsepen._inputs.scalars import check_choice, check_count, check_flag, check_number
 from sparsepen._inputs.vectors import check_lambdas
+from sparsepen._path.rules import RULES
+
+GRID_OPTIONS = ("lambdas", "n_lambdas", "lambda_min_ratio")
 
 
 @dataclass(kw_only=True)
@@ -15,6 +19,8 @@ class Options:
     lambdas: Any = None
     n_lambdas: int = 100
     lambda_min_ratio: float | None = None
+    family: str = "gaussian"
+    method: str = "cd"
     penalty_factor: Any = None
     l1_ratio: float = 1.0
     bounds: Any = None
@@ -24,6 +30,7 @@ class Options:
     tol: float = 1e-3
     max_iter: int = 1000
     progress: bool = False
+    sigma: float | None = None  # see `fit_surface`
 
     def __post_init__(self) -> None:
         if self.lambdas is not None:
@@ -32,12 +39,18 @@ class Options:
             self.lambda_min_ratio = check_number(self.lambda_min_ratio, "lambda_min_ratio", 0, 1)
         if self.max_support is not None:
             self.max_support = check_count(self.max_support, "max_support", 0)
+        check_choice(self.family, "family", FAMILIES)
+        check_choice(self.method, "method", ("cd", *RULES))
         self.n_lambdas = check_count(self.n_lambdas, "n_lambdas")
         self.max_iter = check_count(self.max_iter, "max_iter")
         self.l1_ratio = check_number(self.l1_ratio, "l1_ratio", 0, 1, "[]")
         self.tol = check_number(self.tol, "tol", 0)
         for name in ("fit_intercept", "standardize", "progress"):
             check_flag(getattr(self, name), name)
+        if self.sigma is not None:
+            self.sigma = check_number(self.sigma, "sigma", 0)
+            if (self.family, self.l1_ratio, self.standardize) != ("gaussian", 1, True):
+                raise ValueError("sigma needs family='gaussian', l1_ratio=1 and standardize=True")
 
 
 def parse_options(caller: str, given: dict[str, Any], refused: tuple[str, ...] = ()) -> Options:
@@ -45,7 +58,7 @@ def parse_options(caller: str, given: dict[str, Any], refused: tuple[str, ...] =
     known = [field.name for field in fields(Options) if field.name not in refused]
     for name in given:
         if name not in known:
-            close = get_close_matches(name, [*known, "sample_weight"], 1, 0.75)
+            close = get_close_matches(name, [*known, "sample_weight", "offset"], 1, 0.75)
             hint = f"; did you mean {close[0]!r}?" if close and name not in refused else ""
             raise TypeError(f"{caller}() has no option {name!r}{hint}")
     return Options(**given)

@@ -12,6 +12,7 @@ import numpy as np
 from sparsepen._design.design import RowDesign
 from sparsepen._kernels import entry
 from sparsepen._matrices.base import spans
+from sparsepen._path.basis import compress
 from sparsepen._path.features import Features
 from sparsepen._path.ladder import RIDGE, SCALE, STRENGTH
 from sparsepen._penalties.base import Penalty
@@ -68,7 +69,7 @@ def screen(
         exact: Any = scores.take(doubtful, axis=1) * (levels * size)[:, None]
     else:
         exact = np.ascontiguousarray(design.exact_scores(doubtful, residuals))
-    wants_in, table, start = np.empty(exact.shape, np.uint8), features.table(doubtful), 0
+    wants_in, table, start = np.empty(exact.shape, np.uint8), features.entry_table(doubtful), 0
     for penalty, rungs, _ in groups:
         rows = slice(start, start := start + len(rungs))
         entry.judge(penalty._code, table, rungs, exact[rows], tol, violation[rows], wants_in[rows])
@@ -90,7 +91,7 @@ def _entry_scores(features: Features, groups: list[Probes]) -> tuple[Floats, Flo
         return 1e-9 * rungs[:, SCALE], 1.0  # any score will do
     levels = (rungs[:, STRENGTH] / strength) ** min(group.penalty._growth for group in groups)
     eligible = np.flatnonzero(features.eligible)
-    table = features.table(eligible[:1] if features.is_uniform else eligible)
+    table = features.entry_table(eligible[:1] if features.is_uniform else eligible)
     heights = np.empty((len(groups), len(table)))
     for group, out in zip(groups, heights, strict=True):
         entry.door_heights(group.penalty._code, table, strength, ridge, out)
@@ -112,21 +113,12 @@ def _extremes_by_basis(
     design: RowDesign, vectors: Floats, allowed: float
 ) -> tuple[Floats, Floats, Floats]:
     """Each feature's highest and lowest score, and a bound on their error."""
-    inner = (vectors * design.weights) @ vectors.T
-    variances, axes = np.linalg.eigh(inner)
-    # leftover[r] is the most that any vector has along the r + 1 weakest axes.
-    leftover = np.sqrt((axes * axes * np.maximum(variances, 0)).cumsum(axis=1).max(axis=0))
-    dropped = min(int(np.searchsorted(leftover, allowed)), len(inner) - 1)
-    loadings = axes[:, dropped:]
-    basis = loadings.T @ vectors
-    remainder = vectors - loadings @ basis
-    missed = np.sqrt(((remainder * remainder) @ design.weights).max())
-    spread = (np.abs(loadings) @ np.sqrt(np.maximum(variances[dropped:], 0))).max()
-
+    loadings, basis, missed = compress(vectors, design.weights, allowed)
     scores = design.rough_scores(basis)
+    spread = np.abs(loadings).sum(axis=1).max()
     loadings = loadings.astype(scores.dtype)
     high, low = np.empty((2, design.n_features))
-    for part in spans(design.n_features, 2**16 // len(inner)):
+    for part in spans(design.n_features, max(2**16 // len(vectors), 64)):
         rebuilt = loadings @ scores[:, part]
         high[part], low[part] = rebuilt.max(axis=0), rebuilt.min(axis=0)
-    return high, low, missed * np.sqrt(design.norms) + 2 * (spread + 1) * design.roughness
+    return high, low, missed * np.sqrt(design.norms) + 2 * spread * design.roughness

@@ -5,7 +5,6 @@ import numpy as np
 from sparsepen._design.design import RowDesign
 from sparsepen._kernels import entry
 from sparsepen._path.lane import Lane
-from sparsepen._path.solutions import Solutions
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.piecewise import L1
 
@@ -27,19 +26,16 @@ class Start:
     def __init__(self, lane: Lane) -> None:
         working_set = lane.working_set
         design, self.features = working_set.design, working_set.features
-        scores = design.target * self.features.eligible
+        scores = lane.scores(lane.null) * self.features.eligible
         noise = NEGLIGIBLE * np.sqrt(design.y_norm * design.norms)
         self.top_score = max(float(np.abs(scores).max()), 1e3 * float(noise.max())) or 1.0
-        self.solution: Solutions | None = None
         free = self.features.unpenalised()
         if len(free):
             if isinstance(design, RowDesign):
                 lane.follow(working_set.admit(free))
             # An enormous lambda holds the penalised features at 0.
             rung = np.array([[1e200, 0.0, 1e-11 * self.top_score / lane.tol]])
-            self.solution = lane.solve(L1(), rung)
-            coef = self.solution.coef[0]
-            scores = design.scores(working_set.members, coef) * self.features.eligible
+            scores = lane.scores(lane.solve(L1(), rung)) * self.features.eligible
             scores[free] = 0
         scores[np.abs(scores) <= noise] = 0
         self.scores = scores

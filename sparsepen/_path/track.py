@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsepen._path.ladder import Rungs
 from sparsepen._path.lane import Lane
-from sparsepen._path.solutions import Solutions
+from sparsepen._path.solutions import LOSS, Solutions
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.rows import SparseRows
 from sparsepen._typing import Floats, Indices
@@ -14,8 +15,8 @@ from sparsepen._typing import Floats, Indices
 class Attempt(NamedTuple):
     """Solutions for a batch of lambdas, which hold if no outside feature wants in.
 
-    `probes` are the solutions to check, `steps` says which lambda of the batch each belongs to,
-    and the first ``len(answers.coef)`` of them are the answers.
+    `probes` are all the solutions to check, beginning with the answers. `steps` says which lambda
+    of the batch each belongs to.
     """
 
     answers: Solutions
@@ -23,37 +24,56 @@ class Attempt(NamedTuple):
     steps: Indices
 
 
+class Limits(NamedTuple):
+    """What ends a path early."""
+
+    max_support: int | None
+    saturated_loss: float
+
+
+NO_LIMITS = Limits(None, -np.inf)
+
+
 class Track:
     """Solves batches of lambdas by coordinate descent, and keeps those that are accepted."""
 
-    def __init__(self, penalty: Penalty, lane: Lane, rungs: Floats, yardsticks: Floats) -> None:
-        self.penalty, self.rungs, self.yardsticks = penalty, rungs, yardsticks
-        self.lane, self.lanes = lane, [lane]
+    def __init__(self, penalty: Penalty, lane: Lane, rungs: Rungs) -> None:
+        self.penalty, self.rungs, self.lane, self.lanes = penalty, rungs, lane, [lane]
         self.rows: list[SparseRows] = []
         self.reports: list[Floats] = []
         self.stop_reason: str | None = None
 
-    def attempt(self, batch: slice) -> Attempt:
-        """Solve on the working set alone."""
-        self.origin = self.lane.coef.copy()
-        answers = self.lane.solve(self.penalty, self.rungs[batch])
-        return Attempt(answers, answers, np.arange(len(answers.coef)))
-
-    def rewind(self, attempt: Attempt, accepted: int) -> None:
-        """Go back to where the first rejected lambda started."""
-        if accepted:
-            self.lane.restart(attempt.answers, accepted - 1)
+    def attempt(self, batch: slice, neighbour: Solutions | None) -> Attempt:
+        """Solve on the working set alone, starting from a less concave penalty's answers if any."""
+        rungs = self.rungs.table[batch]
+        if neighbour is None:
+            answers = self.lane.solve(self.penalty, rungs)
         else:
-            self.lane.kernel.restart(self.origin)
+            cells = []
+            for k in range(len(rungs)):
+                self.lane.restart(neighbour, k)
+                cells.append(self.lane.solve(self.penalty, rungs[k : k + 1]))
+            answers = Solutions.stack(cells)
+        return Attempt(answers, answers, np.arange(len(rungs)))
 
-    def keep(self, answers: Solutions, max_support: int | None) -> None:
-        """Record checked solutions, up to the first that ends the path."""
-        if max_support is not None:
-            too_large = np.flatnonzero(np.count_nonzero(answers.coef, axis=1) > max_support)
+    def resume(self, attempt: Attempt, step: int) -> None:
+        """Return to where the solver stood after one lambda of the batch."""
+        self.lane.restart(attempt.answers, step)
+
+    def keep(self, answers: Solutions, first: int, limits: Limits) -> None:
+        """Record checked solutions from rung `first` on, up to the one that ends the path."""
+        saturated = np.flatnonzero(answers.report[:, LOSS] < limits.saturated_loss)
+        if len(saturated):
+            answers = answers.rows(slice(saturated[0] + 1))
+            self.stop_reason = (
+                "the model is saturated: it fits the data almost exactly, or separates the classes"
+            )
+        if limits.max_support is not None:
+            requested = self.rungs.requested[first : first + len(answers.coef)]
+            sizes = np.count_nonzero(answers.coef, axis=1) * requested
+            too_large = np.flatnonzero(sizes > limits.max_support)
             if len(too_large):
                 answers = answers.rows(slice(too_large[0]))
-                self.stop_reason = (
-                    f"the next model has more than max_support={max_support} features"
-                )
+                self.stop_reason = f"the next model exceeds max_support={limits.max_support}"
         self.rows.append(SparseRows.compress(answers.coef, self.lane.working_set.members))
         self.reports.append(answers.report)

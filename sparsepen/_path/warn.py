@@ -4,24 +4,30 @@ import numpy as np
 
 from sparsepen._path.options import Options
 from sparsepen._results.path import Path
+from sparsepen._typing import Floats
 from sparsepen._warnings import warn
 
 
-def warn_unless_converged(paths: list[Path], options: Options) -> None:
-    """Issue one warning for all the paths, if any needs it."""
+def warn_unless_converged(
+    paths: list[Path], options: Options, in_folds: Floats | tuple[()] = ()
+) -> None:
+    """Issue one warning for the paths, and for the lambdas that failed `in_folds`, if any did."""
     failed = [path for path in paths if not path.converged.all()]
-    if not failed:
+    if not failed and len(in_folds) == 0:
         return
-    lambdas = np.unique(np.concatenate([path.lambdas[~path.converged] for path in failed]))[::-1]
-    shown = ", ".join(f"{lam:.4g}" for lam in lambdas[:6]) + ", ..." * (len(lambdas) > 6)
-    if any((path.n_iter[~path.converged] >= options.max_iter).any() for path in failed):
-        remedy = f"Raise max_iter (now {options.max_iter}) or tol (now {options.tol:g})."
+    lambdas = np.unique(np.concatenate([in_folds, *(p.lambdas[~p.converged] for p in failed)]))
+    shown = ", ".join(f"{lam:.4g}" for lam in lambdas[:-7:-1]) + ", ..." * (len(lambdas) > 6)
+    message = f"The solver did not converge at {len(lambdas)} lambda{'s' * (len(lambdas) > 1)}"
+    if len(in_folds):
+        message += ", counting those that failed only in a fold"
+    message += f": {shown}. "
+    if failed:
+        message += f"The largest residual is {max(path.residual.max() for path in failed):.2g}. "
+    if not failed or any((p.n_iter[~p.converged] >= options.max_iter).any() for p in failed):
+        message += f"Raise max_iter (now {options.max_iter}) or tol (now {options.tol:g})."
     else:
-        remedy = (
-            f"Rounding error prevents progress, so more iterations (max_iter) will not help: "
+        message += (
+            "Rounding error prevents progress, so a larger max_iter will not help: "
             f"raise tol (now {options.tol:g}) or those lambdas, or standardise X."
         )
-    warn(
-        f"The solver did not converge at {len(lambdas)} lambda{'s' * (len(lambdas) > 1)}: {shown}. "
-        f"The largest residual is {max(path.residual.max() for path in failed):.2g}. {remedy}"
-    )
+    warn(message)

@@ -25,6 +25,7 @@ class WorkingSet:
         self.design, self.features = design, features
         self.members, self.outside = NONE, features.eligible.copy()
         self.gram: Floats | None = np.empty((0, 0))
+        self.curvature: Floats | None = None  # each row's, where it is not the design's weight
         if isinstance(design, GramDesign):
             members = np.flatnonzero(features.eligible)
             every = len(members) == design.n_features
@@ -48,12 +49,42 @@ class WorkingSet:
             self.columns.put(slots, new)
         else:
             self.columns = new
+        self._locate_means()
         if self.gram is not None and self.columns.suits_gram(len(members)):
-            self._extend_gram(self.gram, slots, new.inner(self.columns, self.design.weights))
+            self._extend_gram(self.gram, slots, self._inner(new, slots))
         else:
             self.gram = None
         self._publish(members)
         return reused
+
+    def reweight(self, curvature: Floats) -> None:
+        """Rebuild the Hessian for a new curvature of each row's loss."""
+        self.curvature = curvature
+        self._locate_means()
+        if self.gram is not None:
+            self.gram[: len(self), : len(self)] = self._inner(self.columns, np.arange(len(self)))
+        self._publish(self.members)
+
+    @property
+    def _row_weights(self) -> Floats:
+        assert isinstance(self.design, RowDesign)
+        return self.design.weights if self.curvature is None else self.curvature
+
+    def _locate_means(self) -> None:
+        """Find the columns' means under the curvature, about which the intercept centres them."""
+        self.means = np.zeros(len(self.columns))
+        if self.curvature is not None and self.design.fit_intercept:
+            self.means = self.columns.correlate(self.curvature / self.curvature.sum())
+
+    def _inner(self, new: Columns, slots: Indices) -> Floats:
+        """The rows of the Hessian for the `new` columns, which are in `slots`."""
+        block = new.inner(self.columns, self._row_weights)
+        if self.curvature is not None:
+            diagonal = np.arange(len(slots)), slots
+            least = 1e-14 * block[diagonal]
+            block -= np.multiply.outer(self.curvature.sum() * self.means[slots], self.means)
+            block[diagonal] = np.maximum(block[diagonal], least)
+        return block
 
     def _extend_gram(self, gram: Floats, slots: Indices, block: Floats) -> None:
         old, size = len(self), block.shape[1]
@@ -71,6 +102,5 @@ class WorkingSet:
         if self.gram is not None:
             self.hessian = GramHessian(self.gram, len(members))
         else:
-            assert isinstance(self.design, RowDesign)
-            weights, centred = self.design.weights, self.design.fit_intercept
-            self.hessian = self.columns.implicit_hessian(weights, centred)
+            centred = self.design.fit_intercept
+            self.hessian = self.columns.implicit_hessian(self._row_weights, centred)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import IntEnum
 from functools import partial
-from typing import Any, ClassVar, NoReturn, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 from sparsepen._inputs.scalars import check_number
 from sparsepen._kernels import maps
 from sparsepen._typing import Code, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Kind(IntEnum):
@@ -50,6 +53,20 @@ class Penalty(ABC):
     @property
     def _has_finite_slope(self) -> bool:
         return self._code[0] not in (Kind.L0, Kind.LQ)
+
+    @property
+    def _is_lasso(self) -> bool:
+        return self._code[0] == Kind.L1
+
+    @property
+    def _concavity(self) -> tuple[bool, float]:
+        """A key that sorts penalties from the lasso to the most concave."""
+        kind, gamma, power = self._code
+        if not self._has_finite_slope:
+            return True, -power
+        if kind == Kind.BERNSTEIN_ALPHA:
+            return False, gamma * float(self.derivative(0.0, 1.0))
+        return False, 1 / (gamma - (kind == Kind.SCAD))
 
     def value(self, b: ArrayLike, lam: ArrayLike) -> Floats:
         """Evaluate the penalty.
@@ -132,6 +149,25 @@ class Penalty(ABC):
         """
         lam = check_number(lam, "lam", 0, ends="[)")
         return maps.is_continuous(self._code, lam, check_number(step, "step", 0))
+
+    def plot(self, ax: Any = None, *, lam: float = 1.0, step: float = 1.0) -> "tuple[Axes, Axes]":
+        """Draw the penalty beside its threshold map.
+
+        Parameters
+        ----------
+        ax : Axes or pair of Axes, optional
+            Where to draw. By default, a new figure.
+        lam, step : float, default 1.0
+            As for `prox`.
+
+        Returns
+        -------
+        tuple of Axes
+            The axes of the penalty and of the threshold map.
+        """
+        from sparsepen._plots.penalty import plot_penalty
+
+        return plot_penalty(self, ax, lam, step)
 
     def replace(self, **changes: float | None) -> Self:
         """Make a penalty of the same class with some parameters changed.

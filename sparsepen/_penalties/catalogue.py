@@ -1,5 +1,8 @@
 """The list of penalties, and the check that an argument is one of them."""
 
+from collections.abc import Iterable
+from typing import TypeGuard
+
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
@@ -35,3 +38,18 @@ def check_penalty(penalty: object, name: str = "penalty") -> Penalty:
         f"{name} must be a penalty object such as sparsepen.{example}, got {penalty!r}. "
         f"The penalties are {', '.join(CLASSES)}."
     )
+
+
+def check_penalties(penalties: Iterable[object]) -> tuple[Penalty, ...]:
+    """Check a sequence of one or more penalties."""
+    checked = tuple(
+        check_penalty(penalty, f"penalties[{k}]") for k, penalty in enumerate(penalties)
+    )
+    if not checked:
+        raise ValueError("penalties is empty")
+    return checked
+
+
+def is_several(penalties: object) -> TypeGuard[Iterable[object]]:
+    """Whether an argument is meant as a sequence of penalties."""
+    return isinstance(penalties, Iterable) and not isinstance(penalties, str)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsepen._extras import require
+from sparsepen._typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,3 +28,14 @@ def panels(ax: Any, count: int = 1) -> "list[Axes]":
         raise ValueError(f"ax must be one Axes or {count}, got {len(given)}")
     given[0].set_axis_off()
     return [given[0].inset_axes(((k + 0.1) / count, 0, 0.85 / count, 1)) for k in range(count)]
+
+
+def falling_lambda_axis(axes: "Axes", lambdas: Floats) -> None:
+    """Put lambda on a log scale, with the sparsest model at the left."""
+    positive = lambdas[lambdas > 0]
+    if len(positive) == len(lambdas):
+        axes.set_xscale("log")
+    elif len(positive):
+        axes.set_xscale("symlog", linthresh=positive.min())
+    axes.xaxis.set_inverted(True)
+    axes.set_xlabel("lambda")

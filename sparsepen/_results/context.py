@@ -1,11 +1,13 @@
 """What a result remembers of the problem that it solves."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sparsepen._families import FAMILIES
+from sparsepen._inputs.names import locate
+from sparsepen._inputs.vectors import per_row
 from sparsepen._matrices.convert import as_matrix
 from sparsepen._typing import Floats, Indices, Names
 
@@ -19,7 +21,13 @@ class Context:
     feature_names: Names | None
     fit_intercept: bool
     null_loss: float  # of the model without features
+    loss_is_known: bool = True  # otherwise losses lack a constant, for want of y's variance
+    least_loss: float = 0.0  # of an exact fit
+    family: str = "gaussian"
+    method: str = "cd"
     l1_ratio: float = 1.0
+    standardize: bool = True
+    spread: Floats | None = None  # each column's standard deviation, or root mean square
     penalty_factor: Floats | None = None  # infinite for a feature that could not enter
 
     def labels(self, features: Indices) -> list[str]:
@@ -28,28 +36,38 @@ class Context:
             return [f"x{j}" for j in features]
         return list(self.feature_names[features])
 
-    def predict(self, X: Any, features: Indices, coef: Floats, intercept: Floats) -> Floats:
-        """Predict from the columns of `coef`, which has a row for each of `features`."""
+    def spreads(self, features: Indices) -> Floats:
+        """What turns these features' coefficients into standardised ones."""
+        return np.ones(len(features)) if self.spread is None else self.spread[features]
+
+    @property
+    def saturated_loss(self) -> float:
+        """The loss below which a likelihood model has run out of data to explain."""
+        if self.family == "gaussian":
+            return -np.inf
+        # Mean deviance is near 1 under a sound Poisson model, however much that model explains.
+        return self.least_loss + 0.01 * min(self.null_loss - self.least_loss, np.log(2))
+
+    def require_loss(self, purpose: str) -> None:
+        """Refuse to go on if the residual variance cannot be found."""
+        if not self.loss_is_known:
+            raise ValueError(f"{purpose} needs y_variance; pass it to Moments.from_covariance")
+
+    def response(self, eta: Floats) -> Floats:
+        """Put linear predictors on the response's scale."""
+        return FAMILIES[self.family].mean(eta)
+
+    def linear_predictor(
+        self, X: Any, features: Indices, coef: Floats, intercept: Floats, offset: Any
+    ) -> Floats:
+        """Apply the columns of `coef`, which has a row for each of `features`."""
         matrix = as_matrix(X)
         positions = self.locate(matrix.names, matrix.shape[1])[features]
         matrix.check_finite()
         order = np.argsort(positions)
-        return matrix.times(positions[order], coef[order]) + intercept
+        eta = matrix.times(positions[order], coef[order]) + intercept
+        return eta if offset is None else eta + per_row(offset, "offset", len(eta))[:, None]
 
     def locate(self, names: Names | None, n_columns: int) -> Indices:
         """Find each fitted feature among the columns of new data, by name if both have names."""
-        known = self.feature_names
-        if n_columns != self.n_features:
-            raise ValueError(f"X has {n_columns} columns, but the fit has {self.n_features}")
-        if names is None or known is None or np.array_equal(names, known):
-            return np.arange(n_columns)
-        missing, unseen = Counter(known) - Counter(names), Counter(names) - Counter(known)
-        if missing:
-            raise ValueError(
-                f"X's column names differ from the fit's: it lacks {list(missing)[:5]} "
-                f"and has {list(unseen)[:5]} instead"
-            )
-        position = {name: j for j, name in enumerate(names)}
-        if len(position) < n_columns:
-            raise ValueError("X's columns are in another order, and repeated names hide which")
-        return np.array([position[name] for name in known])
+        return locate(names, n_columns, self.feature_names, self.n_features, "the fit")

@@ -17,10 +17,14 @@ def information(
     """-2 log-likelihood, up to a constant, plus a charge for each parameter."""
     name = check_choice(name.lower() if isinstance(name, str) else name, "criterion", CRITERIA)
     ebic_gamma = check_number(ebic_gamma, "ebic_gamma", 0, 1, "[]")
+    context.require_loss("an information criterion")
     n, p = context.n_samples, context.n_features
     n_parameters = n_nonzero + context.fit_intercept
-    # Exact fits tie, instead of being ranked by their rounding errors.
-    misfit = n * np.log(2 * np.maximum(loss, 1e-14 * context.null_loss or 1e-300))
+    if context.family == "gaussian":
+        # Exact fits tie, instead of being ranked by their rounding errors.
+        misfit = n * np.log(2 * np.maximum(loss, 1e-14 * context.null_loss or 1e-300))
+    else:
+        misfit = 2 * n * (loss - context.least_loss)
     charge = n_parameters * (2.0 if name == "aic" else math.log(n))
     if name == "ebic":
         orderings = np.array([math.lgamma(k + 1) + math.lgamma(p - k + 1) for k in n_nonzero])

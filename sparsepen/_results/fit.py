@@ -1,13 +1,14 @@
 """One fitted model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
-from sparsepen._typing import Floats, Indices, Names
+from sparsepen._results.summary import tabulate
+from sparsepen._typing import File, Floats, Indices, Names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,7 +42,7 @@ class Fit:
     residual: float
     converged: bool
     n_iter: int
-    _context: Context = field()
+    _context: Context
 
     @property
     def support(self) -> Indices:
@@ -58,13 +59,40 @@ class Fit:
         """The names of all p columns, or None if X had none."""
         return self._context.feature_names
 
-    def predict(self, X: Any) -> Floats:
+    @property
+    def family(self) -> str:
+        """The name of the loss."""
+        return self._context.family
+
+    @property
+    def saturated(self) -> bool:
+        """Whether a likelihood model fits almost exactly, so that its scale means little."""
+        return self.loss < self._context.saturated_loss
+
+    def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict the response.
 
         Parameters
         ----------
         X : array_like, sparse matrix or data frame of shape (n, p)
             A data frame's columns are matched by name if the fit has names.
+        offset : array_like of shape (n,), optional
+            Added to the linear predictor. By default 0, even if the fit had an offset.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Means: for the binomial family, probabilities.
+        """
+        return self._context.response(self.linear_predictor(X, offset=offset))
+
+    def linear_predictor(self, X: Any, *, offset: Any = None) -> Floats:
+        """Predict on the scale of the link: log odds, or the log of a mean count.
+
+        Parameters
+        ----------
+        X, offset
+            As for `predict`.
 
         Returns
         -------
@@ -72,12 +100,54 @@ class Fit:
         """
         support = self.support
         coef, intercept = self.coef[support, None], np.array([self.intercept])
-        return self._context.predict(X, support, coef, intercept)[:, 0]
+        return self._context.linear_predictor(X, support, coef, intercept, offset)[:, 0]
+
+    def summary(self) -> str:
+        """Tabulate the selected features by name, the largest standardised effect first.
+
+        Returns
+        -------
+        str
+        """
+        return tabulate(repr(self), self.coef, self.intercept, self._context)
+
+    def refit(self, X: Any, y: Any = None, **options: Any) -> "Fit":
+        """Fit the selected features again without a penalty, which removes their shrinkage.
+
+        Standard errors computed from this fit would ignore the selection, and be too small.
+
+        Parameters
+        ----------
+        X, y
+            The data, as for `fit_path`. It may be new.
+        **options
+            `sample_weight`, `offset`, `bounds`, `tol` or `max_iter`. None is remembered from this
+            fit, but its family and `fit_intercept` are.
+
+        Returns
+        -------
+        Fit
+        """
+        from sparsepen._selection.refit import refit
+
+        return refit(self, X, y, options)
+
+    def save(self, file: File) -> None:
+        """Write one ``.npz`` file without pickle, for `sparsepen.load`.
+
+        Parameters
+        ----------
+        file : path or binary file
+            A path is used as given, and replaced in one step: it never holds half a result.
+        """
+        from sparsepen._results.storage import save
+
+        save(self, file)
 
     def __repr__(self) -> str:
         model = "unpenalised" if self.penalty is None else f"{self.penalty!r}, lam={self.lam:.4g}"
         state = "converged" if self.converged else "NOT converged"
         return (
             f"{type(self).__name__}({model}: {self.n_nonzero} of {len(self.coef)} features, "
-            f"{state}, residual {self.residual:.1e})"
+            f"{state}, residual {self.residual:.1e}{', saturated' * self.saturated})"
         )

@@ -1,11 +1,15 @@
 """A regularisation path."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sparsepen._penalties.base import Penalty
+from sparsepen._results.mfdr import marginal_fdr
 from sparsepen._results.sequence import ModelSequence
-from sparsepen._typing import Floats, Indices, Mask
+from sparsepen._typing import File, Floats, Indices, Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +42,67 @@ class Path(ModelSequence):
     n_iter: Indices
     stop_reason: str | None
 
+    @property
+    def family(self) -> str:
+        """The name of the loss."""
+        return self._context.family
+
+    @property
+    def saturated(self) -> Mask:
+        """`Fit.saturated` for each model."""
+        return self.loss < self._context.saturated_loss
+
+    def mfdr(self, sigma: float | None = None) -> Floats:
+        """Estimate each model's marginal false discovery rate (Breheny, 2019).
+
+        It is the expected number of pure-noise features that would be selected, over the number
+        of penalised features that were, capped at 1. It assumes least squares with independent,
+        equally weighted Gaussian errors. A noise feature is one independent of y, so a feature
+        that is merely correlated with a true one does not count as false. Correlation among the
+        noise features, and bounds, make the estimate conservative.
+
+        Parameters
+        ----------
+        sigma : float, optional
+            The errors' standard deviation. By default each model's own estimate, which is too
+            small once a model fits the noise.
+
+        Returns
+        -------
+        ndarray of shape (L,)
+            0 where no penalised feature is selected.
+        """
+        return marginal_fdr(self.penalty, self.lambdas, self.loss, self._rows, self._context, sigma)
+
+    def plot(self, ax: "Axes | None" = None, *, n_labels: int = 10) -> "Axes":
+        """Draw the standardised coefficients against lambda.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        n_labels : int, default 10
+            How many of the largest coefficients to colour and name.
+
+        Returns
+        -------
+        Axes
+        """
+        from sparsepen._plots.path import plot_path
+
+        return plot_path(self, ax, n_labels)
+
+    def save(self, file: File) -> None:
+        """Write one ``.npz`` file without pickle, for `sparsepen.load`.
+
+        Parameters
+        ----------
+        file : path or binary file
+            A path is used as given, and replaced in one step: it never holds half a result.
+        """
+        from sparsepen._results.storage import save
+
+        save(self, file)
+
     def _details(self, k: int) -> dict[str, Any]:
         return {
             "lam": float(self.lambdas[k]),
@@ -51,7 +116,8 @@ class Path(ModelSequence):
     def __repr__(self) -> str:
         context, failed = self._context, len(self) - self.converged.sum()
         lines = [
-            f"Path({self.penalty!r}, {context.n_samples} rows, {context.n_features} features)",
+            f"Path({self.penalty!r}, {context.family}, {context.method}: "
+            f"{context.n_samples} rows, {context.n_features} features)",
             f"  {len(self)} lambdas from {self.lambdas.max():.4g} to {self.lambdas.min():.4g}, "
             f"with {self.n_nonzero.min()} to {self.n_nonzero.max()} nonzero coefficients",
             f"  {f'NOT converged at {failed} lambdas' if failed else 'converged at every lambda'}"
@@ -59,4 +125,6 @@ class Path(ModelSequence):
         ]
         if self.stop_reason:
             lines.append(f"  ended early: {self.stop_reason}")
+        elif self.saturated.any():
+            lines.append(f"  saturated at {self.saturated.sum()} lambdas")
         return "\n".join(lines)

@@ -51,20 +51,37 @@ class ModelSequence(ABC):
         """The names of all p columns, or None if X had none."""
         return self._context.feature_names
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict the response from every model.
 
         Parameters
         ----------
         X : array_like, sparse matrix or data frame of shape (n, p)
             A data frame's columns are matched by name if the fit has names.
+        offset : array_like of shape (n,), optional
+            Added to the linear predictor. By default 0, even if the fit had an offset.
+
+        Returns
+        -------
+        ndarray of shape (n, L)
+            Means: for the binomial family, probabilities.
+        """
+        return self._context.response(self.linear_predictor(X, offset=offset))
+
+    def linear_predictor(self, X: Any, *, offset: Any = None) -> Floats:
+        """Predict on the scale of the link: log odds, or the log of a mean count.
+
+        Parameters
+        ----------
+        X, offset
+            As for `predict`.
 
         Returns
         -------
         ndarray of shape (n, L)
         """
         features, block = self._rows.compact()
-        return self._context.predict(X, features, block.T, self.intercept)
+        return self._context.linear_predictor(X, features, block.T, self.intercept, offset)
 
     def criterion(self, name: str = "bic", *, ebic_gamma: float = 1.0) -> Floats:
         """Score every model by an information criterion. Lower is better.

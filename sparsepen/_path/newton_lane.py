@@ -1,0 +1,204 @@
+"""Other losses, by proximal Newton steps: each is a least-squares problem for the same kernel."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sparsepen._design.design import RowDesign
+from sparsepen._families import Family
+from sparsepen._interrupt import checkpoint
+from sparsepen._path.ladder import RIDGE, SCALE, STRENGTH
+from sparsepen._path.lane import Lane
+from sparsepen._path.solutions import CAN_JUMP, COST, INTERCEPT, LOSS, ROUNDS, VIOLATION, Solutions
+from sparsepen._path.working_set import NONE, WorkingSet
+from sparsepen._penalties.base import Penalty
+from sparsepen._typing import Floats, Indices
+
+INNER_ROUNDS = 100
+HALVINGS = 4
+MAX_DAMPING = 1e12
+# Each row keeps this share of the mean curvature, so that fitted rows cannot empty the Hessian.
+LEAST_CURVATURE = 1e-4
+
+
+@dataclass
+class Point:
+    """Coefficients, with what they imply for each row."""
+
+    coef: Floats
+    intercept: float
+    eta: Floats
+    mean: Floats
+    loss: float
+    score: Floats | None = None
+
+
+class NewtonLane(Lane):
+    """Minimises a family's loss plus the penalty, never letting that objective rise.
+
+    The scores are always exact, but the Hessian is kept for as long as it gives quick progress.
+    """
+
+    jumps = False
+    design: RowDesign
+
+    def __init__(
+        self, working_set: WorkingSet, tol: float, max_rounds: int, family: Family
+    ) -> None:
+        super().__init__(working_set, tol, max_rounds)
+        data = self.design.data
+        self.family, self.y, self.weights = family, data.y, data.weights
+        self.offset = np.zeros(len(data.y)) if data.offset is None else data.offset
+        self.least_loss = float(self.weights @ family.least_loss(self.y))
+        self.damping, self.debt, self.hessian_is_fresh = 1.0, np.inf, False
+
+        intercept = 0.0
+        if self.design.fit_intercept:
+            intercept = family.link(self.design.y_centre) - float(self.weights @ self.offset)
+        self.point = self._evaluate(np.empty(0), intercept, self.offset + intercept)
+        self._fit_intercept(1e-14 * np.sqrt(self.design.y_norm))
+        self.null.report[0, [LOSS, INTERCEPT]] = self.point.loss, self.point.intercept
+
+    def branch(self) -> Self:
+        """A Hessian suits one point, so all the problems take turns in this lane."""
+        return self
+
+    def follow(self, reused: Indices) -> None:
+        """See `Lane`."""
+        super().follow(reused)
+        coef = self.point.coef
+        self.point.coef = np.concatenate([coef, np.zeros(len(self.factor) - len(coef))])
+        self.point.score = None
+
+    def position(self) -> Solutions:
+        """See `Lane`."""
+        report = self.null.report.copy()
+        report[0, INTERCEPT] = self.point.intercept
+        return Solutions(self.point.coef[None], report)
+
+    def restart(self, solutions: Solutions, row: int) -> None:
+        """See `Lane`."""
+        solution = solutions.rows(slice(row, row + 1))
+        eta = self._predictors(solution)[0]
+        self.point = self._evaluate(solution.coef[0].copy(), solution.report[0, INTERCEPT], eta)
+        self.hessian_is_fresh = False
+
+    def residuals(self, solutions: Solutions) -> Floats:
+        """See `Lane`."""
+        return self.y - self.family.mean(self._predictors(solutions))
+
+    def scores(self, solution: Solutions) -> Floats:
+        """See `Lane`."""
+        return self.design.residual_scores(self.residuals(solution)[0])
+
+    def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
+        """See `Lane`."""
+        weights = self.factor if weights is None else weights
+        solved = [self._converge(penalty, rungs[k : k + 1], weights) for k in range(len(rungs))]
+        return Solutions.stack(solved)
+
+    def _converge(self, penalty: Penalty, rung: Floats, weights: Floats) -> Solutions:
+        tolerance = self.tol * rung[0, SCALE]
+        steps, stalls, least = 0, 0, np.inf
+        while True:
+            checkpoint()
+            self._fit_intercept(1e-3 * tolerance)
+            self._load()
+            report = self.audit(penalty, rung, weights)
+            violation = report[VIOLATION]
+            if (violation <= tolerance and not report[CAN_JUMP]) or steps == self.max_rounds:
+                break
+            # Two steps a lambda are unavoidable. Those beyond them are the price of an old Hessian.
+            self.debt += np.inf if violation > 0.7 * least else steps >= 2
+            if self.debt > self._hessian_price():
+                self._renew_hessian()
+            before = self.point.loss + report[COST]
+            after = self._step(penalty, rung, weights, report[COST])
+            stalls = (
+                stalls + 1 if violation >= least and after >= before - 1e-15 * abs(before) else 0
+            )
+            if after == np.inf or stalls > 5:
+                self._load()
+                report = self.audit(penalty, rung, weights)
+                break
+            steps, least = steps + 1, min(least, violation)
+        report[LOSS], report[INTERCEPT] = self.point.loss, self.point.intercept
+        report[ROUNDS], report[CAN_JUMP] = max(steps, 1), False
+        return Solutions(self.point.coef[None].copy(), report[None])
+
+    def _step(self, penalty: Penalty, rung: Floats, weights: Floats, cost: float) -> float:
+        """Move to a point that is no worse, and return its objective. Infinity if none is found."""
+        point = self.point
+        assert point.score is not None
+        # A loss is a difference of larger terms, whose rounding must not veto a good step.
+        slack = 1e-15 * (float(self.weights @ (np.abs(self.y * point.eta) + point.mean)) + cost)
+        while self.damping <= MAX_DAMPING:
+            model = self._descend(penalty, rung, weights, self.tol / 2, INNER_ROUNDS)
+            coef, new_cost = model.coef[0], model.report[0, COST]
+            move = coef - point.coef
+            shift = -float(self.working_set.means @ move)
+            change = self.working_set.columns.combine(move) + shift
+            promised = min(new_cost - cost - float(point.score @ move), 0.0)
+            for halvings in range(HALVINGS + 1):
+                t = 0.5**halvings
+                if halvings:
+                    coef = point.coef + t * move
+                    new_cost = float(penalty.value(coef, rung[0, STRENGTH] * weights).sum())
+                    new_cost += rung[0, RIDGE] * float(self.factor @ coef**2) / 2
+                trial = self._evaluate(coef, point.intercept + t * shift, point.eta + t * change)
+                if trial.loss + new_cost <= point.loss + cost + 1e-4 * t * promised + slack:
+                    self.point, self.hessian_is_fresh = trial, False
+                    if halvings or self.damping > 1:
+                        self.damping, self.debt = max(self.damping / 4 ** (not halvings), 1), np.inf
+                    return trial.loss + new_cost
+            # A nonconvex step need not point downhill. A stiffer model makes it shorter and safer.
+            self.damping *= 4 if self.hessian_is_fresh else 1
+            self._renew_hessian()
+        self.damping, self.debt = 1.0, np.inf
+        return np.inf
+
+    def _load(self) -> None:
+        """Make the kernel's model agree with the loss, to first order, at the current point."""
+        point = self.point
+        if point.score is None:
+            point.score = self.working_set.columns.correlate(self.weights * (self.y - point.mean))
+        self.kernel.restart(point.coef, point.score)
+
+    def _hessian_price(self) -> float:
+        """The cost of a new Hessian, in steps."""
+        size, work = len(self.factor), len(self.factor) * self.design.data.matrix.entries_per_column
+        return 0.0 if self.working_set.gram is None else size / 40 * work / (work + 2e5)
+
+    def _renew_hessian(self) -> None:
+        variance = self.family.variance(self.point.mean)
+        floor = LEAST_CURVATURE * float(self.weights @ variance) + 1e-30
+        working_set = self.working_set
+        working_set.reweight(self.weights * np.maximum(variance, floor) * self.damping)
+        self.kernel.bind(working_set.hessian, working_set.table, working_set.target, NONE, True)
+        self.debt, self.hessian_is_fresh = 0.0, True
+        self._load()
+
+    def _fit_intercept(self, tolerance: float) -> None:
+        """Newton's method on the intercept alone, which then drops out of the model."""
+        for _ in range(200 if self.design.fit_intercept else 0):
+            point = self.point
+            score = float(self.weights @ (self.y - point.mean))
+            if abs(score) <= max(tolerance, 1e-15 * self.design.y_centre):
+                return
+            # Both losses' curvatures change at most e-fold over a unit step, which is thus safe.
+            curvature = float(self.weights @ self.family.variance(point.mean))
+            shift = score / max(curvature, abs(score))
+            self.point = self._evaluate(point.coef, point.intercept + shift, point.eta + shift)
+            if abs(shift) < 1e-14:
+                return
+
+    def _evaluate(self, coef: Floats, intercept: float, eta: Floats) -> Point:
+        loss = float(self.weights @ self.family.loss(self.y, eta))
+        return Point(coef, intercept, eta, self.family.mean(eta), loss)
+
+    def _predictors(self, solutions: Solutions) -> Floats:
+        eta = self.offset + solutions.report[:, INTERCEPT, None]
+        return (
+            eta + self.working_set.columns.combine(solutions.coef) if solutions.coef.size else eta
+        )

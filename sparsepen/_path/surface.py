@@ -1,0 +1,111 @@
+"""`fit_surface`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._design.reading import Data, read_data, takes_moments
+from sparsepen._path.options import Options, parse_options
+from sparsepen._path.problem import PathProblem
+from sparsepen._path.track import Track
+from sparsepen._path.warn import warn_unless_converged
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
+from sparsepen._penalties.piecewise import L1, MCP
+from sparsepen._results.surface import Surface
+from sparsepen._typing import Mask
+
+N_CONCAVE = 8
+MILDEST_GAMMA = 150.0
+SHARPEST = MCP(1.000001)
+
+
+@takes_moments
+def fit_surface(
+    X: Any,
+    y: Any = None,
+    penalties: Penalty | Iterable[Penalty] | None = None,
+    *,
+    sigma: float | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    **options: Any,
+) -> Surface:
+    """Fit a grid of concavity by lambda, as SparseNet does.
+
+    At each lambda the penalties are solved from the least concave to the most, each starting from
+    its neighbour's solution.
+
+    Parameters
+    ----------
+    X, y, sample_weight, offset
+        As for `fit_path`.
+    penalties : sequence of Penalty, or Penalty, optional
+        A sequence is used as it is. One penalty that has a `gamma` or `alpha` stands for nine:
+        the lasso, and eight of its own kind that grow in concavity up to it. The default is
+        ``MCP(1.000001)``, whose gammas are log-spaced from 150.
+    sigma : float, optional
+        The noise's standard deviation. If given, each MCP's lambdas are raised until it has the
+        lasso's degrees of freedom on pure noise.
+    **options
+        The other options of `fit_path`.
+
+    Returns
+    -------
+    Surface
+    """
+    settings = parse_options("fit_surface", options | {"sigma": sigma})
+    if is_several(penalties):
+        checked = check_penalties(penalties)
+    else:
+        checked = _leading_to(check_penalty(SHARPEST if penalties is None else penalties))
+    data = read_data(X, y, sample_weight, offset, settings.family)
+    surface = solve_surface(data, checked, settings)
+    warn_unless_converged(list(surface), settings)
+    return surface
+
+
+def _leading_to(last: Penalty) -> tuple[Penalty, ...]:
+    arguments = last._arguments
+    if "alpha" in arguments:
+        name, first = "alpha", arguments["alpha"] / MILDEST_GAMMA
+    elif arguments.get("gamma", np.inf) < np.inf:
+        name, first = "gamma", max(MILDEST_GAMMA, 10 * arguments["gamma"])
+    else:
+        raise ValueError(f"{last!r} has no finite gamma or alpha to vary; pass a list of penalties")
+    values = np.geomspace(first, arguments[name], N_CONCAVE)[:-1]
+    return (L1(), *(last.replace(**{name: float(f"{value:.4g}")}) for value in values), last)
+
+
+def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) -> Surface:
+    """Fit the surface, without a warning of non-convergence."""
+    problem = PathProblem(data, penalties, options)
+    paths, position = problem.solve(), problem.ladder.position
+    reached = np.array([position < sum(map(len, track.reports)) for track in problem.tracks])
+    jumps = np.array([_jumps(problem, track)[position] for track in problem.tracks])
+    solved = reached.any(axis=0)
+    return Surface(
+        lambdas=problem.ladder.requested[solved],
+        jumps=jumps[:, solved],
+        reached=reached[:, solved],
+        _paths=tuple(paths),
+    )
+
+
+def _jumps(problem: PathProblem, track: Track) -> Mask:
+    """Whether, at each rung, some coordinate's own problem is not convex."""
+    features, penalty = problem.features, track.penalty
+    factor = np.ones(len(features.norms)) if features.factor is None else features.factor
+    penalised = features.eligible & (factor > 0)
+    factor, norms = factor[penalised], features.norms[penalised] * problem.curvature
+    if features.is_uniform:
+        factor, norms = factor[:1], norms[:1]
+    jumps = np.zeros(len(track.rungs.table), bool)
+    for k, (strength, ridge, _) in enumerate(track.rungs.table if len(factor) else ()):
+        steps = 1 / (norms + ridge * factor)
+        # Concavity either ignores the strength or is proportional to it.
+        worst = {steps.argmax(), (steps * factor).argmax()}
+        jumps[k] = not all(penalty.is_continuous(strength * factor[j], steps[j]) for j in worst)
+    return jumps

@@ -1,0 +1,123 @@
+"""The result of cross-validation."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepen._results.fit import Fit
+from sparsepen._results.path import Path
+from sparsepen._results.surface import Surface
+from sparsepen._typing import Floats, Indices, Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CrossValidation:
+    """Held-out errors, and the models that they choose. Lower is better.
+
+    Arrays have shape (L,) for one penalty and (K, L) for a sequence of K, with NaN where a path
+    had ended early.
+
+    Attributes
+    ----------
+    mean_error : ndarray
+        The mean over folds, each in proportion to the weight of its test rows.
+    standard_error : ndarray
+        Its standard error over folds. For a lone validation set it is over rows, or NaN if the
+        score is not a mean over rows.
+    fold_errors : ndarray
+        Each fold's errors, along an extra first axis.
+    converged : ndarray
+        Whether the fit to all the data and that in every fold converged.
+    surface : Surface
+        The paths fitted to all the data.
+    scoring : str
+        What the errors are.
+    """
+
+    mean_error: Floats
+    standard_error: Floats
+    fold_errors: Floats
+    converged: Mask
+    surface: Surface
+    scoring: str
+    _folds: Any
+
+    @property
+    def lambdas(self) -> Floats:
+        """The grid."""
+        return self.surface.lambdas
+
+    @property
+    def best(self) -> Fit:
+        """The model with the least mean error, fitted to all the data."""
+        return self.surface._fit(*self._best)
+
+    @property
+    def one_se(self) -> Fit:
+        """The same penalty at the largest lambda within one standard error of `best`."""
+        return self.surface._fit(*self._one_se)
+
+    @property
+    def path(self) -> Path:
+        """The path that `best` and `one_se` lie on."""
+        return self.surface[self._best[0]]
+
+    @property
+    def folds(self) -> list[tuple[Indices, Indices]] | None:
+        """Each fold's training and test rows, or None if the rows were never at hand."""
+        return self._folds.pairs()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the error against lambda, or for several penalties a heat map, with both choices.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from sparsepen._plots.cross_validation import plot_cross_validation
+
+        return plot_cross_validation(self, ax)
+
+    def _cell(self, values: Floats, cell: tuple[int, int]) -> float:
+        return float(np.atleast_2d(values)[cell])
+
+    def _largest_lambda(self, k: int, limit: float) -> tuple[int, int]:
+        within = np.atleast_2d(self.mean_error)[k] <= limit
+        return k, int(np.where(within, self.lambdas, -1).argmax())
+
+    @property
+    def _best(self) -> tuple[int, int]:
+        # Where a nonconvex path is flat, errors tie but for rounding. The largest lambda wins.
+        least = np.nanmin(np.atleast_2d(self.mean_error), axis=1)
+        limit = least.min() + 1e-12 * abs(least.min())
+        return self._largest_lambda(int((least <= limit).argmax()), limit)
+
+    @property
+    def _one_se(self) -> tuple[int, int]:
+        best = self._best
+        margin = np.nan_to_num(self._cell(self.standard_error, best))
+        return self._largest_lambda(best[0], self._cell(self.mean_error, best) + margin)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"CrossValidation({len(self.fold_errors)} folds, {len(self.surface)} x "
+            f"{len(self.lambdas)} models, {self.scoring})"
+        ]
+        for name, cell in ("best", self._best), ("one_se", self._one_se):
+            fit = self.surface._fit(*cell)
+            error, spread = (self._cell(x, cell) for x in (self.mean_error, self.standard_error))
+            lines.append(
+                f"  {name:<6}  {error:.5g} +/- {spread:.2g}  {fit.penalty!r}, "
+                f"lam={fit.lam:.4g}, {fit.n_nonzero} features"
+            )
+        if not self.converged[~np.isnan(self.mean_error)].all():
+            lines.append("  some fits did NOT converge")
+        return "\n".join(lines)

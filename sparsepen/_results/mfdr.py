@@ -1,0 +1,48 @@
+"""The marginal false discovery rate along a path."""
+
+import numpy as np
+
+from sparsepen._inputs.scalars import check_number
+from sparsepen._penalties.base import Penalty
+from sparsepen._results.context import Context
+from sparsepen._results.rows import SparseRows
+from sparsepen._typing import Floats
+
+
+def marginal_fdr(
+    penalty: Penalty,
+    lambdas: Floats,
+    loss: Floats,
+    rows: SparseRows,
+    context: Context,
+    sigma: float | None,
+) -> Floats:
+    """See `Path.mfdr`."""
+    from scipy.special import ndtr
+
+    if context.family != "gaussian":
+        raise ValueError(f"mfdr needs family='gaussian', but this path is {context.family!r}")
+    n, every = context.n_samples, np.arange(context.n_features)
+    if sigma is None:
+        context.require_loss("mfdr without sigma")
+        free = n - rows.counts - context.fit_intercept
+        noise = np.where(free > 0, np.sqrt(2 * n * loss / np.maximum(free, 1)), np.inf)
+    else:
+        noise = np.full(len(lambdas), check_number(sigma, "sigma", 0))
+
+    factor = np.ones(len(every)) if context.penalty_factor is None else context.penalty_factor
+    norms = np.ones(len(every)) if context.standardize else context.spreads(every) ** 2
+    penalised = (factor > 0) & (factor < np.inf)
+    kinds, counts = np.unique(factor[penalised] + 1j * norms[penalised], return_counts=True)
+    expected = np.empty(len(lambdas))
+    for k, lam in enumerate(lambdas):
+        # The score at which a feature enters. For L1, MCP and SCAD it is m_j lambda.
+        strength = context.l1_ratio * lam * kinds.real
+        door = penalty.derivative(0.0, strength)
+        if context.method == "cd":
+            curvature = kinds.imag + (1 - context.l1_ratio) * lam * kinds.real
+            door = penalty.dead_zone(strength, 1 / curvature) * curvature
+        z = door * np.sqrt(n / kinds.imag) / max(noise[k], 1e-150)
+        expected[k] = 2 * counts @ ndtr(-z)
+    selected = np.bincount(rows.row_of_each, penalised[rows.features], len(lambdas))
+    return np.minimum(expected / np.maximum(selected, 1), 1) * (selected > 0)

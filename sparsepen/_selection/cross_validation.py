@@ -1,0 +1,124 @@
+"""`cross_validate`."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._design.reading import is_tall, takes_moments
+from sparsepen._inputs.arrays import is_distributed
+from sparsepen._path.api import DEFAULT_PENALTY
+from sparsepen._path.options import parse_options
+from sparsepen._path.surface import solve_surface
+from sparsepen._path.warn import warn_unless_converged
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
+from sparsepen._progress import ProgressBar
+from sparsepen._results.cross_validation import CrossValidation
+from sparsepen._selection.evaluation import FoldTask, Outcome
+from sparsepen._selection.execution import check_workers, run_tasks
+from sparsepen._selection.folds import draw_seed
+from sparsepen._selection.scoring import Scorer
+from sparsepen._selection.splitting import split_data
+from sparsepen._typing import Floats
+
+
+@takes_moments
+def cross_validate(
+    X: Any,
+    y: Any = None,
+    penalty: Penalty | Iterable[Penalty] = DEFAULT_PENALTY,
+    *,
+    cv: Any = 10,
+    groups: ArrayLike | None = None,
+    scoring: str | Callable[..., float] | None = None,
+    random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    **options: Any,
+) -> CrossValidation:
+    """Choose lambda, and if several are given the penalty, by cross-validation.
+
+    The grid comes from all the data. Each fold is standardised from its own training rows.
+
+    Parameters
+    ----------
+    X, y, sample_weight, offset
+        As for `fit_path`. Weights count in fitting and in scoring. A list of `Moments`, one for
+        each fold, stands in for X and y.
+    penalty : Penalty or sequence of Penalty, default MCP()
+        Several are fitted as by `fit_surface`.
+    cv : int, splitter, or (train, test) pairs, default 10
+        A number of shuffled folds, stratified for the binomial family; an object with
+        scikit-learn's ``split`` method; or pairs of row indices. One pair is a validation set.
+    groups : array_like of shape (n,), optional
+        Rows of one group stay in one fold.
+    scoring : str or callable, optional
+        "mse", "mae", "deviance" (the default), or for the binomial family "error_rate" or "auc",
+        which is reported as 1 - AUC. A callable takes ``(y_true, y_pred)``, and `sample_weight`
+        if there are weights, and returns an error: lower is better.
+    random_state : int, Generator or RandomState, optional
+        Shuffles the folds when `cv` is a number. None is the same as 0, so results repeat.
+    n_jobs : int, optional
+        Threads for the folds, or -1 for all cores. BLAS is kept to one thread meanwhile.
+    executor : concurrent.futures.Executor, optional
+        Runs the folds instead.
+    **options
+        The other options of `fit_path`, and `sigma` of `fit_surface`.
+
+    Returns
+    -------
+    CrossValidation
+    """
+    settings = parse_options("cross_validate", options)
+    several = is_several(penalty)
+    penalties = check_penalties(penalty) if is_several(penalty) else (check_penalty(penalty),)
+    scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
+    n_threads = check_workers(n_jobs, executor)
+    split = split_data(X, y, sample_weight, offset, cv, groups, draw_seed(random_state), scorer)
+    split.check(scorer)
+    if executor is not None and is_distributed(X) and split.groups is None:
+        raise ValueError(
+            "executor cannot be used with a wide Dask X, which already uses the cluster"
+        )
+
+    with ProgressBar("folds", len(split.folds), settings.progress) as bar:
+        settings = replace(settings, progress=False)
+        surface = solve_surface(split.whole, penalties, settings)
+        # Every fold solves the lambdas that the whole data reached, however large its models.
+        in_folds = replace(settings, lambdas=surface.lambdas, max_support=None)
+        tall = is_tall(split.whole)
+        tasks = (FoldTask(*part, penalties, in_folds, scorer, tall) for part in split.parts(scorer))
+        outcomes = Outcome(
+            *map(np.array, zip(*run_tasks(tasks, n_threads, executor, bar), strict=True))
+        )
+
+    errors = np.where(surface.reached, outcomes.error, np.nan)
+    mean, spread = _pool(errors, outcomes.standard_error, split.folds.test @ split.label_totals())
+    failed_in_folds = surface.lambdas[(surface.reached & ~outcomes.converged).any(axis=(0, 1))]
+    warn_unless_converged(list(surface), settings, failed_in_folds)
+    cells: Any = np.s_[..., :, :] if several else np.s_[..., 0, :]
+    return CrossValidation(
+        surface=surface,
+        mean_error=mean[cells],
+        standard_error=spread[cells],
+        fold_errors=errors[cells],
+        converged=(surface.converged & outcomes.converged.all(axis=0))[cells],
+        scoring=scorer.description,
+        _folds=split.folds,
+    )
+
+
+def _pool(errors: Floats, within: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """Average the folds in proportion to their weight, and find the standard error of that."""
+    mean = np.average(errors, axis=0, weights=sizes)
+    if len(errors) == 1:
+        return mean, np.where(np.isnan(mean), np.nan, within[0])
+    with np.errstate(over="ignore", invalid="ignore"):  # a wild prediction may score infinity
+        variance = np.average((errors - mean) ** 2, axis=0, weights=sizes)
+    return mean, np.sqrt(variance / (len(errors) - 1))

@@ -1,0 +1,74 @@
+"""The work of one fold: fit its training rows, and score its test rows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsepen._design.dataset import Dataset
+from sparsepen._design.moments import Moments
+from sparsepen._design.reading import Data
+from sparsepen._path.options import Options
+from sparsepen._path.problem import PathProblem
+from sparsepen._penalties.base import Penalty
+from sparsepen._results.path import Path
+from sparsepen._selection.scoring import Scorer
+from sparsepen._typing import Floats, Mask
+
+
+class Outcome(NamedTuple):
+    """A fold's (K, L) figures."""
+
+    error: Floats
+    standard_error: Floats  # over its test rows, or NaN
+    converged: Mask
+
+
+@dataclass(frozen=True)
+class FoldTask:
+    """Everything that a fold needs, in a form that can be sent to another process.
+
+    Rows are left out by giving them no weight, so X is not copied. Moments are merged.
+    """
+
+    train: Dataset | list[Moments]
+    test: Dataset | list[Moments]
+    penalties: tuple[Penalty, ...]
+    options: Options
+    scorer: Scorer
+    is_tall: bool
+
+    def __call__(self) -> Outcome:
+        """Fit and score."""
+        train, test = self._whole(self.train), self._whole(self.test)
+        paths = PathProblem(train, self.penalties, self.options).solve()
+        errors, spreads = zip(*(self._score(path, test) for path in paths), strict=True)
+        converged = np.array([path.converged for path in paths])
+        return Outcome(np.array(errors), np.array(spreads), converged)
+
+    def _whole(self, part: Dataset | list[Moments]) -> Data:
+        if isinstance(part, Dataset):
+            return part
+        merged = Moments().merge(*part)
+        merged._is_tall = self.is_tall
+        return merged
+
+    def _score(self, path: Path, test: Data) -> tuple[Floats, Floats]:
+        features, coef = path._rows.compact()
+        if isinstance(test, Moments):
+            return _squared_error(test, features, coef, path.intercept), np.full(len(path), np.nan)
+        rows = np.flatnonzero(test.sample_weight)
+        eta = test.matrix.times(features, coef.T, rows) + path.intercept
+        if test.offset is not None:
+            eta += test.offset[rows, None]
+        return self.scorer(test.y[rows], eta, test.sample_weight[rows])
+
+
+def _squared_error(test: Moments, features: np.ndarray, coef: Floats, intercept: Floats) -> Floats:
+    """The variance of the residual plus the square of its mean."""
+    columns = np.append(features, test.n_features)
+    contrast = np.column_stack([-coef, np.ones(len(coef))])
+    covariance = test._covariance.take(columns, axis=0).take(columns, axis=1)
+    variance = np.einsum("kj,kj->k", contrast @ covariance, contrast)
+    bias = (contrast @ test._origin[columns] - intercept) + contrast @ test._offset[columns]
+    return np.maximum(variance, 0) + bias**2

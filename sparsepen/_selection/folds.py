@@ -1,0 +1,185 @@
+"""Who trains and who tests in each fold."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._design.dataset import Dataset
+from sparsepen._inputs.scalars import check_count
+from sparsepen._typing import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Rows that every fold treats alike share a label.
+
+    `train` and `test` say how often each fold uses a row of each label. `labels` is None where
+    the rows are not at hand.
+    """
+
+    labels: Indices | None
+    train: NDArray[np.integer[Any]]
+    test: NDArray[np.integer[Any]]
+
+    @classmethod
+    def partition(cls, labels: Indices | None, count: int) -> "Folds":
+        """Fold k tests on label k and trains on the rest."""
+        test = np.eye(count, dtype=np.uint8)
+        return cls(labels, 1 - test, test)
+
+    @classmethod
+    def from_pairs(cls, pairs: Iterable[Any], n_rows: int) -> "Folds":
+        """Read (train, test) pairs of row indices or masks."""
+        uses = [
+            _row_counts(rows, n_rows, f"fold {k}'s {role} set")
+            for k, pair in enumerate(pairs)
+            for rows, role in zip(_as_pair(pair), ("training", "test"), strict=True)
+        ]
+        if not uses:
+            raise ValueError("cv gave no folds; an iterator may have been used up already")
+        labels = np.zeros(n_rows, np.intp)
+        for counts in uses:
+            keys = labels * (int(counts.max()) + 1) + counts
+            _, firsts, labels = np.unique(keys, return_index=True, return_inverse=True)
+        table = np.array([counts[firsts] for counts in uses])
+        return cls(labels, table[0::2], table[1::2])
+
+    def __len__(self) -> int:
+        return len(self.train)
+
+    @property
+    def n_labels(self) -> int:
+        """The number of kinds of row."""
+        return self.train.shape[1]
+
+    def pairs(self) -> list[tuple[Indices, Indices]] | None:
+        """The row indices of each fold's training and test sets."""
+        if self.labels is None:
+            return None
+        rows = np.arange(len(self.labels))
+        return [
+            (rows.repeat(train[self.labels]), rows.repeat(test[self.labels]))
+            for train, test in zip(self.train, self.test, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Dealer:
+    """Deals rows to `count` folds at random, in a way that each chunk can repeat for itself."""
+
+    count: int
+    seed: int
+    n_rows: int | None
+
+    def __call__(self, number: int, start: int | None, length: int) -> Indices:
+        """Label `length` rows from `start` on, or if that is unknown, chunk `number`."""
+        if start is None or self.n_rows is None:
+            return (self._shuffle(number, length) + number) % self.count
+        size = self.count * -(-(2**16) // self.count)
+        first, last = start // size, (start + length - 1) // size
+        decks = [
+            self._shuffle(k, min(size, self.n_rows - k * size)) for k in range(first, last + 1)
+        ]
+        return np.concatenate(decks)[start - first * size :][:length] % self.count
+
+    def _shuffle(self, deck: int, length: int) -> Indices:
+        return np.random.default_rng([self.seed, deck]).permutation(length)
+
+
+def is_count(cv: Any) -> bool:
+    """Whether `cv` is a number of folds, which is then checked."""
+    return isinstance(cv, Integral | float) and bool(check_count(cv, "cv", 2))
+
+
+def draw_seed(random_state: Any) -> int:
+    """One integer from any of NumPy's sources of randomness. None is 0."""
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(8))
+    return 0 if random_state is None else check_count(random_state, "random_state", 0)
+
+
+def make_folds(
+    cv: Any, groups: Any, seed: int, n_rows: int, data: Dataset | None, stratify: bool, X: Any
+) -> Folds:
+    """Turn `cv` into folds. `data` is None if the rows are on other machines."""
+    if groups is not None:
+        groups = np.asarray(groups)
+        if groups.shape != (n_rows,):
+            raise ValueError(f"groups has shape {groups.shape}, but X has {n_rows} rows")
+    y = None if data is None else data.y
+    if is_count(cv):
+        rows = np.arange(n_rows) if data is None else np.flatnonzero(data.sample_weight)
+        classes = y[rows] if stratify and y is not None else None
+        labels = np.zeros(n_rows, np.intp)
+        if groups is None:
+            labels[rows] = _deal_rows(cv, seed, len(rows), classes)
+        else:
+            labels[rows] = _deal_groups(cv, seed, groups[rows], classes)
+        return Folds.partition(labels, cv)
+    if hasattr(cv, "split") and not isinstance(cv, str):
+        return Folds.from_pairs(
+            cv.split(X, y, **{} if groups is None else {"groups": groups}), n_rows
+        )
+    if isinstance(cv, str) or not isinstance(cv, Iterable):
+        raise TypeError(f"cv must be a number, a splitter or (train, test) pairs, got {cv!r}")
+    if groups is not None:
+        raise ValueError("groups would be ignored, since cv already lists the rows of each fold")
+    if isinstance(cv, list | tuple) and len(cv) == 2 and all(map(_is_rows, cv)):
+        cv = [cv]
+    return Folds.from_pairs(cv, n_rows)
+
+
+def _deal_rows(count: int, seed: int, n_rows: int, classes: Floats | None) -> Indices:
+    if count > n_rows:
+        raise ValueError(f"cv={count} needs at least {count} rows with weight, got {n_rows}")
+    if classes is None:
+        return Dealer(count, seed, n_rows)(0, 0, n_rows)
+    labels = np.empty(n_rows, np.intp)
+    order = np.lexsort([np.random.default_rng(seed).random(n_rows), classes])
+    labels[order] = np.arange(n_rows) % count
+    return labels
+
+
+def _deal_groups(count: int, seed: int, groups: NDArray[Any], classes: Floats | None) -> Indices:
+    """Give each group, largest first, to the fold that has least of what it holds."""
+    if (groups != groups).any() or (groups.dtype == object and None in groups):
+        raise ValueError("groups contains a missing value")
+    names, group_of_row = np.unique(groups, return_inverse=True)
+    if count > len(names):
+        raise ValueError(f"cv={count} needs at least {count} groups, got {len(names)}")
+    kinds = [np.ones(len(groups))] if classes is None else [classes, 1 - classes]
+    shares = np.array([np.bincount(group_of_row, kind) / (kind.sum() or 1) for kind in kinds]).T
+    shuffled = np.random.default_rng(seed).permutation(len(names))
+    load, fold_of_group = np.zeros((count, len(kinds))), np.empty(len(names), np.intp)
+    for group in shuffled[np.argsort(-shares[shuffled].sum(axis=1), kind="stable")]:
+        fold = fold_of_group[group] = (load @ shares[group] + 1e-9 * load.sum(axis=1)).argmin()
+        load[fold] += shares[group]
+    return fold_of_group[group_of_row]
+
+
+def _is_rows(value: Any) -> bool:
+    return hasattr(value, "__len__") and (len(value) == 0 or np.ndim(next(iter(value))) == 0)
+
+
+def _as_pair(pair: Any) -> Any:
+    if not hasattr(pair, "__len__") or len(pair) != 2:
+        raise ValueError(f"cv must give (train, test) pairs of row indices, got {pair!r:.60}")
+    return pair
+
+
+def _row_counts(rows: Any, n_rows: int, name: str) -> NDArray[np.integer[Any]]:
+    rows = np.asarray(rows)
+    if rows.dtype == bool and rows.shape == (n_rows,):
+        rows = np.flatnonzero(rows)
+    if rows.size == 0:
+        raise ValueError(f"cv: {name} is empty")
+    if rows.ndim != 1 or rows.dtype.kind not in "iu":
+        raise TypeError(f"cv: {name} must be row indices, or a mask of length {n_rows}")
+    if rows.min() < 0 or rows.max() >= n_rows:
+        raise ValueError(f"cv: {name} has an index outside X's {n_rows} rows")
+    counts = np.bincount(rows.astype(np.intp), minlength=n_rows)
+    return counts.astype(np.min_scalar_type(counts.max()))

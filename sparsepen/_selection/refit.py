@@ -1,0 +1,42 @@
+"""The unpenalised fit on a support."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sparsepen._design.reading import read_data
+from sparsepen._path.options import Options
+from sparsepen._path.problem import PathProblem
+from sparsepen._path.warn import warn_unless_converged
+from sparsepen._penalties.piecewise import L1
+from sparsepen._results.fit import Fit
+
+
+def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
+    """See `Fit.refit`."""
+    unknown = given.keys() - {"sample_weight", "offset", "bounds", "tol", "max_iter"}
+    if unknown:
+        raise TypeError(f"refit() has no option {min(unknown)!r}")
+    context = fit._context
+    data = read_data(X, y, given.pop("sample_weight", None), given.pop("offset", None), fit.family)
+    positions = context.locate(data.feature_names, data.n_features)
+    factor = np.full(data.n_features, np.inf)
+    factor[positions[fit.support]] = 0
+    options = Options(
+        lambdas=0.0,
+        family=fit.family,
+        penalty_factor=factor,
+        fit_intercept=context.fit_intercept,
+        **given,
+    )
+    (path,) = PathProblem(data, (L1(),), options).solve()
+    warn_unless_converged([path], options)
+
+    # The result keeps the first fit's order of columns, whatever the order of the new X.
+    new = path._context
+    assert new.spread is not None
+    new = replace(
+        new, feature_names=fit.feature_names, spread=new.spread[positions], penalty_factor=None
+    )
+    return replace(path[0], coef=path.coef[0, positions], penalty=None, _context=new)

@@ -1,0 +1,174 @@
+"""Dividing data of any kind among folds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsepen._design.dataset import Dataset
+from sparsepen._design.design import prefers_gram
+from sparsepen._design.grouped import moments_by_label
+from sparsepen._design.moments import Moments
+from sparsepen._design.reading import (
+    Data,
+    check_moments,
+    is_moments_list,
+    is_reducible,
+    read_data,
+    require_rows,
+)
+from sparsepen._families import FAMILIES
+from sparsepen._inputs.arrays import is_distributed
+from sparsepen._selection.folds import Dealer, Folds, is_count, make_folds
+from sparsepen._selection.scoring import Scorer
+from sparsepen._typing import Floats
+
+Part = Dataset | list[Moments]
+
+# Rows are summarised by label only while that takes few merges and little memory.
+MAX_LABELS = 64
+MAX_MOMENT_VALUES = 2**26
+
+
+@dataclass
+class Split:
+    """The whole data, and the means to make each fold's two parts.
+
+    With `groups`, the moments of each label, a training set is a merge of some of them. That is
+    as cheap as subtracting a fold from the total, and an outlier cannot cancel any digits.
+    """
+
+    whole: Data
+    folds: Folds
+    rows: Dataset | None = None
+    groups: list[Moments] | None = None
+
+    def parts(self, scorer: Scorer) -> Iterator[tuple[Part, Part]]:
+        """Yield each fold's training and test data."""
+        # A lone validation set needs its rows for a standard error.
+        by_rows = self.rows is not None and (scorer.rule != "mse" or len(self.folds) == 1)
+        for train, test in zip(self.folds.train, self.folds.test, strict=True):
+            yield (
+                self._part(train, self.groups is None),
+                self._part(test, by_rows or self.groups is None),
+            )
+
+    def _part(self, uses: Any, by_rows: bool) -> Part:
+        if by_rows:
+            assert self.rows is not None
+            return self.rows.reweighted(uses[self.folds.labels])
+        assert self.groups is not None
+        return [self.groups[label] for label in np.arange(len(uses)).repeat(uses)]
+
+    def label_totals(self, values: Floats | float = 1.0) -> Floats:
+        """The weighted sum of `values` over each label's rows."""
+        if self.rows is None:
+            assert self.groups is not None
+            return np.array([group.total_weight for group in self.groups])
+        assert self.folds.labels is not None
+        totals: Any = np.bincount(
+            self.folds.labels, self.rows.weights * values, self.folds.n_labels
+        )
+        return totals
+
+    def check(self, scorer: Scorer) -> None:
+        """Refuse folds that cannot be fitted or scored."""
+        family, has_weight = scorer.family.name, self.label_totals() > 0
+        needs = {"row with weight": has_weight}
+        if self.rows is not None and family != "gaussian":
+            positive = "row of class 1" if family == "binomial" else "positive count"
+            needs[positive] = self.label_totals(self.rows.y) > 0
+            if family == "binomial":
+                needs["row of class 0"] = self.label_totals(1 - self.rows.y) > 0
+        test_needs = needs if scorer.rule == "auc" else {"row with weight": has_weight}
+        for role, uses, wanted in (
+            ("training", self.folds.train, needs),
+            ("test", self.folds.test, test_needs),
+        ):
+            for what, present in wanted.items():
+                lacking = ~uses[:, present].any(axis=1)
+                if lacking.any():
+                    raise ValueError(
+                        f"fold {lacking.argmax()}'s {role} set has no {what}; use fewer folds, "
+                        "or stratified ones"
+                    )
+
+
+def split_data(
+    X: Any, y: Any, sample_weight: Any, offset: Any, cv: Any, groups: Any, seed: int, scorer: Scorer
+) -> Split:
+    """Read the data and draw the folds."""
+    family = scorer.family.name
+    if isinstance(X, Moments):
+        raise TypeError("cross_validate needs a list with one Moments for each fold")
+    if is_moments_list(X):
+        check_moments(X, y, sample_weight, offset, family)
+        return _split_moments(list(X), cv, groups, scorer)
+    if is_distributed(X) and is_reducible(X, family):
+        return _split_distributed(X, y, sample_weight, offset, cv, groups, seed, scorer)
+
+    data = read_data(X, y, sample_weight, offset, family)
+    assert isinstance(data, Dataset)
+    FAMILIES[family].check_mean(data.y_origin + data.y_offset)
+    n = len(data.y)
+    folds = make_folds(
+        cv,
+        groups,
+        seed,
+        n,
+        data,
+        family == "binomial",
+        np.empty((n, 0)) if is_distributed(X) else X,
+    )
+    n_labels = folds.n_labels
+    few = n_labels <= min(MAX_LABELS, MAX_MOMENT_VALUES / data.n_features**2)
+    if family != "gaussian" or not few or is_distributed(X) or not prefers_gram(data):
+        return Split(data, folds, data)
+    assert folds.labels is not None
+    by_label = moments_by_label(data, folds.labels, n_labels)
+    whole = Moments().merge(*by_label)
+    whole._is_tall = data.is_tall
+    return Split(whole, folds, data, by_label)
+
+
+def _split_moments(parts: list[Moments], cv: Any, groups: Any, scorer: Scorer) -> Split:
+    _require_mse(scorer, "Moments")
+    if len(parts) < 2:
+        raise ValueError("cross-validation needs at least 2 Moments, one for each fold")
+    if groups is not None or not is_count(cv) or cv not in (10, len(parts)):
+        raise ValueError("cv and groups cannot be chosen for Moments: each Moments is one fold")
+    if not all(part._knows_y for part in parts):
+        raise ValueError("cross-validation needs y_variance; pass it to Moments.from_covariance")
+    whole = Moments().merge(*parts)
+    parts = [part._aligned(whole.feature_names, whole.n_features) for part in parts]
+    return Split(whole, Folds.partition(None, len(parts)), None, parts)
+
+
+def _split_distributed(
+    X: Any, y: Any, sample_weight: Any, offset: Any, cv: Any, groups: Any, seed: int, scorer: Scorer
+) -> Split:
+    from sparsepen._design.distributed import reduce_rows
+    from sparsepen._matrices.distributed import known_shape, own_lengths
+
+    _require_mse(scorer, "a tall Dask X")
+    labels: Any
+    if is_count(cv) and groups is None:
+        folds, labels = Folds.partition(None, cv), Dealer(cv, seed, known_shape(X)[0])
+    else:
+        n = sum(own_lengths(X))
+        folds = make_folds(cv, groups, seed, n, None, False, np.empty((n, 0)))
+        labels = folds.labels
+    n_labels = folds.n_labels
+    if n_labels > MAX_LABELS:
+        raise ValueError(
+            f"these folds cut a Dask X into {n_labels} kinds of row, and at most {MAX_LABELS} are "
+            "supported; use fewer folds, or ones that do not overlap"
+        )
+    by_label = reduce_rows(X, y, sample_weight, offset, labels, n_labels)
+    return Split(require_rows(Moments().merge(*by_label)), folds, None, by_label)
+
+
+def _require_mse(scorer: Scorer, source: str) -> None:
+    if scorer.rule != "mse":
+        raise ValueError(f"scoring must be 'mse' for {source}: other errors need the rows")

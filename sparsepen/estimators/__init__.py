@@ -1,0 +1,10 @@
+"""scikit-learn estimators. They need scikit-learn, which the rest of the package does not."""
+
+from sparsepen._extras import require as _require
+
+_require("sklearn", "sparsepen.estimators")
+
+from sparsepen.estimators._classifiers import SparseClassifier, SparseClassifierCV
+from sparsepen.estimators._regressors import SparseRegressor, SparseRegressorCV
+
+__all__ = ["SparseClassifier", "SparseClassifierCV", "SparseRegressor", "SparseRegressorCV"]
