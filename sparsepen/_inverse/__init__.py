@@ -1,0 +1,1 @@
+"""Linear inverse problems: proximal gradient methods and total variation."""

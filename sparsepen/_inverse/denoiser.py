@@ -1,0 +1,124 @@
+"""Driving the total-variation kernels to a given duality gap."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsepen._interrupt import checkpoint
+from sparsepen._kernels import tv, tv_line
+from sparsepen._typing import Floats
+
+# Pixel updates in one kernel call, which cannot be interrupted.
+WORK_PER_CALL = 20_000_000
+# Step k has the momentum k / (k + DAMPING). The gap closes sooner than with the classical 3.
+DAMPING = 6.0
+# The gap falls about as fast as this power of the step count, which tells when to look again.
+GAP_DECAY = 2.5
+# This flattens any image whose squares are in range, and its products do not overflow.
+MAX_STRENGTH = 1e200
+
+
+class Certificate(NamedTuple):
+    """What is known of a denoised image."""
+
+    variation: float
+    objective: float
+    gap: float  # bounds the objective's distance from its minimum
+
+
+def variation(x: Floats, isotropic: bool) -> float:
+    """Total variation by forward differences, which are 0 across the border."""
+    lengths = np.zeros_like(x)
+    for axis in range(x.ndim):
+        along, total = np.moveaxis(x, axis, 0), np.moveaxis(lengths, axis, 0)[:-1]
+        difference = along[1:] - along[:-1]
+        total += (np.square if isotropic else np.abs)(difference, out=difference)
+    return float((np.sqrt(lengths, out=lengths) if isotropic else lengths).sum())
+
+
+class Denoiser:
+    """Minimises ``|x - z|^2 / 2 + lam TV(x)`` for arrays of one shape, each from the last dual."""
+
+    def __init__(self, shape: tuple[int, ...], isotropic: bool) -> None:
+        extents = [n for n in shape if n > 1]
+        self.isotropic, self.is_line = isotropic, len(extents) <= 1
+        self.n_iter = 0
+        if not self.is_line:
+            self.shape = (1, *extents)[-3:]
+            self.dual = np.zeros((*self.shape[:2], len(extents), self.shape[2]))
+            self.lam = 0.0
+            self.first_batch = 2
+
+    def denoise(
+        self, z: Floats, lam: float, max_iter: int, *, gap: float = 0.0, relative_gap: float = 0.0
+    ) -> Certificate:
+        """Overwrite `z`, stopping once either bound on the duality gap holds."""
+        if lam == 0 or z.size == 1:
+            return Certificate(variation(z, self.isotropic), 0.0, 0.0)
+        lam = min(lam, MAX_STRENGTH)
+        work = np.ascontiguousarray(z)
+        if self.is_line:
+            certificate = denoise_line(work.reshape(-1), lam)
+        else:
+            certificate = self._project(work.reshape(self.shape), lam, max_iter, gap, relative_gap)
+        if work is not z:
+            z[...] = work
+        return certificate
+
+    def _project(
+        self, z: Floats, lam: float, max_iter: int, gap: float, relative_gap: float
+    ) -> Certificate:
+        if self.lam not in (0, lam):
+            self.dual *= lam / self.lam
+        self.lam, mean = lam, float(z.mean())
+        projection = tv.Projection(z, self.dual, lam, mean, self.isotropic)
+        goal = self.first_batch
+        while True:
+            while (left := min(goal, max_iter) - projection.n_iter) > 0:
+                checkpoint()
+                projection.advance(min(left, 1 + WORK_PER_CALL // z.size), DAMPING)
+            certificate, is_flat = certify(lam, *projection.measure())
+            allowed, done = max(gap, relative_gap * certificate.objective), projection.n_iter
+            if certificate.gap <= allowed or done >= max_iter:
+                break
+            excess = certificate.gap / allowed if allowed else math.inf
+            goal = 2 + int(done * min(max(excess ** (1 / GAP_DECAY), 1.05), 2))
+
+        self.n_iter += done
+        # The next problem is probably a little easier if this one needed only one look.
+        self.first_batch = max(2, done * 3 // 4 if done == self.first_batch else done)
+        if is_flat:
+            z.fill(mean)
+        else:
+            projection.finish()
+        return certificate
+
+
+def certify(
+    lam: float, total: float, pairing: float, misfit: float, spread: float
+) -> tuple[Certificate, bool]:
+    """Certify the dual's image or the constant one, whichever is better, and tell which.
+
+    Under a large lam the dual's image keeps ripples that cost more than flattening it does.
+    """
+    gap = lam * total - pairing
+    if spread / 2 < gap:
+        return Certificate(0.0, misfit / 2 + pairing + spread / 2, spread / 2), True
+    return Certificate(total, misfit / 2 + lam * total, max(gap, 0.0)), False
+
+
+def denoise_line(z: Floats, lam: float) -> Certificate:
+    """Overwrite a signal with the exact minimiser."""
+    mean = z.mean()
+    centred = z - mean
+    # From here on the answer is constant, and the kernel would lose the data's digits to lam's.
+    if lam >= np.abs(np.cumsum(centred)).max():
+        z.fill(0)
+    else:
+        z[:] = centred
+        tv_line.denoise(z, lam)
+    centred -= z
+    total = variation(z, isotropic=False)
+    z += mean
+    return Certificate(total, float(centred @ centred) / 2 + lam * total, 0.0)

@@ -1,0 +1,185 @@
+"""The total-variation penalty, and denoising with it."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._inputs.scalars import check_count, check_flag, check_number
+from sparsepen._inverse.arrays import Array, check_array
+from sparsepen._inverse.denoiser import Denoiser, variation
+from sparsepen._typing import Floats
+from sparsepen._warnings import warn
+
+MAX_AXES = 3
+
+
+@dataclass(frozen=True, repr=False)
+class TV:
+    """Total variation of a signal, image or volume: a penalty for `ista`, `fista` and `twist`.
+
+    Differences are forward, and 0 across the border. Like the separable penalties, `TV` is an
+    immutable, hashable value that takes its strength as an argument.
+
+    Parameters
+    ----------
+    isotropic : bool, default True
+        Sum the Euclidean norm of each pixel's differences. Otherwise sum their absolute values,
+        which favours edges along the axes.
+    channel_axis : int, optional
+        An axis of colours or other channels, each of which is penalised on its own.
+
+    Examples
+    --------
+    >>> TV().prox([0.0, 0.0, 4.0, 4.0], lam=1.0)
+    array([0.5, 0.5, 3.5, 3.5])
+    """
+
+    isotropic: bool = True
+    _: KW_ONLY
+    channel_axis: int | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["isotropic"] = check_flag(self.isotropic, "isotropic")
+        if self.channel_axis is not None:
+            axis = check_count(self.channel_axis, "channel_axis", -MAX_AXES - 1)
+            vars(self)["channel_axis"] = axis
+
+    def __repr__(self) -> str:
+        channels = "" if self.channel_axis is None else f", channel_axis={self.channel_axis}"
+        return f"TV(isotropic={self.isotropic}{channels})"
+
+    def value(self, x: ArrayLike, lam: float) -> float:
+        """Evaluate the penalty.
+
+        Parameters
+        ----------
+        x : array_like
+            Real, with 1 to 3 axes besides `channel_axis`.
+        lam : float
+            Strength, at least 0.
+
+        Returns
+        -------
+        float
+            `lam` times the total variation. It is one number, as the penalty is not separable.
+        """
+        lam = check_number(lam, "lam", 0, ends="[)")
+        total = 0.0
+        for channel in self._channels(check_array(x, "x"), "x"):
+            unit = safe_unit(channel)
+            total += unit * variation(channel if unit == 1 else channel / unit, self.isotropic)
+        return lam * total
+
+    def prox(
+        self,
+        z: ArrayLike,
+        lam: float,
+        step: float = 1.0,
+        *,
+        tol: float = 1e-4,
+        max_iter: int = 20_000,
+    ) -> Floats:
+        """Minimise ``sum((x - z)**2) / (2 * step) + lam * TV(x)``.
+
+        Parameters
+        ----------
+        z : array_like
+            Real, with 1 to 3 axes besides `channel_axis`.
+        lam : float
+            Strength, at least 0.
+        step : float, default 1.0
+            Any positive step.
+        tol, max_iter
+            As for `denoise_tv`.
+
+        Returns
+        -------
+        ndarray
+            The minimiser, in double precision.
+        """
+        lam = check_number(lam, "lam", 0, ends="[)") * check_number(step, "step", 0)
+        return self._denoise(z, "z", lam, tol, max_iter)
+
+    def _denoise(self, data: ArrayLike, name: str, lam: float, tol: float, max_iter: int) -> Floats:
+        tol, max_iter = check_number(tol, "tol", 0), check_count(max_iter, "max_iter")
+        x = check_array(data, name).copy()
+        worst = 0.0
+        for channel in self._channels(x, name):
+            unit = safe_unit(channel)
+            if unit != 1:
+                channel /= unit
+            denoiser = Denoiser(channel.shape, self.isotropic)
+            _, objective, gap = denoiser.denoise(channel, lam / unit, max_iter, relative_gap=tol)
+            if unit != 1:
+                channel *= unit
+            if gap > tol * objective:
+                worst = max(worst, gap / objective if objective > 0 else math.inf)
+        if worst:
+            warn(
+                f"TV denoising stopped at max_iter={max_iter} with a relative duality gap of "
+                f"{worst:.2g}, above tol={tol:g}. Raise max_iter or tol."
+            )
+        return x
+
+    def _channels(self, x: Array, name: str) -> list[Floats]:
+        """Views of the parts of `x` that are penalised on their own."""
+        if np.iscomplexobj(x):
+            raise TypeError(f"TV does not support complex data, and {name} is complex")
+        axis = self.channel_axis
+        if axis is not None and not -x.ndim <= axis < x.ndim:
+            raise ValueError(f"channel_axis={axis} is not an axis of {name}, of shape {x.shape}")
+        if not 1 <= x.ndim - (axis is not None) <= MAX_AXES:
+            raise ValueError(
+                f"{name} must have 1 to {MAX_AXES} axes besides channel_axis, got shape {x.shape}"
+            )
+        return [x] if axis is None else list(np.moveaxis(x, axis, 0))
+
+
+def safe_unit(x: Floats) -> float:
+    """A power of two, so exact to divide by, that keeps the squares of `x` within range."""
+    exponent = math.frexp(max(x.max(), -x.min()))[1]
+    return 1.0 if abs(exponent) < 256 else math.ldexp(0.5, exponent)
+
+
+def denoise_tv(
+    image: ArrayLike,
+    lam: float,
+    *,
+    isotropic: bool = True,
+    channel_axis: int | None = None,
+    tol: float = 1e-4,
+    max_iter: int = 20_000,
+) -> Floats:
+    """Denoise by minimising ``sum((x - image)**2) / 2 + lam * TV(x)``.
+
+    Parameters
+    ----------
+    image : array_like
+        A real signal, image or volume. Its values are never rescaled: an 8-bit image needs a
+        `lam` 255 times that of the same image in [0, 1].
+    lam : float
+        Strength, at least 0, in the image's units. The noise's standard deviation is a good start.
+    isotropic : bool, default True
+        See `TV`.
+    channel_axis : int, optional
+        An axis of colours or other channels, each of which is denoised on its own.
+    tol : float, default 1e-4
+        Stop when the duality gap is at most this share of the objective, which is then at least
+        as close to its minimum. A signal with one axis is solved exactly.
+    max_iter : int, default 20000
+        The most steps for one channel. Reaching it gives a `ConvergenceWarning`.
+
+    Returns
+    -------
+    ndarray
+        In double precision, with the shape, units and mean of `image`.
+
+    Examples
+    --------
+    >>> denoise_tv([1, 3, 2, 10], lam=1.0)
+    array([2. , 2.5, 2.5, 9. ])
+    """
+    lam = check_number(lam, "lam", 0, ends="[)")
+    return TV(isotropic, channel_axis=channel_axis)._denoise(image, "image", lam, tol, max_iter)
