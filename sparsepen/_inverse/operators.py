@@ -1,0 +1,108 @@
+"""The forward model, applied with checks on whatever it returns."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sparsepen._interrupt import checkpoint
+from sparsepen._inverse.arrays import Array, as_numbers, check_finite, inner, norm
+from sparsepen._inverse.forms import Map, Shape, as_functions
+
+# Loose enough for an operator that works in single precision.
+ADJOINT_TOLERANCE = 1e-4
+# Backtracking repairs an estimate that is too low, so a rough one is enough.
+POWER_TOLERANCE = 0.01
+MAX_POWER_STEPS = 30
+
+
+class Operator:
+    """A linear map from arrays like x to arrays like y.
+
+    Its results may be its argument or a buffer that it reuses, so never write to or keep them.
+    """
+
+    def __init__(self, A: Any, adjoint: Any, y: Array, shape: Shape | None) -> None:
+        self._forward, self._backward = as_functions(A, adjoint, y.shape, shape)
+        self.is_matrix = not (callable(A) or hasattr(A, "matvec"))
+        self.y_shape = y.shape
+        self.precision = float(np.finfo(float).eps)
+
+        image = self._probe(self._backward, y, "adjoint")
+        if image.ndim == 0 or image.size == 0:
+            raise ValueError(f"adjoint must return an array like x, got shape {image.shape}")
+        if shape not in (None, image.shape):
+            raise ValueError(f"adjoint returns shape {image.shape}, but x0 or shape has {shape}")
+        self.x_shape, self.x_dtype = image.shape, image.dtype
+
+    def forward(self, x: Array) -> Array:
+        """Return ``A x``."""
+        return self._check(self._forward(x), "A", self.y_shape, "y")
+
+    def adjoint(self, r: Array) -> Array:
+        """Return ``A' r``."""
+        image = self._check(self._backward(r), "adjoint", self.x_shape, "x")
+        if image.dtype.kind == "c" and self.x_dtype.kind != "c":
+            raise TypeError("adjoint returned real values for y, then complex ones; make y complex")
+        return image
+
+    def check_adjoint(self) -> None:
+        """Compare ``<A u, v>`` with ``<u, A' v>`` for random u and v."""
+        if self.is_matrix:
+            return
+        rng = np.random.default_rng(0)
+        u = random_array(rng, self.x_shape, self.x_dtype)
+        image = self._check(self._probe(self._forward, u, "A"), "A", self.y_shape, "y")
+        v = random_array(rng, self.y_shape, image.dtype)
+        left, typical = inner(image, v), norm(image) * norm(v) / math.sqrt(v.size)
+        right = inner(u, self.adjoint(v))
+        if abs(left - right) > ADJOINT_TOLERANCE * typical:
+            raise ValueError(
+                f"adjoint is not the adjoint of A, or A is not linear: for random u and v, "
+                f"<A u, v> = {left:.6g} but <u, adjoint(v)> = {right:.6g}. Look at its scale and "
+                "its borders, or pass check_adjoint=False to use an approximate one."
+            )
+
+    def estimate_lipschitz(self, y: Array) -> float:
+        """Estimate the largest eigenvalue of ``A'A`` from below, by the power method."""
+        # The first step goes along A'y, which for a blur is already near the leading eigenvector.
+        u = self.adjoint(y)
+        if not u.any():
+            u = random_array(np.random.default_rng(0), self.x_shape, self.x_dtype)
+        estimate = 0.0
+        for _ in range(MAX_POWER_STEPS):
+            checkpoint()
+            u = u / np.abs(u).max()
+            length = norm(u)
+            u = self.adjoint(self.forward(u).copy())
+            previous, estimate = estimate, norm(u) / length
+            if estimate - previous <= POWER_TOLERANCE * estimate:
+                break
+        if not math.isfinite(estimate):
+            raise ValueError("A is too large for double precision; change its units")
+        return estimate or 1.0
+
+    def _probe(self, function: Map, argument: Array, name: str) -> Array:
+        """Apply a function to a copy, to see that it leaves its argument alone."""
+        copy = argument.copy()
+        output = np.asarray(function(copy))
+        if not np.array_equal(copy, argument):
+            raise ValueError(f"{name} must not change its argument")
+        if output.dtype.kind in "fc":
+            self.precision = max(self.precision, float(np.finfo(output.dtype).eps))
+        label = f"the output of {name}"
+        return check_finite(as_numbers(output, label), label)
+
+    @staticmethod
+    def _check(output: Any, name: str, shape: Shape, model: str) -> Array:
+        label = f"the output of {name}"
+        array = as_numbers(output, label)
+        if array.shape != shape:
+            raise ValueError(f"{label} has shape {array.shape}, but {model} has shape {shape}")
+        return array if math.isfinite(inner(array, array)) else check_finite(array, label)
+
+
+def random_array(rng: np.random.Generator, shape: Shape, dtype: np.dtype[Any]) -> Array:
+    """Standard normal values, in both parts if they are complex."""
+    values = rng.standard_normal(shape)
+    return values + 1j * rng.standard_normal(shape) if dtype.kind == "c" else values

@@ -1,0 +1,105 @@
+"""Each kind of penalty, bound to its strength, behind the one interface that the solvers use."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepen._inputs.scalars import check_number
+from sparsepen._inverse.arrays import Array, as_numbers, check_finite
+from sparsepen._inverse.denoiser import Denoiser, variation
+from sparsepen._inverse.tv import TV
+from sparsepen._penalties.base import Penalty, strengths
+from sparsepen._penalties.catalogue import check_penalty
+
+# The dual is kept, so a prox that is cut short here carries on in the next iteration.
+MAX_INNER_STEPS = 200
+
+
+class Shrunk(NamedTuple):
+    """The result of a prox."""
+
+    x: Array
+    cost: float | None  # the penalty at x, if that came for free
+    slack: float  # how far an inexact prox may be from its minimum, in the objective's units
+
+
+class Exact:
+    """A separable penalty, or the user's own object."""
+
+    def __init__(self, penalty: Any, lam: Any) -> None:
+        self.penalty, self.lam = penalty, lam
+
+    def value(self, x: Array) -> float:
+        """The penalty at x, which is infinite if x breaks a constraint."""
+        values = as_numbers(self.penalty.value(x, self.lam), "the output of penalty.value")
+        total = values.sum()
+        if values.dtype == complex or not total > -math.inf:
+            raise ValueError(f"penalty.value must be real and not NaN or -inf, got {total}")
+        return float(total)
+
+    def prox(self, z: Array, step: float, allowance: float) -> Shrunk:
+        """Shrink z, which may be overwritten."""
+        label = "the output of penalty.prox"
+        x = as_numbers(self.penalty.prox(z, self.lam, step), label)
+        if isinstance(self.penalty, Penalty):
+            return Shrunk(x, None, 0.0)
+        if x.shape != z.shape:
+            raise ValueError(f"{label} has shape {x.shape}, but x has shape {z.shape}")
+        if x.dtype == complex and z.dtype != complex:
+            raise TypeError(f"{label} is complex, but x is real")
+        # The copy guards against an object that reuses its output.
+        return Shrunk(check_finite(x, label).astype(z.dtype), None, 0.0)
+
+
+class WarmTV:
+    """Total variation, whose prox starts from the last one's dual."""
+
+    def __init__(self, penalty: TV, lam: float, x: Array) -> None:
+        if np.iscomplexobj(x):
+            raise TypeError(
+                "TV does not support complex data, and x is complex. For a real image with complex "
+                "measurements, give A as a function whose adjoint returns the real part."
+            )
+        self.penalty, self.lam = penalty, lam
+        self.denoisers = [Denoiser(c.shape, penalty.isotropic) for c in penalty._channels(x, "x")]
+
+    def value(self, x: Array) -> float:
+        """The penalty at x."""
+        channels = self.penalty._channels(x, "x")
+        return self.lam * sum(variation(channel, self.penalty.isotropic) for channel in channels)
+
+    def prox(self, z: Array, step: float, allowance: float) -> Shrunk:
+        """Denoise z in place, aiming at a slack of at most `allowance`."""
+        gap = allowance * step / len(self.denoisers)
+        results = [
+            denoiser.denoise(channel, self.lam * step, MAX_INNER_STEPS, gap=gap)
+            for denoiser, channel in zip(
+                self.denoisers, self.penalty._channels(z, "x"), strict=True
+            )
+        ]
+        cost = self.lam * sum(result.variation for result in results)
+        return Shrunk(z, cost, sum(result.gap for result in results) / step)
+
+
+def bind(penalty: Any, lam: Any, x: Array) -> Exact | WarmTV:
+    """Check a penalty and its strength for unknowns like `x`."""
+    if isinstance(penalty, Penalty) and np.ndim(lam) > 0:
+        weights = strengths(lam)
+        try:
+            np.broadcast_to(weights, x.shape)
+        except ValueError:
+            message = f"lam has shape {weights.shape}, which does not broadcast to x's {x.shape}"
+            raise ValueError(message) from None
+        return Exact(penalty, weights.copy())
+    if penalty is TV or (isinstance(penalty, str) and penalty.lower() == "tv"):
+        raise TypeError(f"penalty must be a penalty object such as sparsepen.TV(), got {penalty!r}")
+    if isinstance(penalty, str | type):
+        check_penalty(penalty)
+    if not all(callable(getattr(penalty, name, None)) for name in ("value", "prox")):
+        raise TypeError(
+            "penalty must be one of sparsepen's, such as L1() or TV(), or an object with "
+            f"value(x, lam) and prox(z, lam, step), got {penalty!r}"
+        )
+    lam = check_number(lam, "lam", 0, ends="[)")
+    return WarmTV(penalty, lam, x) if type(penalty) is TV else Exact(penalty, lam)

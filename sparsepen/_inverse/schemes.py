@@ -1,0 +1,106 @@
+"""What sets ISTA, FISTA and TwIST apart: how each proposes the next iterate."""
+
+import math
+
+import numpy as np
+
+from sparsepen._inputs.scalars import check_flag, check_number
+from sparsepen._inverse.arrays import Array, blend, inner
+from sparsepen._inverse.problem import Anchor, Point, Problem
+
+
+class Ista:
+    """Plain proximal gradient steps, on which the other schemes build."""
+
+    name = "ISTA"
+    monotone = True
+    # Whether the last proposal was a plain step, which in exact arithmetic cannot go uphill.
+    was_plain = True
+
+    def propose(self, problem: Problem, current: Point) -> Point:
+        """Return a candidate for the next iterate."""
+        return problem.descend(current)
+
+    def record(self, current: Point, trial: Point, accepted: bool) -> None:
+        """Learn what became of the candidate."""
+
+
+class Fista(Ista):
+    """Steps from an extrapolated point (Beck and Teboulle)."""
+
+    name = "FISTA"
+
+    def __init__(self, monotone: bool, restart: bool) -> None:
+        self.monotone = check_flag(monotone, "monotone")
+        self.restart = check_flag(restart, "restart")
+        self.t = 1.0
+        self.anchor: Anchor | None = None
+
+    def propose(self, problem: Problem, current: Point) -> Point:
+        """Step from the extrapolated point, if there is one."""
+        self.was_plain = self.anchor is None
+        return problem.descend(self.anchor or current)
+
+    def record(self, current: Point, trial: Point, accepted: bool) -> None:
+        """Extrapolate along the last step, or drop the momentum if it has turned uphill."""
+        anchor, self.anchor = self.anchor, None
+        if self.restart and (not accepted or (anchor and opposes(anchor, current, trial))):
+            self.t = 1.0
+            return
+        del anchor
+        t, self.t = self.t, (1 + math.sqrt(1 + 4 * self.t**2)) / 2
+        share = 1 + (t - 1) / self.t if accepted else t / self.t
+        if share != 1:
+            self.anchor = Anchor(
+                blend(current.x, trial.x, share), blend(current.residual, trial.residual, share)
+            )
+
+
+def opposes(anchor: Anchor, current: Point, trial: Point) -> bool:
+    """Tell whether the step points against the iterates' motion. This overwrites the anchor."""
+    back = np.subtract(anchor.x, trial.x, out=anchor.x)
+    return inner(back, trial.x - current.x) > 0
+
+
+class Twist(Ista):
+    """Mixes a plain step with the last two iterates (Bioucas-Dias and Figueiredo)."""
+
+    name = "TwIST"
+
+    def __init__(
+        self, monotone: bool, eig_min: float, alpha: float | None, beta: float | None
+    ) -> None:
+        self.monotone = check_flag(monotone, "monotone")
+        least = check_number(eig_min, "eig_min", 0, 1, "(]")
+        if alpha is None:
+            rho = (1 - least) / (1 + least)
+            self.alpha = 2 / (1 + math.sqrt(1 - rho**2))
+        else:
+            self.alpha = check_number(alpha, "alpha", 0, 2)
+        self.beta = 2 * self.alpha / (1 + least) if beta is None else check_number(beta, "beta", 0)
+        self.previous: Array | None = None
+
+    def propose(self, problem: Problem, current: Point) -> Point:
+        """Try the two-step update, and fall back on the plain step."""
+        self.was_plain = True
+        if self.previous is None:
+            return problem.descend(current)
+        shrunk = problem.shrink(current)
+        x = blend(current.x, shrunk.x, self.beta)
+        x += blend(current.x, self.previous, 1 - self.alpha)
+        x -= current.x
+        self.previous = None
+        # Without this, what the prox removes would only decay, and no iterate would be sparse.
+        x[shrunk.x == 0] = 0
+        trial = problem.evaluate(x)
+        too_long = problem.backtrack(current, trial)
+        ceiling = current.objective if self.monotone else math.inf
+        if not too_long and trial.objective < ceiling:
+            self.was_plain = False
+            return trial
+        del x, trial
+        return problem.descend(current, None if too_long else shrunk)
+
+    def record(self, current: Point, trial: Point, accepted: bool) -> None:
+        """Remember the iterate that is being left."""
+        self.previous = current.x if accepted else None
