@@ -1,0 +1,52 @@
+"""Recover a sparse signal from few random measurements, with three solvers and two penalties.
+
+Usage: python examples/sparse_recovery.py [output folder]
+"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import sparsepen as sp
+
+folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/examples")
+folder.mkdir(parents=True, exist_ok=True)
+
+rng = np.random.default_rng(0)
+rows, columns, spikes, lam = 200, 800, 25, 0.08
+truth = np.zeros(columns)
+truth[rng.choice(columns, spikes, replace=False)] = rng.choice([-1, 1], spikes) * rng.uniform(
+    0.5, 1.5, spikes
+)
+A = rng.standard_normal((rows, columns)) / np.sqrt(rows)
+y = A @ truth + 0.02 * rng.standard_normal(rows)
+
+figure, axes = plt.subplot_mosaic(
+    [["race", "race"], ["L1", "MCP"]], figsize=(10, 6.5), layout="constrained"
+)
+lasso = sp.fista(A, y, sp.L1(), lam, tol=1e-14)
+for solver in (sp.ista, sp.fista, sp.twist):
+    result = solver(A, y, sp.L1(), lam, tol=1e-8)
+    print(result)
+    excess = result.history / lasso.objective - 1
+    axes["race"].semilogy(np.arange(1, result.n_iter + 1), excess, label=result.method)
+axes["race"].set(
+    title="Three solvers, one lasso problem", xlabel="Iteration", ylabel="Relative excess objective"
+)
+axes["race"].legend()
+
+# MCP is not convex, so its start matters. The lasso is a good one.
+mcp = sp.fista(A, y, sp.MCP(), lam, x0=lasso.x, tol=1e-8)
+for name, x in {"L1": lasso.x, "MCP": mcp.x}.items():
+    ax = axes[name]
+    error = np.linalg.norm(x - truth) / np.linalg.norm(truth)
+    summary = f"{name}: {np.count_nonzero(x)} nonzeros for {spikes}, relative error {error:.1%}"
+    print(summary)
+    ax.plot(np.flatnonzero(truth), truth[truth != 0], "o", color="0.4", mfc="none", label="Truth")
+    ax.vlines(np.flatnonzero(x), 0, x[x != 0], linewidth=1)
+    ax.plot(np.flatnonzero(x), x[x != 0], ".", label="Estimate")
+    ax.set(title=summary, xlabel="Index", ylim=(-1.7, 2.1))
+    ax.legend(loc="upper center", ncols=2)
+figure.savefig(folder / "sparse_recovery.png", dpi=90)
