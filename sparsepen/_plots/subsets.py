@@ -1,0 +1,46 @@
+"""The picture of a subset search."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepen._plots.axes import panels
+from sparsepen._results.sequence import ModelSequence
+from sparsepen._results.subsets import Subsets
+from sparsepen._typing import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_NAMED = 10  # as many as matplotlib has colours
+
+
+def plot_subsets(subsets: Subsets, ax: Any) -> "list[Axes]":
+    """See `Subsets.plot`."""
+    left, right = axes = panels(ax, 2)
+    sizes = np.arange(len(subsets))
+    for values, colour, label in traces(subsets):
+        left.plot(sizes, values, ".-", color=colour, label=label)
+    name_traces(left)
+    right.plot(sizes, subsets.loss / (subsets.loss[0] or 1), "o-", color="0.2", markersize=4)
+    right.set(ylabel="RSS / RSS without features", ylim=(0, 1.05))
+    for panel in axes:
+        panel.set_xlabel("number of features")
+        panel.locator_params(axis="x", integer=True)
+    return axes
+
+
+def traces(models: ModelSequence) -> list[tuple[Floats, str, str | None]]:
+    """Each used feature's coefficients, colour and label. The first to enter are named."""
+    features, block = models._rows.compact()
+    order = (block != 0).argmax(axis=0).argsort(kind="stable")
+    names = models._context.labels(features[order[:MAX_NAMED]])
+    named = [(block[:, j], f"C{k}", names[k]) for k, j in enumerate(order[:MAX_NAMED])]
+    return [*((block[:, j], "0.75", None) for j in order[MAX_NAMED:]), *named]
+
+
+def name_traces(panel: "Axes") -> None:
+    """Label a panel of coefficients."""
+    panel.set_ylabel("coefficient")
+    if panel.get_legend_handles_labels()[0]:
+        panel.legend(fontsize="small", ncols=2, handlelength=1.2, columnspacing=1)

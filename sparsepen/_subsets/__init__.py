@@ -1,0 +1,1 @@
+"""Least squares on subsets of the features: greedy, stepwise and exhaustive searches."""

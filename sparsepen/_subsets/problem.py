@@ -1,0 +1,31 @@
+"""The one door through which data reaches the subset searches and the critical path."""
+
+from typing import Any
+
+from sparsepen._design.dataset import Dataset
+from sparsepen._design.design import Design, least_squares_design
+from sparsepen._inputs.scalars import check_count, check_flag
+from sparsepen._results.context import Context
+
+
+def prepare(
+    X: Any, y: Any, sample_weight: Any, fit_intercept: bool, standardize: bool
+) -> tuple[Design, Context]:
+    """Check and standardise the data."""
+    fit_intercept = check_flag(fit_intercept, "fit_intercept")
+    standardize = check_flag(standardize, "standardize")
+    if y is None:
+        raise TypeError("y is required: pass the response after X")
+    design = least_squares_design(Dataset.check(X, y, sample_weight), fit_intercept, standardize)
+    n, p, names = design.n_samples, design.n_features, design.feature_names
+    return design, Context(n, p, names, fit_intercept, design.y_norm / 2)
+
+
+def check_max_support(max_support: int | None) -> float:
+    """The most features that a model may have, which is infinite by default."""
+    return float("inf") if max_support is None else check_count(max_support, "max_support", 0)
+
+
+def largest_rank(design: Design) -> int:
+    """A bound on the number of independent columns."""
+    return min(design.n_samples - design.fit_intercept, int((design.norms > 0).sum()))
