@@ -1,0 +1,1 @@
+"""The critical path of lq-constrained least squares."""
