@@ -75,7 +75,7 @@ def trace(segment: Segment) -> Iterator[Stride]:
             strides = _divide(segment, Stride(here, there, axis, kind))
         except LostCurveError:
             step /= 2
-            if step < MIN_STEP * min(level or MIN_STEP, 1):
+            if step < MIN_STEP * min(here.x.min() or MIN_STEP, 1):
                 break
             continue
         yield from strides

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsepen._critical.continuation import Kind, Stride, locate
-from sparsepen._critical.segment import Departure, Node, Segment
+from sparsepen._critical.segment import Departure, LostCurveError, Node, Segment
 from sparsepen._results.critical import CriticalPath, Quantity
 from sparsepen._subsets.restriction import Restriction
 from sparsepen._typing import Floats, Indices
@@ -87,7 +87,13 @@ class TracedCurve(Curve):
         departure, stride = self.arcs[row]
         segment = Segment(self.q, self.problem.gram, departure)
         measure = segment.c if quantity == "c" else segment.lam
-        node = locate(segment, stride, lambda node: measure(node) / value - 1)
+        try:
+            node = locate(segment, stride, lambda node: measure(node) / value - 1)
+        except LostCurveError:
+            raise ArithmeticError(
+                f"the point with {quantity} = {value:g} between rows {row} and {row + 1} could not "
+                "be solved for, because columns of X are nearly collinear or q is too near 0 or 1"
+            ) from None
         if node.x[-1] > 0:
             return self.row(segment, departure, node, Kind.PLAIN)
         # The point is closer to a breakpoint than floating point can express.

@@ -98,8 +98,10 @@ class Segment:
             errors, jacobian = self._linearise(x)
             square = jacobian[:, free]
             step, slope = _solve(square, np.array([errors, jacobian[:, axis]]).T).T
-            x[free] -= step
-            if (np.abs(step) <= LAST_STEP / self.power * x[free]).all():
+            change = np.zeros(len(x))
+            change[free] = -step / x[free]
+            x *= self._growth(change)
+            if np.abs(change).max() <= LAST_STEP / self.power:
                 return Node(x, self._tangent(square, slope, free))
         raise LostCurveError
 
@@ -146,6 +148,13 @@ class Segment:
         along = np.eye(len(v)) - across
         return _is_positive(along @ hessian @ along + across), False
 
+    def _growth(self, change: Floats) -> Floats:
+        """The factors for a relative step in x. A short one is straight in b, as the loss is."""
+        growth, in_b = 1 + change, self.power * change[:-1]
+        short = np.flatnonzero(np.abs(in_b) < 0.5)
+        growth[short] = np.exp(np.log1p(in_b[short]) / self.power)
+        return growth
+
     def _gradient(self, v: Floats) -> Floats:
         return self.first_gradient + self.matrix @ (v**self.power - self.origin)
 
@@ -154,7 +163,8 @@ class Segment:
         gradient, jacobian = self._gradient(v), np.ones((k, k + 1))
         rates = self.power * np.where(v > 0, v, NEAR_ZERO) ** (self.power - 1)
         np.multiply(v[:, None] * self.matrix, rates, out=jacobian[:, :k])
-        jacobian.ravel()[:: k + 2] += gradient
+        # On the curve these are equal. Off it, correlated columns make the gradient wild.
+        jacobian.ravel()[:: k + 2] += -x[-1] / v if x[-1] else gradient
         return v * gradient + x[-1], jacobian
 
     def _end(self, v: Floats) -> Node:
