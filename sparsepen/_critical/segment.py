@@ -112,7 +112,8 @@ class Segment:
             return before if value == low else after
         guess = (high - value) / (high - low) * before.x + (value - low) / (high - low) * after.x
         guess[axis] = value
-        return self.correct(guess, axis)
+        # The tangent lags one Newton step behind the point, and folds are located by it.
+        return self.correct(self.correct(guess, axis).x, axis)
 
     def land(self, kept: Mask) -> Node:
         """The end at which lambda is 0 and only some features remain: their least-squares fit."""
