@@ -9,7 +9,11 @@ except ImportError as error:
         "environment that `make test` creates."
     ) from error
 
+from sparsepen._critical.api import critical_path
 from sparsepen._design.moments import Moments
+from sparsepen._inverse.result import Reconstruction
+from sparsepen._inverse.solvers import fista, ista, twist
+from sparsepen._inverse.tv import TV, denoise_tv
 from sparsepen._path.api import fit, fit_path
 from sparsepen._path.reweighting import alm, cm, dc
 from sparsepen._path.surface import fit_surface
@@ -17,13 +21,16 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
 from sparsepen._penalties.power import L0, Lq
+from sparsepen._results.critical import CriticalPath, CriticalPoint
 from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.reweighted_fit import ReweightedFit
 from sparsepen._results.storage import load
+from sparsepen._results.subsets import Subsets
 from sparsepen._results.surface import Surface
 from sparsepen._selection.cross_validation import cross_validate
+from sparsepen._subsets.api import best_subset, omp, stepwise
 from sparsepen._warnings import ConvergenceWarning
 
 __version__ = "0.1.0"
@@ -35,9 +42,12 @@ __all__ = [
     "LFR",
     "MCP",
     "SCAD",
+    "TV",
     "Bernstein",
     "CappedL1",
     "ConvergenceWarning",
+    "CriticalPath",
+    "CriticalPoint",
     "CrossValidation",
     "Exp",
     "Fit",
@@ -46,14 +56,24 @@ __all__ = [
     "Moments",
     "Path",
     "Penalty",
+    "Reconstruction",
     "ReweightedFit",
+    "Subsets",
     "Surface",
     "alm",
+    "best_subset",
     "cm",
+    "critical_path",
     "cross_validate",
     "dc",
+    "denoise_tv",
+    "fista",
     "fit",
     "fit_path",
     "fit_surface",
+    "ista",
     "load",
+    "omp",
+    "stepwise",
+    "twist",
 ]

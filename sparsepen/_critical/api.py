@@ -9,6 +9,7 @@ from sparsepen._critical.curves import Curve, Row
 from sparsepen._critical.greedy import GreedyPath
 from sparsepen._critical.lasso import LeastAngle, merge_ties
 from sparsepen._design.design import Design
+from sparsepen._design.reading import takes_moments
 from sparsepen._inputs.scalars import check_flag, check_number
 from sparsepen._results.context import Context
 from sparsepen._results.critical import CriticalPath
@@ -17,6 +18,7 @@ from sparsepen._subsets.restriction import Restriction
 from sparsepen._warnings import warn
 
 
+@takes_moments
 def critical_path(
     X: Any,
     y: Any = None,

@@ -18,7 +18,18 @@ cython_args = [
   '-Xauto_pickle=False',
 ]
 
-kernels = ['cholesky', 'descent', 'entry', 'hessian', 'maps', 'newton', 'passes']
+kernels = [
+  'branching',
+  'cholesky',
+  'descent',
+  'entry',
+  'hessian',
+  'maps',
+  'newton',
+  'passes',
+  'tv',
+  'tv_line',
+]
 
 foreach name : kernels
   py.extension_module(

@@ -33,9 +33,11 @@ def panels(ax: Any, count: int = 1) -> "list[Axes]":
 def falling_lambda_axis(axes: "Axes", lambdas: Floats) -> None:
     """Put lambda on a log scale, with the sparsest model at the left."""
     positive = lambdas[lambdas > 0]
-    if len(positive) == len(lambdas):
+    if lambdas.min() == lambdas.max():
+        axes.set_xticks(lambdas[:1])
+    elif len(positive) == len(lambdas):
         axes.set_xscale("log")
-    elif len(positive):
+    else:
         axes.set_xscale("symlog", linthresh=positive.min())
     axes.xaxis.set_inverted(True)
     axes.set_xlabel("lambda")

@@ -67,7 +67,7 @@ class Fit:
     @property
     def saturated(self) -> bool:
         """Whether a likelihood model fits almost exactly, so that its scale means little."""
-        return self.loss < self._context.saturated_loss
+        return bool(self.loss < self._context.saturated_loss)
 
     def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict the response.

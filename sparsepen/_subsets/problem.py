@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sparsepen._design.dataset import Dataset
 from sparsepen._design.design import Design, least_squares_design
+from sparsepen._design.reading import read_data
 from sparsepen._inputs.scalars import check_count, check_flag
 from sparsepen._results.context import Context
 
@@ -14,11 +14,8 @@ def prepare(
     """Check and standardise the data."""
     fit_intercept = check_flag(fit_intercept, "fit_intercept")
     standardize = check_flag(standardize, "standardize")
-    if y is None:
-        raise TypeError("y is required: pass the response after X")
-    design = least_squares_design(Dataset.check(X, y, sample_weight), fit_intercept, standardize)
-    n, p, names = design.n_samples, design.n_features, design.feature_names
-    return design, Context(n, p, names, fit_intercept, design.y_norm / 2)
+    design = least_squares_design(read_data(X, y, sample_weight), fit_intercept, standardize)
+    return design, design.context()
 
 
 def check_max_support(max_support: int | None) -> float:
