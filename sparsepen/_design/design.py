@@ -4,14 +4,13 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepen._design.dataset import Dataset
 from sparsepen._design.moments import Moments
 from sparsepen._matrices.base import Profile, Scaling
 from sparsepen._matrices.columns import SMALL_GRAM, Columns
 from sparsepen._results.context import Context
-from sparsepen._typing import Floats, Indices, Names
+from sparsepen._typing import Floats, Indices, Names, Singles
 
 # With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
 ALWAYS_GRAM = 256
@@ -130,8 +129,8 @@ class RowDesign(Design):
         self.data, self.weights = data, data.weights
         self.response = data.centred_y if fit_intercept else data.y
         # Bounds the rounding error of `rough_scores`, for a residual whose norm is 1.
-        raw_norms = np.sqrt(profile.variance + profile.mean**2) * self.scaling.gain
-        self.roughness = data.matrix.precision * raw_norms
+        about_origin = np.sqrt(self.spread**2 + self.scaling.offset**2) * self.scaling.gain
+        self.roughness = data.matrix.precision * about_origin
 
     def columns(self, features: Indices) -> Columns:
         """Copy some standardised columns."""
@@ -143,7 +142,7 @@ class RowDesign(Design):
             residuals = residuals - (residuals @ self.weights)[:, None]
         return residuals * self.weights
 
-    def rough_scores(self, residuals: Floats) -> NDArray[np.floating[Any]]:
+    def rough_scores(self, residuals: Floats) -> Singles:
         """Z'r for each row r, by one pass over X. See `roughness`."""
         return self.data.matrix.products(self._weighted(residuals), self.scaling)
 
@@ -164,13 +163,11 @@ class RowDesign(Design):
 
     def residual_scores(self, residual: Floats) -> Floats:
         """Z'residual for all features, in double precision."""
-        residual = residual[None]
-        size = np.abs(residual).max() or 1.0  # keeps single precision within its range
-        scores = self.rough_scores(residual / size)[0].astype(np.float64) * size
-        rough = np.flatnonzero(self.roughness > 1e-10 * np.sqrt(self.norms))
-        if len(rough):
-            scores[rough] = self.exact_scores(rough, residual)[0]
-        return scores
+        mean = float(self.weights @ residual)
+        scores = self.data.matrix.covariances(self.weights, residual - mean)
+        if not self.fit_intercept:
+            scores += mean * self.data.profile.mean
+        return scores * self.scaling.gain
 
 
 def prefers_gram(data: Dataset) -> bool:

@@ -3,6 +3,10 @@
 
 from libc.math cimport exp, expm1, log, log1p, sqrt
 
+# A double root gains only a bit a step.
+cdef enum:
+    MAX_REFINEMENTS = 200
+
 
 cdef inline double log_phi_slope(double rho, double s) noexcept nogil:
     if rho == 1:
@@ -39,32 +43,41 @@ cdef inline double phi_bend(double rho, double s, double slope) noexcept nogil:
     return slope / (1 + (1 - rho) * s) if slope > 0 else 0
 
 
+cdef inline double log_root(double a, double pull, double z) noexcept nogil:
+    """`largest_root` at rho = 0, in selects only so that a loop over it vectorises."""
+    cdef double u = a * z, root = (1 + u) * (1 + u) - 4 * a * pull, b
+    root = sqrt(root if root > 0 else 0)
+    # Two forms of the quadratic's root, each free of cancellation on its side.
+    b = (u - 1 + root if u >= 1 else 2 * (z - pull)) / (2 * a if u >= 1 else 1 - u + root)
+    return 0 if b < 0 else b if b < z else z
+
+
+cdef inline bint refine_root(
+    double rho, double a, double pull, double z, double* b
+) noexcept nogil:
+    """Take a Newton step toward `largest_root`, and return whether another is needed.
+
+    The equation is convex in b, so the steps fall monotonically from b = z.
+    """
+    cdef double slope = phi_slope(rho, a * b[0]), k = a * pull
+    cdef double rise = 1 - k * phi_bend(rho, a * b[0], slope)
+    cdef double change = (b[0] - z + pull * slope) / rise
+    change = change if (rise > 0) & (change > 0) else 0
+    b[0] = b[0] - change if b[0] > change else 0
+    # The error left is about the step squared times curvature over slope.
+    return (change > 0) & ((2 - rho) * k * a * change * change > 1e-16 * z * rise)
+
+
 cdef inline double largest_root(double rho, double a, double pull, double z) noexcept nogil:
     """The largest b with b + pull Phi'(a b) = z. The caller knows that there is one."""
-    cdef double b = z, u = a * z, k = a * pull, slope, rise, change, root
+    cdef double b = z
     cdef int _
-    if not z < 1e150 / (1 + a):
-        return z
     if rho == 0:
-        # Two forms of the quadratic's root, each free of cancellation on its side.
-        root = (1 + u) * (1 + u) - 4 * k
-        root = sqrt(root) if root > 0 else 0
-        b = (u - 1 + root) / (2 * a) if u >= 1 else 2 * (z - pull) / (1 - u + root)
-    else:
-        # The equation is convex in b, so Newton's method falls monotonically from z.
-        for _ in range(200):
-            slope = phi_slope(rho, a * b)
-            rise = 1 - k * phi_bend(rho, a * b, slope)
-            if rise <= 0:
-                break
-            change = (b - z + pull * slope) / rise
-            if change <= 0:
-                break
-            b -= change
-            # The error left is about the step squared times curvature over slope.
-            if (2 - rho) * k * a * change * change <= 1e-17 * z * rise:
-                break
-    return 0 if b < 0 else z if b > z else b
+        return log_root(a, pull, z)
+    for _ in range(MAX_REFINEMENTS):
+        if not refine_root(rho, a, pull, z, &b):
+            break
+    return b
 
 
 cdef inline double tie_point(double rho, double a, double pull) noexcept nogil:

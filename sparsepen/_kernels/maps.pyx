@@ -3,26 +3,57 @@
 from libc.math cimport copysign, fabs
 
 from . cimport penalty
-from .bernstein cimport fold_point
+from .bernstein cimport MAX_REFINEMENTS, fold_point
 from .penalty cimport Shape, Threshold
 from .simd cimport vectorised
+
+cdef enum:
+    BLOCK = 256
 
 
 cdef inline double at(const double[::1] values, Py_ssize_t i) noexcept nogil:
     return values[i if values.shape[0] > 1 else 0]
 
 
-cdef vectorised threshold_run(
-    const Shape* shape, Threshold t, const double* z, double* out, Py_ssize_t n
+cdef inline void threshold_block(
+    const Shape* shape, const Threshold* t, const double* z, double* out, Py_ssize_t n
 ) noexcept nogil:
-    cdef Py_ssize_t i
+    """Find a block's roots in lockstep. One root's steps wait on each other, but these overlap."""
+    cdef int pending[BLOCK]
+    cdef bint unfinished[BLOCK]
+    cdef int i, k, count = 0, left, _
+    for i in range(n):
+        out[i] = 0 if fabs(z[i]) <= t.dead else fabs(z[i])
+        pending[count] = i
+        count += penalty.has_root(t, fabs(z[i]))
+    for _ in range(MAX_REFINEMENTS):
+        left, count = count, 0
+        for k in range(left):
+            unfinished[k] = penalty.refine(shape, t, fabs(z[pending[k]]), out + pending[k])
+        for k in range(left):
+            pending[count] = pending[k]
+            count += unfinished[k]
+        if count == 0:
+            break
+    for i in range(n):
+        out[i] = copysign(out[i], z[i]) + 0.0
+
+
+cdef vectorised threshold_run(
+    Shape shape, Threshold t, const double* z, double* out, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t i, first
     # Adding 0 turns -0 into 0.
-    if penalty.is_curved(shape):
-        for i in range(n):
-            out[i] = copysign(penalty.apply(shape, &t, fabs(z[i])), z[i]) + 0.0
-    else:
+    if not penalty.is_curved(&shape):
         for i in range(n):
             out[i] = copysign(penalty.apply_linear(&t, fabs(z[i])), z[i]) + 0.0
+    elif penalty.is_log(&shape):
+        for i in range(n):
+            out[i] = copysign(penalty.apply_log(&t, fabs(z[i])), z[i]) + 0.0
+    else:
+        for i in range((n + BLOCK - 1) // BLOCK):
+            first = i * BLOCK
+            threshold_block(&shape, &t, z + first, out + first, min(n - first, <Py_ssize_t> BLOCK))
 
 
 def prox(
@@ -40,7 +71,7 @@ def prox(
             t = penalty.prepare(&shape, at(lam, start), at(step, start))
             if stationary and shape.kind >= penalty.BERNSTEIN_GAMMA and t.dead > 0:
                 t.dead = fold_point(shape.power, t.steep, t.pull)
-            threshold_run(&shape, t, &z[start], &out[start], stop - start)
+            threshold_run(shape, t, &z[start], &out[start], stop - start)
             start = stop
 
 

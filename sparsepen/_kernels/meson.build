@@ -26,7 +26,8 @@ kernels = [
   'hessian',
   'maps',
   'newton',
-  'passes',
+  'products',
+  'sums',
   'tv',
   'tv_line',
 ]

@@ -3,7 +3,7 @@
 
 from libc.math cimport INFINITY, fabs, pow, sqrt
 
-from .bernstein cimport largest_root, phi, phi_bend, phi_slope, tie_point
+from .bernstein cimport MAX_REFINEMENTS, log_root, phi, phi_bend, phi_slope, refine_root, tie_point
 
 
 # The order is that of _penalties.base.Kind.
@@ -190,32 +190,43 @@ cdef inline double apply_linear(const Threshold* t, double z) noexcept nogil:
     return 0 if z <= t.dead else b
 
 
-cdef inline double power_root(double q, double pull, double z) noexcept nogil:
-    """The largest b with b + pull b^(q - 1) = z, by Newton's method from above."""
-    cdef double b = z, force, change
-    cdef int _
-    for _ in range(100):
-        force = pull / sqrt(b) if q == 0.5 else pull * pow(b, q - 1)
-        change = (b - z + force) / (1 - (1 - q) * force / b)
-        if not change > 0:
-            break
-        b -= change
-        if change <= 1e-9 * b:
-            break
-    return b
+cdef inline bint has_root(const Threshold* t, double z) noexcept nogil:
+    """Whether a curved penalty's map at z is neither 0 nor z."""
+    return (z > t.dead) & (z <= t.top) & (z < INFINITY)
+
+
+cdef inline bint refine(const Shape* shape, const Threshold* t, double z, double* b) noexcept nogil:
+    """Take a Newton step down from b = z to that root, and return whether another is needed."""
+    cdef double q = shape.power, force, change
+    if shape.kind != LQ:
+        return refine_root(q, t.steep, t.pull, z, b)
+    force = t.pull / sqrt(b[0]) if q == 0.5 else t.pull * pow(b[0], q - 1)
+    change = (b[0] - z + force) / (1 - (1 - q) * force / b[0])
+    b[0] -= change if change > 0 else 0
+    return change > 1e-9 * b[0]
+
+
+cdef inline bint is_log(const Shape* shape) noexcept nogil:
+    return shape.kind >= BERNSTEIN_GAMMA and shape.power == 0
+
+
+cdef inline double apply_log(const Threshold* t, double z) noexcept nogil:
+    cdef double b = log_root(t.steep, t.pull, z)
+    return b if has_root(t, z) else 0 if z <= t.dead else z
 
 
 cdef inline double apply(const Shape* shape, const Threshold* t, double z) noexcept nogil:
     """The global minimiser of (b - z)^2 / (2 step) + P(b)."""
+    cdef double b = 0 if z <= t.dead else z
+    cdef int _
     if not is_curved(shape):
         return apply_linear(t, z)
-    if z <= t.dead:
-        return 0
-    if z > t.top or not z < INFINITY:
-        return z
-    if shape.kind == LQ:
-        return power_root(shape.power, t.pull, z)
-    return largest_root(shape.power, t.steep, t.pull, z)
+    if is_log(shape):
+        return apply_log(t, z)
+    for _ in range(MAX_REFINEMENTS if has_root(t, z) else 0):
+        if not refine(shape, t, z, &b):
+            break
+    return b
 
 
 cdef inline double prox_within(

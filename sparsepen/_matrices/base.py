@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepen._inputs.arrays import RowError, describe_column, describe_nonfinite
-from sparsepen._typing import Floats, Indices, Names
+from sparsepen._kernels.products import N_LANES
+from sparsepen._typing import Floats, Indices, Names, Singles
 
 if TYPE_CHECKING:
     from sparsepen._matrices.columns import Columns
@@ -71,6 +71,10 @@ class Matrix(ABC):
         offset, second, cross = sums
         return Profile(origin, offset, np.maximum(second - offset * offset, 0), cross)
 
+    def covariances(self, weights: Floats, centred: Floats) -> Floats:
+        """Each column's covariance with a vector whose weighted mean is 0, in double precision."""
+        return self._sums(weights, centred)[1][2]
+
     def check_finite(self) -> None:
         """Raise, naming the first place, if any value is NaN or infinite."""
         found = self._first_nonfinite()
@@ -90,8 +94,11 @@ class Matrix(ABC):
         """The weighted p x p covariance matrix."""
 
     @abstractmethod
-    def products(self, vectors: Floats, scaling: Scaling) -> NDArray[np.floating[Any]]:
-        """``vectors @ scaled X``, to `precision`. If X is to be centred, each vector sums to 0."""
+    def products(self, vectors: Floats, scaling: Scaling) -> Singles:
+        """``vectors @ scaled X``, to `precision`. If X is to be centred, each vector sums to 0.
+
+        Only the origins are subtracted, and the vectors are of about unit size.
+        """
 
     @abstractmethod
     def columns(self, features: Indices, scaling: Scaling) -> "Columns":
@@ -116,6 +123,18 @@ def spans(length: int, step: int) -> list[slice]:
     """Cut a range into nearly equal slices of at most `step`."""
     count = max(-(-length // max(step, 1)), 1)
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+def lane_groups(vectors: Floats) -> list[tuple[slice, Singles]]:
+    """Cut rows into the groups that the product kernels take, each transposed and padded."""
+    groups = spans(len(vectors), N_LANES)
+    # Starting on a cache line keeps each row of a group within one.
+    spare = np.zeros((len(groups) * vectors.shape[1] + 1) * N_LANES, np.float32)
+    start = -spare.ctypes.data // 4 % N_LANES
+    blocks = spare[start : start - N_LANES].reshape(len(groups), -1, N_LANES)
+    for group, lanes in zip(groups, blocks, strict=True):
+        lanes[:, : group.stop - group.start] = vectors[group].T
+    return list(zip(groups, blocks, strict=True))
 
 
 def refuse_value(row: int, column: int, value: float, names: Names | None) -> NoReturn:

@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._kernels import passes
-from sparsepen._matrices.base import MAX_CALL_WORK, Matrix, Profile, Scaling, spans
+from sparsepen._kernels import products, sums
+from sparsepen._matrices.base import MAX_CALL_WORK, Matrix, Profile, Scaling, lane_groups, spans
 from sparsepen._matrices.columns import DenseColumns
-from sparsepen._typing import Floats, Indices, Names
+from sparsepen._typing import Floats, Indices, Names, Singles
 
 CONVERTED_TILE = 2**17  # values in a tile that must be copied: small enough to stay in cache
 DIRECT_TILE = 2**24  # values in a tile that is used in place
-# Beyond this many rows, single-precision sums are too rough to screen with.
-MAX_SINGLE_ROWS = 8192
 # X'X - n mean mean' loses this factor of accuracy at most. Beyond it, tiles are centred first.
 MAX_CANCELLATION = 1e3
+
+
+def dense_precision(n_rows: int) -> float:
+    """`Matrix.precision`, from the number of additions on the way to one product."""
+    additions = min(n_rows, products.LONGEST_SUM) + 2 * n_rows / products.SHORTEST_SUM
+    return (additions + 6) * float(np.finfo(np.float32).eps) / 2
 
 
 class DenseMatrix(Matrix):
@@ -25,12 +29,14 @@ class DenseMatrix(Matrix):
     def __init__(self, array: NDArray[Any], names: Names | None = None) -> None:
         self.array, self.names, self.shape = array, names, (array.shape[0], array.shape[1])
         self.by_column = abs(array.strides[0]) <= abs(array.strides[1])
-        single = np.can_cast(array.dtype, np.float32) and len(array) <= MAX_SINGLE_ROWS
-        self.dtype: Any = np.dtype(np.float32 if single else np.float64)
-        self.precision = (len(array) + 4) * float(np.finfo(self.dtype).eps)
+        self.precision = dense_precision(len(array))
+
+    @property
+    def _lossless_float(self) -> type:
+        return np.float32 if np.can_cast(self.array.dtype, np.float32) else np.float64
 
     def _is_ready(self, dtype: Any) -> bool:
-        """Whether BLAS can read the array as it is."""
+        """Whether BLAS and the kernels can read the array as it is."""
         near, far = self.array.strides if self.by_column else self.array.strides[::-1]
         run = self.shape[0 if self.by_column else 1]
         packed = near == self.array.itemsize and far >= run * near
@@ -56,18 +62,16 @@ class DenseMatrix(Matrix):
 
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
         origin = self.array[weights.argmax()].astype(np.float64)
-        sums = np.zeros((3, self.shape[1]))
+        totals = np.zeros((3, self.shape[1]))
         for rows, columns, tile in self._tiles(np.float64):
-            passes.add_dense_sums(
-                tile, origin[columns], weights[rows], y[rows], sums, columns.start
-            )
-        return origin, sums
+            sums.add_dense(tile, origin[columns], weights[rows], y[rows], totals, columns.start)
+        return origin, totals
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:
         if self.array.dtype.kind != "f":
             return None
         places = []
-        for rows, columns, tile in self._tiles(np.float32 if self.array.itemsize < 8 else float):
+        for rows, columns, tile in self._tiles(self._lossless_float):
             finite = np.isfinite(tile)
             if not finite.all():
                 i, j = np.unravel_index(finite.argmin(), finite.shape)
@@ -98,16 +102,14 @@ class DenseMatrix(Matrix):
         total[~varies] = total[:, ~varies] = 0
         return total
 
-    def products(self, vectors: Floats, scaling: Scaling) -> NDArray[np.floating[Any]]:
+    def products(self, vectors: Floats, scaling: Scaling) -> Singles:
         """See `Matrix`."""
-        out = np.empty((len(vectors), self.shape[1]), self.dtype)
-        rounded = vectors.astype(self.dtype, copy=False)
-        for rows, columns, tile in self._tiles(self.dtype):
-            if rows.start == 0:
-                np.matmul(rounded[:, rows], tile, out=out[:, columns])
-            else:
-                out[:, columns] += rounded[:, rows] @ tile
-        out *= scaling.gain.astype(self.dtype, copy=False)
+        out = np.zeros((len(vectors), self.shape[1]), np.float32)
+        groups = lane_groups(vectors)
+        for rows, columns, tile in self._tiles(self._lossless_float):
+            origin, gain = scaling.origin[columns], scaling.gain[columns]
+            for group, lanes in groups:
+                products.add_dense(tile, origin, gain, lanes[rows], out[group, columns])
         return out
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:

@@ -6,14 +6,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepen._extras import require
 from sparsepen._inputs.arrays import check_shape, column_names, real_values
 from sparsepen._matrices.base import Matrix, Profile, Scaling
 from sparsepen._matrices.columns import DenseColumns
-from sparsepen._matrices.dense import DenseMatrix
-from sparsepen._typing import Floats, Indices
+from sparsepen._matrices.dense import DenseMatrix, dense_precision
+from sparsepen._typing import Floats, Indices, Singles
 
 
 def known_shape(X: Any) -> tuple[int | None, int]:
@@ -54,8 +53,7 @@ class DistributedMatrix(Matrix):
             raise TypeError(
                 "a wide Dask X must have dense NumPy chunks; compute a sparse one first"
             )
-        single = np.can_cast(self.array.dtype, np.float32)
-        self.precision = (self.shape[0] + 4) * float(np.finfo("f4" if single else "f8").eps)
+        self.precision = dense_precision(self.shape[0] + 64 * len(self.array.chunks[0]))
         self.row_spans, self.column_spans = (
             [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
             for sizes in self.array.chunks
@@ -113,12 +111,10 @@ class DistributedMatrix(Matrix):
         """See `Matrix`. Only a small X comes here: a tall one is reduced on the workers."""
         return _dense(self.array.compute()).covariance(weights, profile)
 
-    def products(self, vectors: Floats, scaling: Scaling) -> NDArray[np.floating[Any]]:
+    def products(self, vectors: Floats, scaling: Scaling) -> Singles:
         """See `Matrix`."""
-        strips = self._every_strip(lambda _: None)
-        return (
-            np.hstack(self._strips(_products, sum, lambda s: vectors[:, s], strips)) * scaling.gain
-        )
+        strips = self._every_strip(lambda j: scaling[self.column_spans[j]])
+        return np.hstack(self._strips(_products, sum, lambda rows: vectors[:, rows], strips))
 
     def exact_products(self, features: Indices, vectors: Floats, scaling: Scaling) -> Floats:
         """See `Matrix`."""
@@ -185,9 +181,8 @@ def _earliest(places: list[Any]) -> tuple[int, int, float] | None:
     return min(filter(None, places), default=None)
 
 
-def _products(block: Any, vectors: Floats, _: None) -> NDArray[np.floating[Any]]:
-    ones = np.ones(block.shape[1])
-    return _dense(block).products(vectors, Scaling(0 * ones, 0 * ones, ones))
+def _products(block: Any, vectors: Floats, scaling: Scaling) -> Singles:
+    return _dense(block).products(vectors, scaling)
 
 
 def _columns(block: Any, _: int, wanted: tuple[Indices, Scaling]) -> Floats:

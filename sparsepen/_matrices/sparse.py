@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from sparsepen._inputs.arrays import KIND_NAMES
-from sparsepen._kernels import passes
-from sparsepen._matrices.base import Matrix, Profile, Scaling, spans
+from sparsepen._kernels import products, sums
+from sparsepen._matrices.base import Matrix, Profile, Scaling, lane_groups
 from sparsepen._matrices.columns import SparseColumns
-from sparsepen._typing import Floats, Indices, Names
+from sparsepen._typing import Floats, Indices, Names, Singles
+
+# A longer sum in single precision would be too rough to screen with.
+LONGEST_SINGLE_SUM = 2**14
 
 
 class SparseMatrix(Matrix):
@@ -23,8 +25,10 @@ class SparseMatrix(Matrix):
             np.ascontiguousarray(self.stored.indices, dtype=np.int32),
             np.ascontiguousarray(self.stored.indptr, dtype=np.intp),
         )
-        longest = int(np.diff(self.stored.indptr).max(initial=0))
-        self.precision = (longest + 4) * float(np.finfo(np.float32).eps)
+        self.longest = int(np.diff(self.stored.indptr).max(initial=0))
+        self.precision = (
+            (min(self.longest, LONGEST_SINGLE_SUM) + 4) * float(np.finfo(np.float32).eps) / 2
+        )
 
     @property
     def entries_per_column(self) -> float:
@@ -32,11 +36,11 @@ class SparseMatrix(Matrix):
         return self.stored.nnz / self.shape[1]
 
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
-        origin, sums = np.zeros(self.shape[1]), np.zeros((3, self.shape[1]))
+        origin, totals = np.zeros(self.shape[1]), np.zeros((3, self.shape[1]))
         if self.stored.nnz:
             n_weighted = int(np.count_nonzero(weights))
-            passes.sparse_sums(*self.arrays, weights, y, n_weighted, origin, sums)
-        return origin, sums
+            sums.set_sparse(*self.arrays, weights, y, n_weighted, origin, totals)
+        return origin, totals
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:
         values, rows, starts = self.arrays
@@ -53,15 +57,15 @@ class SparseMatrix(Matrix):
         product = centred.inner(centred, weights)
         return (product + product.T) / 2
 
-    def products(self, vectors: Floats, scaling: Scaling) -> NDArray[np.floating[Any]]:
+    def products(self, vectors: Floats, scaling: Scaling) -> Singles:
         """See `Matrix`."""
-        if self.precision > 1e-3 or self.stored.nnz == 0:
-            return self.exact_products(np.arange(self.shape[1]), vectors, scaling)
+        if self.longest > LONGEST_SINGLE_SUM or self.stored.nnz == 0:
+            return self.exact_products(np.arange(self.shape[1]), vectors, scaling).astype(
+                np.float32
+            )
         out = np.empty((len(vectors), self.shape[1]), np.float32)
-        lanes = np.zeros((self.shape[0], passes.N_LANES), np.float32)
-        for part in spans(len(vectors), passes.N_LANES):
-            lanes[:, : part.stop - part.start] = vectors[part].T
-            passes.sparse_products(*self.arrays, scaling.origin, scaling.gain, lanes, out[part])
+        for group, lanes in lane_groups(vectors):
+            products.set_sparse(*self.arrays, scaling.origin, scaling.gain, lanes, out[group])
         return out
 
     def columns(self, features: Indices, scaling: Scaling) -> SparseColumns:

@@ -4,6 +4,7 @@ import numpy as np
 
 from sparsepen._design.design import RowDesign
 from sparsepen._interrupt import checkpoint
+from sparsepen._kernels.products import N_LANES
 from sparsepen._path.ladder import STRENGTH
 from sparsepen._path.lane import Lane
 from sparsepen._path.options import Options
@@ -14,7 +15,7 @@ from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._progress import ProgressBar
 from sparsepen._typing import Floats, Indices
 
-BATCH = 12  # lambdas that share a pass over X
+BATCH = N_LANES  # lambdas that share a pass over X
 LEAST_INTAKE = 64  # the bound on newcomers to a small working set
 NEAR = 0.8  # a feature under this much pressure joins before it has to
 
@@ -72,7 +73,8 @@ class Driver:
             attempts.append(track.attempt(batch, attempts[-1].answers if attempts else None))
         accepted, verdict = batch.stop - batch.start, None
         if self.working_set.outside.any():
-            accepted, verdict = self._check(batch, attempts)
+            verdict = self._check(batch, attempts)
+            accepted = verdict.accepted
         for track, attempt in zip(self.tracks, attempts, strict=True):
             if accepted:
                 track.keep(attempt.answers.rows(slice(accepted)), self.done, self.limits)
@@ -90,12 +92,14 @@ class Driver:
         if verdict is not None and self.done < len(self.strengths):
             self._renew(verdict, attempts, may_evict=accepted > 0)
 
-    def _check(self, batch: slice, attempts: list[Attempt]) -> tuple[int, Verdict]:
-        """Count the leading lambdas that no outside feature disturbs."""
+    def _check(self, batch: slice, attempts: list[Attempt]) -> Verdict:
+        """Screen the probes, and add the outside features' violations to the answers'."""
         working_set, design = self.working_set, self.working_set.design
         assert isinstance(design, RowDesign)
         groups = [
-            Probes(track.penalty, track.rungs.table[batch][steps], track.lane.residuals(probes))
+            Probes(
+                track.penalty, track.rungs.table[batch][steps], steps, track.lane.residuals(probes)
+            )
             for track, (_, probes, steps) in zip(self.tracks, attempts, strict=True)
         ]
         verdict = screen(
@@ -106,8 +110,7 @@ class Driver:
             inside = answers.report[:, VIOLATION]
             np.maximum(inside, verdict.violation[start : start + len(inside)], out=inside)
             start += len(steps)
-        all_steps = np.concatenate([attempt.steps for attempt in attempts])
-        return int(all_steps[verdict.rejected].min(initial=batch.stop - batch.start)), verdict
+        return verdict
 
     def _renew(self, verdict: Verdict, attempts: list[Attempt], may_evict: bool) -> None:
         """Bring in the features under most pressure, in place of those under least."""

@@ -158,13 +158,7 @@ class Basis:
         column = design.columns(self.pool[slot : slot + 1]).combine(np.ones(1))
         if not self.is_complete:
             return self.columns.correlate(column * design.weights)
-        rough = np.flatnonzero(design.roughness > COLLINEAR * np.sqrt(design.norms))
-        if 2 * len(rough) > design.n_features:
-            return design.exact_scores(self.pool, column[None])[0]
-        row = design.rough_scores(column[None])[0].astype(np.float64, copy=False)
-        if len(rough):
-            row[rough] = design.exact_scores(rough, column[None])[0]
-        return row
+        return design.residual_scores(column)
 
     def _grow(self) -> None:
         more = max(min(self.size, self.rank - self.size), 1)

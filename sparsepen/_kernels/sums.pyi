@@ -3,12 +3,10 @@ from numpy.typing import NDArray
 
 from sparsepen._typing import Floats, Indices
 
-N_LANES: int
-
-def add_dense_sums(
+def add_dense(
     x: Floats, origin: Floats, w: Floats, y: Floats, sums: Floats, first: int
 ) -> None: ...
-def sparse_sums(
+def set_sparse(
     values: Floats,
     rows: NDArray[np.int32],
     starts: Indices,
@@ -17,13 +15,4 @@ def sparse_sums(
     n_weighted: int,
     origin: Floats,
     sums: Floats,
-) -> None: ...
-def sparse_products(
-    values: Floats,
-    rows: NDArray[np.int32],
-    starts: Indices,
-    origin: Floats,
-    gain: Floats,
-    vectors: NDArray[np.float32],
-    out: NDArray[np.float32],
 ) -> None: ...

@@ -1,17 +1,10 @@
-/* The inner loops of passes.pyx. */
-#ifndef SPARSEPEN_PASSES_H
-#define SPARSEPEN_PASSES_H
+/* The inner loops of sums.pyx. */
+#ifndef SPARSEPEN_SUMS_H
+#define SPARSEPEN_SUMS_H
 
 #include <stddef.h>
 
-#define SP_LANES 16 /* single-precision values in a cache line */
-
-static inline void sp_add_lanes(float a, const float *x, float *sums) {
-#pragma omp simd
-    for (int k = 0; k < SP_LANES; k++) sums[k] += a * x[k];
-}
-
-/* With d = x - origin, the next two add w d, w d d and w d y to sums. */
+/* With d = x - origin, both add w d, w d d and w d y to sums. */
 
 /* One feature, contiguous over n samples. Its three sums lie `stride` apart. */
 static inline void sp_sum_feature(ptrdiff_t n, const double *x, double origin, const double *w,

@@ -1,9 +1,9 @@
-"""Passes over the whole of X that BLAS does not offer."""
+"""Each column's mean, variance and covariance with y, in one pass over X."""
 
 from .simd cimport vectorised
 
 
-cdef extern from "passes.h" nogil:
+cdef extern from "sums.h" nogil:
     void sum_feature "sp_sum_feature"(
         Py_ssize_t n, const double* x, double origin, const double* w, const double* y,
         double* sums, Py_ssize_t stride,
@@ -12,10 +12,6 @@ cdef extern from "passes.h" nogil:
         int count, Py_ssize_t p, const double* x, Py_ssize_t gap, const double* origin,
         const double* w, const double* y, double* sums, Py_ssize_t stride,
     ) noexcept
-    void add_lanes "sp_add_lanes"(float a, const float* x, float* sums) noexcept
-    enum: LANES "SP_LANES"
-
-N_LANES = LANES
 
 
 cdef vectorised sum_tile(
@@ -33,7 +29,7 @@ cdef vectorised sum_tile(
         sum_samples(1, p, x + i * row_gap, row_gap, origin, w + i, y + i, sums, stride)
 
 
-def add_dense_sums(
+def add_dense(
     const double[:, :] x, const double[::1] origin, const double[::1] w, const double[::1] y,
     double[:, ::1] sums, Py_ssize_t first,
 ):
@@ -50,7 +46,7 @@ def add_dense_sums(
         )
 
 
-def sparse_sums(
+def set_sparse(
     const double[::1] values, const int[::1] rows, const Py_ssize_t[::1] starts,
     const double[::1] w, const double[::1] y, Py_ssize_t n_weighted,
     double[::1] origin, double[:, ::1] sums,
@@ -80,35 +76,3 @@ def sparse_sums(
                 second += wd * d
                 cross += wd * y[rows[i]]
             origin[j], sums[0, j], sums[1, j], sums[2, j] = shift, first, second, cross
-
-
-cdef vectorised multiply_columns(
-    const double* values, const int* rows, const Py_ssize_t* starts, Py_ssize_t p,
-    const double* origin, const double* gain, const float* vectors, float* out, Py_ssize_t count,
-) noexcept nogil:
-    cdef float sums[LANES]
-    cdef float value
-    cdef const float* row
-    cdef Py_ssize_t i, j, k
-    for j in range(p):
-        for k in range(LANES):
-            sums[k] = 0
-        for i in range(starts[j], starts[j + 1]):
-            value = <float> ((values[i] - origin[j]) * gain[j])
-            row = vectors + LANES * <Py_ssize_t> rows[i]
-            add_lanes(value, row, sums)
-        for k in range(count):
-            out[k * p + j] = sums[k]
-
-
-def sparse_products(
-    const double[::1] values, const int[::1] rows, const Py_ssize_t[::1] starts,
-    const double[::1] origin, const double[::1] gain, const float[:, ::1] vectors,
-    float[:, ::1] out,
-):
-    """out[k, j] = gain[j] (column j - origin[j]) . vectors[:, k], for N_LANES vectors at most."""
-    with nogil:
-        multiply_columns(
-            &values[0], &rows[0], &starts[0], origin.shape[0], &origin[0], &gain[0],
-            &vectors[0, 0], &out[0, 0], out.shape[0],
-        )
