@@ -84,6 +84,11 @@ class Dataset:
         """The weighted mean of y, less `y_origin`."""
         return float(self.weights @ (self.y - self.y_origin))
 
+    @property
+    def y_mean(self) -> float:
+        """The weighted mean of y."""
+        return self.y_origin + self.y_offset
+
     @cached_property
     def centred_y(self) -> Floats:
         """Y less its weighted mean: exactly 0 if y is constant."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from sparsepen._design.dataset import Dataset
 from sparsepen._design.moments import Moments
-from sparsepen._matrices.base import Profile, Scaling
+from sparsepen._kernels import sums
+from sparsepen._matrices.base import Scaling
 from sparsepen._matrices.columns import SMALL_GRAM, Columns
 from sparsepen._results.context import Context
-from sparsepen._typing import Floats, Indices, Names, Singles
+from sparsepen._typing import Floats, Indices, Singles
 
 # With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
 ALWAYS_GRAM = 256
@@ -40,17 +41,14 @@ class Design(ABC):
 
     loss_is_known = True
 
-    def __init__(
-        self,
-        profile: Profile,
-        y_mean: float,
-        y_variance: float,
-        n_samples: int,
-        names: Names | None,
-        fit_intercept: bool,
-        standardize: bool,
-    ) -> None:
-        self.n_samples, self.n_features, self.feature_names = n_samples, len(profile.cross), names
+    def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
+        profile = data.profile if isinstance(data, Dataset) else data._profile
+        y_mean, y_variance = (
+            data.y_mean,
+            data.y_variance if isinstance(data, Dataset) else data._covariance[-1, -1],
+        )
+        self.n_samples, self.n_features = data.n_samples, data.n_features
+        self.feature_names, self.profile = data.feature_names, profile
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:
             self.centre, origin, offset = profile.mean, profile.origin, profile.offset
@@ -63,7 +61,8 @@ class Design(ABC):
             self.y_centre, self.y_norm = 0.0, y_variance + y_mean * y_mean
         varies = squares > 1e-290
         gain = varies.astype(np.float64)
-        self.norms = gain.copy() if standardize else squares * gain
+        # Columns that came standardised get equal norms too, which lets one threshold serve all.
+        self.norms = gain.copy() if standardize else np.where(abs(squares - 1) < 1e-14, 1, squares * gain)
         self.spread = np.sqrt(squares)
         if standardize:
             np.divide(gain, self.spread, out=gain, where=varies)
@@ -99,16 +98,16 @@ class Design(ABC):
 class GramDesign(Design):
     """A design known by its moments."""
 
-    def __init__(self, moments: Moments, fit_intercept: bool, standardize: bool) -> None:
-        y_mean, y_variance = moments._origin[-1] + moments._offset[-1], moments._covariance[-1, -1]
-        profile, n, names = moments._profile, moments.n_samples, moments.feature_names
-        super().__init__(profile, y_mean, y_variance, n, names, fit_intercept, standardize)
-        self.loss_is_known, gain = moments._knows_y, self.scaling.gain
-        self.full_gram = np.multiply.outer(gain, gain)
-        self.full_gram *= moments._covariance[:-1, :-1]
-        if not fit_intercept:
-            self.full_gram += np.multiply.outer(profile.mean * gain, profile.mean * gain)
-        np.fill_diagonal(self.full_gram, self.norms)
+    def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
+        super().__init__(data, fit_intercept, standardize)
+        if isinstance(data, Dataset):
+            covariance = self.full_gram = data.matrix.covariance(data.weights, data.profile)
+        else:
+            covariance, self.loss_is_known = data._covariance[:-1, :-1], data._knows_y
+            self.full_gram = np.empty(covariance.shape)
+        uncentred, gain = not fit_intercept, self.scaling.gain
+        sums.adjust_products(covariance, 1, uncentred, self.profile.mean, gain, self.full_gram)
+        self.full_gram.ravel()[:: self.n_features + 1] = self.norms
 
     def gram(self, rows: Indices, columns: Indices) -> Floats:
         """See `Design`."""
@@ -116,16 +115,14 @@ class GramDesign(Design):
 
     def scores(self, features: Indices, coef: Floats) -> Floats:
         """See `Design`."""
-        return self.target - coef @ self.full_gram[features]
+        return self.target - coef @ self.full_gram.take(features, axis=0)
 
 
 class RowDesign(Design):
     """A design that keeps its rows, and standardises columns only as they are asked for."""
 
     def __init__(self, data: Dataset, fit_intercept: bool, standardize: bool) -> None:
-        profile, n, names = data.profile, data.n_samples, data.feature_names
-        y_mean = data.y_origin + data.y_offset
-        super().__init__(profile, y_mean, data.y_variance, n, names, fit_intercept, standardize)
+        super().__init__(data, fit_intercept, standardize)
         self.data, self.weights = data, data.weights
         self.response = data.centred_y if fit_intercept else data.y
         # Bounds the rounding error of `rough_scores`, for a residual whose norm is 1.
@@ -183,5 +180,4 @@ def least_squares_design(data: Dataset | Moments, fit_intercept: bool, standardi
         data = data.without_offset()
         if not prefers_gram(data):
             return RowDesign(data, fit_intercept, standardize)
-        data = Moments._of(data)
     return GramDesign(data, fit_intercept, standardize)

@@ -51,7 +51,7 @@ def real_values(values: Any, name: str) -> NDArray[Any]:
     if isinstance(values, np.ma.MaskedArray):
         data = real_values(values.data, name)
         return np.where(values.mask, np.nan, data) if np.ma.is_masked(values) else data
-    if str(getattr(values, "dtype", "")).lower().startswith(("categor", "enum")):
+    if type(getattr(values, "dtype", None)).__name__.startswith(("Categorical", "Enum")):
         raise TypeError(f"{name} is categorical; encode it as numbers or dummy columns")
     try:
         array = np.asarray(values)

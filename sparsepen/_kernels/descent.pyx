@@ -13,7 +13,8 @@ from libc.string cimport memcpy
 
 from . cimport penalty
 from .coordinate cimport (
-    Coordinate, Door, Feature, Rung, cost, door_of, minimiser, room, same_door, unit_of, violation,
+    Coordinate, Door, Feature, Rung, cost, door_height, door_of, minimiser, room, same_door,
+    unit_of, violation,
 )
 from .hessian cimport Hessian
 from .newton cimport Newton
@@ -50,6 +51,17 @@ cdef int most_urgent_first(const void* left, const void* right) noexcept nogil:
     return 1 if a.slot > b.slot else -1
 
 
+cdef inline Py_ssize_t find_alert(
+    Py_ssize_t size, const double* coef, const double* score, const double* heights,
+    Py_ssize_t* alert,
+) noexcept nogil:
+    cdef Py_ssize_t j, count = 0
+    for j in range(size):  # without a branch, which would be mispredicted
+        alert[count] = j
+        count += (coef[j] != 0) | (not fabs(score[j]) <= heights[j])
+    return count
+
+
 @cython.final
 cdef class Descent:
     """Minimises  coef'G coef / 2 - target'coef + penalty  for a sequence of lambdas.
@@ -62,7 +74,11 @@ cdef class Descent:
     cdef Newton newton
     cdef bint jumps, scores_known
     cdef double debt  # work spent for want of a factor
-    cdef Door* doors
+    cdef double tol
+    cdef double* heights  # of each slot's door
+    cdef Py_ssize_t* run_ends  # a run is a stretch of slots that share a door
+    cdef Py_ssize_t* alert  # the slots that are nonzero or above their door
+    cdef Py_ssize_t n_alert
     cdef Violator* violators
     cdef Py_ssize_t n_violators
     cdef double[:, ::1] state  # coef, score and target
@@ -86,7 +102,7 @@ cdef class Descent:
     ):
         """Follow a change in the working set. New and `replaced` slots start at 0."""
         cdef Py_ssize_t size = hessian.size
-        cdef double[:, ::1] state = np.zeros((3, size)), scratch = np.empty((size, 5))
+        cdef double[:, ::1] state = np.zeros((3, size)), scratch = np.empty((5, size))
         state[0, :self.p.size] = self.state[0, :self.p.size]
         state[2, :] = target
         self.newton.bind(hessian, replaced, reweighted)
@@ -94,8 +110,8 @@ cdef class Descent:
         self.p.size, self.p.features = size, <const Feature*> &features[0, 0]
         self.p.coef, self.p.score, self.p.target = &state[0, 0], &state[1, 0], &state[2, 0]
         self.p.diagonal = &hessian.diagonal[0]
-        self.doors = <Door*> &scratch[0, 0]
-        self.violators = <Violator*> (self.doors + size)
+        self.heights, self.violators = &scratch[0, 0], <Violator*> &scratch[1, 0]
+        self.run_ends, self.alert = <Py_ssize_t*> &scratch[3, 0], <Py_ssize_t*> &scratch[4, 0]
         self.scores_known = False
 
     def restart(self, const double[::1] coef, const double[::1] score=None):
@@ -116,27 +132,40 @@ cdef class Descent:
     ):
         """Solve at each rung in turn, filling one row of `coef` and of `report` for each."""
         cdef Py_ssize_t k
-        self.p.shape, self.p.weights = penalty.make_shape(code), &weights[0]
+        self.p.shape, self.p.weights, self.tol = penalty.make_shape(code), &weights[0], tol
         with nogil:
+            self.find_runs()
             if not (self.scores_known and self.hessian.stored):
                 self.hessian.refresh(self.p.target, self.p.coef, self.p.score)
             self.scores_known = True
             for k in range(rungs.shape[0]):
                 self.p.rung = (<const Rung*> &rungs[k, 0])[0]
                 self.p.tolerance = tol * self.p.rung.scale
-                self.place_doors(tol)
+                self.place_doors()
                 self.converge(max_rounds, <Report*> &report[k, 0])
                 memcpy(&coef[k, 0], self.p.coef, self.p.size * sizeof(double))
 
-    cdef void place_doors(self, double tol) noexcept nogil:
-        cdef Py_ssize_t j
+    cdef void find_runs(self) noexcept nogil:
+        cdef Py_ssize_t j, count = 0
+        for j in range(1, self.p.size):
+            if self.p.weights[j] != self.p.weights[j - 1] or not same_door(self.p.features, j):
+                self.run_ends[count] = j
+                count += 1
+        self.run_ends[count] = self.p.size
+
+    cdef void place_doors(self) noexcept nogil:
+        cdef Py_ssize_t j, start = 0
+        cdef const Py_ssize_t* end = self.run_ends
+        cdef double* heights = self.heights
+        cdef double height
         cdef Coordinate c
-        for j in range(self.p.size):
-            if same_door(self.p.features, j) and self.p.weights[j] == self.p.weights[j - 1]:
-                self.doors[j] = self.doors[j - 1]
-            else:
-                c = coordinate(&self.p, j)
-                self.doors[j] = door_of(&c, tol, self.p.rung.scale)
+        while start < self.p.size:
+            c = coordinate(&self.p, start)
+            height = door_height(&c)
+            for j in range(start, end[0]):
+                heights[j] = height
+            start = end[0]
+            end += 1
 
     cdef int converge(self, Py_ssize_t max_rounds, Report* report) except -1 nogil:
         cdef Py_ssize_t rounds = 0, stalls = 0, j
@@ -158,7 +187,7 @@ cdef class Descent:
             rounds += 1
         report.rounds = min(rounds + 1, max_rounds)
         report.loss = report.cost = report.intercept = 0
-        for j in range(p.size):
+        for j in self.alert[:self.n_alert]:
             if p.coef[j] != 0:
                 c = coordinate(p, j)
                 report.loss -= p.coef[j] * (p.target[j] + p.score[j]) / 2
@@ -193,25 +222,26 @@ cdef class Descent:
         cdef Py_ssize_t j
         cdef double worst = 0, size, excess
         cdef bint needed = False
+        cdef Door door
         cdef Coordinate c
         self.n_violators, report.can_jump = 0, False
-        for j in range(p.size):
-            size = fabs(p.score[j])
-            if p.coef[j] == 0 and size <= self.doors[j].height:
-                continue
-            c = coordinate(p, j)
+        self.n_alert = find_alert(p.size, p.coef, p.score, self.heights, self.alert)
+        for j in self.alert[:self.n_alert]:
+            c, size = coordinate(p, j), fabs(p.score[j])
             excess = violation(&c, p.coef[j], p.score[j])
             worst = excess if not excess <= worst else worst
             if p.coef[j] != 0:
                 needed |= excess > p.tolerance
                 if excess > 0.3 * p.tolerance:
                     self.enlist(j, excess * unit_of(c.shape, c.feature))
-            elif size > self.doors[j].strict and room(c.feature, p.score[j]) > 0 and (
+                continue
+            door = door_of(&c, self.tol, p.rung.scale)
+            if size > door.strict and room(c.feature, p.score[j]) > 0 and (
                 minimiser(&c, 0, p.score[j], p.diagonal[j]) != 0
             ):
-                self.enlist(j, size - self.doors[j].height)
-                needed |= eager or size > self.doors[j].lenient
-                if self.doors[j].strict == self.doors[j].lenient:
+                self.enlist(j, size - door.height)
+                needed |= eager or size > door.lenient
+                if door.strict == door.lenient:
                     report.can_jump = True
         report.violation = worst
         return needed
@@ -225,7 +255,7 @@ cdef class Descent:
         self.n_violators = 0
         if not self.jumps or p.shape.kind == penalty.L1:
             return False
-        for j in range(p.size):
+        for j in self.alert[:self.n_alert]:
             if p.coef[j] == 0:
                 continue
             c = coordinate(p, j)
@@ -252,9 +282,9 @@ cdef class Descent:
         for a in range(self.n_violators):
             j = self.violators[a].slot
             score = self.hessian.score_of(j, p.target, p.score)
-            if p.coef[j] == 0 and fabs(score) <= self.doors[j].strict:
-                continue
             c = coordinate(p, j)
+            if p.coef[j] == 0 and fabs(score) <= door_of(&c, self.tol, p.rung.scale).strict:
+                continue
             new = minimiser(&c, p.coef[j], score, p.diagonal[j])
             if new != p.coef[j]:
                 moved |= fabs(new - p.coef[j]) > 1e-15 * (

@@ -3,6 +3,8 @@ cc = meson.get_compiler('c')
 # None of these changes a result. Without the first two, GCC vectorises neither a threshold nor
 # a square root. The third reads the "omp simd" hints in simd.h and links no OpenMP run time.
 c_args = cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno', '-fopenmp-simd')
+# Fused multiply-adds, which strict C11 turns off. They round once instead of twice.
+c_args += cc.get_supported_arguments('-ffp-contract=fast')
 if not get_option('dispatch')
   c_args += '-DSPARSEPEN_NO_DISPATCH'
 endif

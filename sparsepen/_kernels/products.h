@@ -42,10 +42,10 @@ static inline void sp_add_panel(ptrdiff_t n, const float *panel, ptrdiff_t row_g
     typedef float half __attribute__((vector_size(2 * SP_LANES), aligned(4), may_alias));
     half low[SP_PANEL] = {{0}}, high[SP_PANEL] = {{0}};
     for (ptrdiff_t i = 0; i < n; i++, panel += row_gap) {
-        const half *row = (const half *)vectors + 2 * i;
+        const half *row = (const half *)vectors + 2 * i, first = row[0], second = row[1];
         for (int c = 0; c < SP_PANEL; c++) {
-            low[c] += panel[c * column_gap] * row[0];
-            high[c] += panel[c * column_gap] * row[1];
+            low[c] += panel[c * column_gap] * first;
+            high[c] += panel[c * column_gap] * second;
         }
         sp_prefetch_line(&ahead);
     }

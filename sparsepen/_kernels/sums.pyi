@@ -16,3 +16,6 @@ def set_sparse(
     origin: Floats,
     sums: Floats,
 ) -> None: ...
+def adjust_products(
+    matrix: Floats, factor: float, sign: float, shift: Floats, gain: Floats, out: Floats
+) -> None: ...

@@ -1,4 +1,4 @@
-"""Each column's mean, variance and covariance with y, in one pass over X."""
+"""Columns' means, variances and covariances, without temporary arrays."""
 
 from .simd cimport vectorised
 
@@ -76,3 +76,25 @@ def set_sparse(
                 second += wd * d
                 cross += wd * y[rows[i]]
             origin[j], sums[0, j], sums[1, j], sums[2, j] = shift, first, second, cross
+
+
+cdef vectorised adjust_row(
+    Py_ssize_t p, const double* row, double factor, double weight, const double* shift,
+    double own_gain, const double* gain, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(p):
+        out[j] = (factor * row[j] + weight * shift[j]) * (own_gain * gain[j])
+
+
+def adjust_products(
+    const double[:, :] matrix, double factor, double sign, const double[::1] shift,
+    const double[::1] gain, double[:, ::1] out,
+):
+    """out = (factor matrix + sign shift shift') * gain gain'. It may be `matrix` itself."""
+    cdef Py_ssize_t i, p = out.shape[0]
+    with nogil:
+        for i in range(p):
+            adjust_row(
+                p, &matrix[i, 0], factor, sign * shift[i], &shift[0], gain[i], &gain[0], &out[i, 0]
+            )

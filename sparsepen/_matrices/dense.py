@@ -95,11 +95,8 @@ class DenseMatrix(Matrix):
                     block *= np.sqrt(weights[rows])[:, None]
             part = block.T @ block
             total = part if total is None else np.add(total, part, out=total)
-        if uniform:
-            total *= weights[0]
-        shift = mean if in_place else profile.offset
-        total -= np.multiply.outer(shift, shift)
-        total[~varies] = total[:, ~varies] = 0
+        factor, shift = weights[0] if uniform else 1.0, mean if in_place else profile.offset
+        sums.adjust_products(total, factor, -1, shift, varies.astype(np.float64), total)
         return total
 
     def products(self, vectors: Floats, scaling: Scaling) -> Singles:

@@ -55,7 +55,7 @@ class SparseMatrix(Matrix):
         p = self.shape[1]
         centred = self.columns(np.arange(p), Scaling(profile.origin, profile.offset, np.ones(p)))
         product = centred.inner(centred, weights)
-        return (product + product.T) / 2
+        return np.ascontiguousarray(product + product.T) / 2
 
     def products(self, vectors: Floats, scaling: Scaling) -> Singles:
         """See `Matrix`."""

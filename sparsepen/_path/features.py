@@ -20,7 +20,8 @@ class Features:
 
     def __init__(self, design: Design, options: Options, curvature: float) -> None:
         p, self.norms, self.curvature = design.n_features, design.norms, curvature
-        self.eligible, self.standardised = design.norms > 0, options.standardize
+        self.eligible = design.norms > 0
+        self.standardised = options.standardize or bool((design.norms == self.eligible).all())
         self.factor: Floats | None = None
         self.bounds: tuple[Floats, Floats] | None = None
         if options.penalty_factor is not None:

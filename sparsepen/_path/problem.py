@@ -51,7 +51,7 @@ class PathProblem:
         if options.family == "gaussian":
             return least_squares_design(data, options.fit_intercept, options.standardize)
         assert isinstance(data, Dataset)
-        self.family.check_mean(data.y_origin + data.y_offset)
+        self.family.check_mean(data.y_mean)
         return RowDesign(data, options.fit_intercept, options.standardize)
 
     def solve(self) -> list[Path]:

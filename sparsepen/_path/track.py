@@ -62,7 +62,7 @@ class Track:
 
     def keep(self, answers: Solutions, first: int, limits: Limits) -> None:
         """Record checked solutions from rung `first` on, up to the one that ends the path."""
-        saturated = np.flatnonzero(answers.report[:, LOSS] < limits.saturated_loss)
+        (saturated,) = (answers.report[:, LOSS] < limits.saturated_loss).nonzero()
         if len(saturated):
             answers = answers.rows(slice(saturated[0] + 1))
             self.stop_reason = (

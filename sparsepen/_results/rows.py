@@ -19,12 +19,12 @@ class SparseRows:
     @classmethod
     def compress(cls, block: Floats, features: Indices) -> Self:
         """Keep the nonzeros of a block whose columns are `features`, in any order."""
-        used = np.flatnonzero(block.any(axis=0))
-        used = used[features[used].argsort()]
-        block = block.take(used, axis=1)
-        nonzero = block != 0
-        columns = np.broadcast_to(features[used], block.shape)[nonzero]
-        return cls(block[nonzero], columns, _starts(nonzero.sum(axis=1)))
+        if (features[1:] < features[:-1]).any():
+            order = features.argsort()
+            block, features = block.take(order, axis=1), features[order]
+        places = (block != 0).ravel().nonzero()[0]
+        starts = places.searchsorted(np.arange(len(block) + 1) * len(features))
+        return cls(block.ravel()[places], features[places % len(features)], starts)
 
     @classmethod
     def stack(cls, parts: list[Self]) -> Self:

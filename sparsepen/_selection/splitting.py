@@ -110,7 +110,7 @@ def split_data(
 
     data = read_data(X, y, sample_weight, offset, family)
     assert isinstance(data, Dataset)
-    FAMILIES[family].check_mean(data.y_origin + data.y_offset)
+    FAMILIES[family].check_mean(data.y_mean)
     n = len(data.y)
     folds = make_folds(
         cv,
