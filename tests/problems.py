@@ -1,6 +1,7 @@
 """Random regression problems, and their optimality conditions recomputed from scratch."""
 
 import os
+import tracemalloc
 from pathlib import Path
 
 import formulas
@@ -42,6 +43,15 @@ def gene_expression(name):
         pytest.skip(f"set SPARSEPEN_DATA to a folder that holds {file.name}")
     with np.load(file) as data:
         return data["X"], data["y"]
+
+
+def peak_memory(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def assert_same_path(path, expected, tol=1e-7):

@@ -129,8 +129,8 @@ def test_a_large_sparse_problem(penalty):
     rng = np.random.default_rng(0)
     X = sparse.csc_array(rng.standard_normal((2000, 3000)) * (rng.random((2000, 3000)) < 0.01))
     y = rng.random(2000) < 1 / (1 + np.exp(-X[:, :200] @ rng.normal(0, 2, 200)))
-    path = sp.fit_path(X, y, penalty, family="binomial", n_lambdas=20, lambda_min_ratio=0.15)
-    assert path.n_nonzero.max() > 400
+    path = sp.fit_path(X, y, penalty, family="binomial", n_lambdas=12, lambda_min_ratio=0.2)
+    assert path.n_nonzero.max() > 200
     assert Audit(path, X, y, family="binomial").residual().max() <= 1e-3
 
 

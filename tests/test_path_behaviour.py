@@ -3,24 +3,14 @@
 import _thread
 import pickle
 import threading
-import tracemalloc
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import Audit, every_shape, regression
+from problems import Audit, every_shape, peak_memory, regression
 from scipy import sparse
 
 import sparsepen as sp
-
-
-def peak_memory(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @every_shape

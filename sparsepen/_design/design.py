@@ -62,7 +62,9 @@ class Design(ABC):
         varies = squares > 1e-290
         gain = varies.astype(np.float64)
         # Columns that came standardised get equal norms too, which lets one threshold serve all.
-        self.norms = gain.copy() if standardize else np.where(abs(squares - 1) < 1e-14, 1, squares * gain)
+        self.norms = (
+            gain.copy() if standardize else np.where(abs(squares - 1) < 1e-13, 1, squares * gain)
+        )
         self.spread = np.sqrt(squares)
         if standardize:
             np.divide(gain, self.spread, out=gain, where=varies)

@@ -277,6 +277,7 @@ cdef class Descent:
         cdef Py_ssize_t a, j
         cdef double score, new
         cdef bint moved = False
+        cdef penalty.Shape lasso = penalty.Shape(penalty.L1, INFINITY, 0, 1)
         cdef Coordinate c
         qsort(self.violators, self.n_violators, sizeof(Violator), most_urgent_first)
         for a in range(self.n_violators):
@@ -285,6 +286,9 @@ cdef class Descent:
             c = coordinate(p, j)
             if p.coef[j] == 0 and fabs(score) <= door_of(&c, self.tol, p.rung.scale).strict:
                 continue
+            if not self.jumps and p.coef[j] != 0:
+                # The quadratic is only a local model, so leap over no hill: follow the tangent.
+                c.strength, c.shape = penalty.slope(c.shape, fabs(p.coef[j]), c.strength), &lasso
             new = minimiser(&c, p.coef[j], score, p.diagonal[j])
             if new != p.coef[j]:
                 moved |= fabs(new - p.coef[j]) > 1e-15 * (

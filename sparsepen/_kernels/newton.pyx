@@ -25,6 +25,8 @@ cdef enum:
 
 # A smaller pivot, relative to the diagonal, would leave the factor too few correct digits.
 cdef double LEAST_PIVOT = 1e-10
+# The share of a curved penalty's concavity that the factor leaves out.
+cdef double MARGIN = 0.3
 
 
 @cython.final
@@ -124,7 +126,7 @@ cdef class Newton:
         cdef double* image = &self.vectors[IMAGE, 0]
         cdef const double* row = self.hessian.row(j, &self.free[0], self.n_free)
         cdef Local* local = self.local + j
-        cdef double pivot, force, sign, lift, diagonal = p.diagonal[j]
+        cdef double pivot, force, sign, shift, lift, diagonal = p.diagonal[j]
         cdef Line line = Line(size + 1, &self.members[0], column, image)
         cdef Step step
         cdef bint level
@@ -138,13 +140,16 @@ cdef class Newton:
             survey(p, j, local)
         for a in range(size):
             column[a] = row[self.members[a]]
-        pivot = self.factor.eliminate(column, diagonal + local.shift)
-        self.members[size], self.shifts[size], self.true_shifts[size] = j, local.shift, local.shift
+        shift = local.shift
+        if is_curved(&p.shape):
+            # The members' shifts are only near, so the factor needs a margin of convexity, and a
+            # negative pivot proves nothing about the true Hessian.
+            shift += MARGIN * (p.rung.ridge * p.features[j].factor - shift)
+        pivot = self.factor.eliminate(column, diagonal + shift)
         if is_curved(&p.shape) and pivot < -LEAST_PIVOT * diagonal:
-            # The members' shifts are only near, so this proves nothing about the true Hessian.
-            lift = max(-pivot, 0.02 * diagonal) - pivot
-            self.shifts[size] += lift
-            pivot += lift
+            lift = max(-pivot, 0.1 * diagonal) - pivot
+            shift, pivot = shift + lift, pivot + lift
+        self.members[size], self.shifts[size], self.true_shifts[size] = j, shift, local.shift
         if pivot > LEAST_PIVOT * diagonal:
             self.factor.reserve(size + 1)
             self.factor.append(column, pivot)
@@ -165,7 +170,7 @@ cdef class Newton:
         for a in range(size):
             column[a] *= -sign
             image[a] = -self.shifts[a] * column[a]
-        column[size], image[size] = sign, sign * (pivot - local.shift)
+        column[size], image[size] = sign, sign * (pivot - shift)
         step = advance(p, &line, self.local)
         if step == NO_STEP:
             local.failures = MAX_FAILURES

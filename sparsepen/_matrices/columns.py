@@ -12,6 +12,7 @@ from sparsepen._typing import Floats, Indices
 # Up to this size sparse columns get a Gram matrix as dense ones do. It costs little, and the
 # solver then takes the same steps for both, and so reaches the same local minimum.
 SMALL_GRAM = 600
+LARGEST_GRAM = 8192  # 512 MB
 
 
 class Columns(ABC):
@@ -41,8 +42,8 @@ class Columns(ABC):
         """The weighted Gram matrix, about the weighted means if `centred`, left unformed."""
 
     @abstractmethod
-    def suits_gram(self, size: int) -> bool:
-        """Whether, with this many such columns, covariance updates beat residual updates."""
+    def suits_gram(self, size: int, support: int) -> bool:
+        """Whether a Gram matrix pays for `size` such columns, with `support` of them in use."""
 
 
 class DenseColumns(Columns):
@@ -56,6 +57,10 @@ class DenseColumns(Columns):
 
     def combine(self, coef: Floats) -> Floats:
         """See `Columns`."""
+        used = coef.any(axis=0) if coef.ndim == 2 else coef != 0
+        # Copying the columns in use pays if they are few, or if there are many rows.
+        if used.sum() < len(self) * (0.5 if coef.size >= 32 * len(self) else 0.2):
+            return coef[..., used] @ self.values[used]
         return coef @ self.values
 
     def correlate(self, vectors: Floats) -> Floats:
@@ -93,9 +98,10 @@ class DenseColumns(Columns):
         diagonal = _spread(squares, means)
         return ColumnHessian(self.values.ravel(), None, starts, weights, means, diagonal)
 
-    def suits_gram(self, size: int) -> bool:
-        """See `Columns`. The matrix takes at most 512 MB."""
-        return size <= min(max(2 * self.values.shape[1], 2048), 8192)
+    def suits_gram(self, size: int, support: int) -> bool:
+        """See `Columns`."""
+        n = self.values.shape[1]
+        return size <= LARGEST_GRAM and (size <= max(2 * n, 2048) or support <= n)
 
 
 class SparseColumns(Columns):
@@ -144,9 +150,9 @@ class SparseColumns(Columns):
         rows, starts = stored.indices.astype(np.int32), stored.indptr.astype(np.intp)
         return ColumnHessian(stored.data, rows, starts, weights, means, diagonal)
 
-    def suits_gram(self, size: int) -> bool:
+    def suits_gram(self, size: int, support: int) -> bool:
         """See `Columns`."""
-        return size <= min(max(self.stored.nnz / len(self), SMALL_GRAM), 8192)
+        return size <= min(max(self.stored.nnz / len(self), SMALL_GRAM), LARGEST_GRAM)
 
 
 def _spread(squares: Floats, means: Floats) -> Floats:

@@ -9,7 +9,7 @@ from sparsepen._path.ladder import STRENGTH
 from sparsepen._path.lane import Lane
 from sparsepen._path.options import Options
 from sparsepen._path.screening import Probes, Verdict, first_pressure, screen
-from sparsepen._path.solutions import VIOLATION
+from sparsepen._path.solutions import VIOLATION, Solutions
 from sparsepen._path.track import NO_LIMITS, Attempt, Limits, Track
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._progress import ProgressBar
@@ -17,6 +17,7 @@ from sparsepen._typing import Floats, Indices
 
 BATCH = N_LANES  # lambdas that share a pass over X
 LEAST_INTAKE = 64  # the bound on newcomers to a small working set
+LEAST_BATCH = 6  # of costly lambdas
 NEAR = 0.8  # a feature under this much pressure joins before it has to
 
 
@@ -28,7 +29,7 @@ class Driver:
     ) -> None:
         self.working_set, self.tracks, self.options = working_set, tracks, options
         self.strengths, self.limits = tracks[0].rungs.table[:, STRENGTH], limits
-        self.done = 0
+        self.done, self.reach = 0, BATCH
 
     def run(self, scores: Floats) -> None:
         """Solve at every rung, given each feature's score at the top of the path."""
@@ -61,7 +62,7 @@ class Driver:
         if not self.working_set.outside.any():
             watched = options.progress or self.limits != NO_LIMITS
             return slice(self.done, min(self.done + 4, total) if watched else total)
-        stop = min(self.done + BATCH, total)
+        stop = min(self.done + self.reach, total)
         if stop - self.done > 1 and self.strengths[stop - 1] == 0:
             stop -= 1  # lambda = 0 shares no scale with the others
         return slice(self.done, stop)
@@ -75,6 +76,7 @@ class Driver:
         if self.working_set.outside.any():
             verdict = self._check(batch, attempts)
             accepted = verdict.accepted
+            self._pace(attempts, accepted)
         for track, attempt in zip(self.tracks, attempts, strict=True):
             if accepted:
                 track.keep(attempt.answers.rows(slice(accepted)), self.done, self.limits)
@@ -96,14 +98,18 @@ class Driver:
         """Screen the probes, and add the outside features' violations to the answers'."""
         working_set, design = self.working_set, self.working_set.design
         assert isinstance(design, RowDesign)
-        groups = [
-            Probes(
-                track.penalty, track.rungs.table[batch][steps], steps, track.lane.residuals(probes)
-            )
-            for track, (_, probes, steps) in zip(self.tracks, attempts, strict=True)
-        ]
+        pairs = list(zip(self.tracks, attempts, strict=True))
+        probes = Probes(
+            [track.penalty for track in self.tracks],
+            np.arange(len(pairs)).repeat([len(attempt.steps) for attempt in attempts]),
+            np.concatenate([track.rungs.table[batch][attempt.steps] for track, attempt in pairs]),
+            np.concatenate([attempt.steps for attempt in attempts]),
+            self.tracks[0].lane.residuals(
+                Solutions.stack([attempt.probes for attempt in attempts])
+            ),
+        )
         verdict = screen(
-            design, working_set.features, working_set.outside, groups, self.options.tol
+            design, working_set.features, working_set.outside, probes, self.options.tol
         )
         start = 0
         for answers, _, steps in attempts:
@@ -111,6 +117,13 @@ class Driver:
             np.maximum(inside, verdict.violation[start : start + len(inside)], out=inside)
             start += len(steps)
         return verdict
+
+    def _pace(self, attempts: list[Attempt], accepted: int) -> None:
+        """Where each lambda has many solutions to redo, look less far ahead after a failure."""
+        tried, probes = len(attempts[0].answers.coef), sum(len(a.steps) for a in attempts)
+        if probes > 2 * tried:
+            least = BATCH if len(self.working_set) < 2 * LEAST_INTAKE else LEAST_BATCH
+            self.reach = min(max(accepted + 2 * (accepted == tried), least), BATCH)
 
     def _renew(self, verdict: Verdict, attempts: list[Attempt], may_evict: bool) -> None:
         """Bring in the features under most pressure, in place of those under least."""
@@ -132,10 +145,11 @@ class Driver:
             in_use[np.isin(working_set.members, working_set.features.unpenalised())] = True
             idle = np.flatnonzero(~in_use & (inside < NEAR))
             idle = idle[inside[idle].argsort()]
-        self._admit(newcomers, idle)
+        support = max(np.count_nonzero(attempt.answers.coef[-1]) for attempt in attempts)
+        self._admit(newcomers, idle, int(support))
 
-    def _admit(self, newcomers: Indices, idle: Indices = NONE) -> None:
-        reused = self.working_set.admit(newcomers, idle)
+    def _admit(self, newcomers: Indices, idle: Indices = NONE, support: int | None = None) -> None:
+        reused = self.working_set.admit(newcomers, idle, support)
         for lane in self.lanes:
             lane.follow(reused)
 

@@ -1,5 +1,7 @@
 """What the solver knows about each feature besides its column."""
 
+from functools import cached_property
+
 import numpy as np
 
 from sparsepen._design.design import Design
@@ -56,6 +58,11 @@ class Features:
         if self.entry_factor is not None:
             table[:, FACTOR] = self.entry_factor[features]
         return table
+
+    @cached_property
+    def distinct_entry_table(self) -> Floats:
+        """`entry_table` of every eligible feature, or of one if they are uniform."""
+        return self.entry_table(np.flatnonzero(self.eligible)[: 1 if self.is_uniform else None])
 
     def unpenalised(self) -> Indices:
         """The eligible features that nothing holds at 0."""

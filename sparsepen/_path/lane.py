@@ -5,8 +5,10 @@ from typing import Self
 import numpy as np
 
 from sparsepen._design.design import RowDesign
+from sparsepen._kernels import maps
 from sparsepen._kernels.descent import Descent
 from sparsepen._path.features import FACTOR
+from sparsepen._path.ladder import RIDGE, STRENGTH
 from sparsepen._path.solutions import INTERCEPT, LOSS, Solutions
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._penalties.base import Penalty
@@ -63,6 +65,15 @@ class Lane:
     def audit(self, penalty: Penalty, rung: Floats, weights: Floats | None = None) -> Floats:
         """The penalty's cost and the violation at the last solution, as a row of a report."""
         return self._descend(penalty, rung, weights, self.tol, 0).report[0]
+
+    def cost(
+        self, penalty: Penalty, rung: Floats, coef: Floats, weights: Floats | None = None
+    ) -> float:
+        """The penalty and ridge terms at any coefficients."""
+        strengths = rung[0, STRENGTH] * (self.factor if weights is None else weights)
+        values = np.empty(len(coef))
+        maps.value(penalty._code, coef, strengths, values)
+        return float(values.sum() + rung[0, RIDGE] * (self.factor @ (coef * coef)) / 2)
 
     def _descend(
         self, penalty: Penalty, rungs: Floats, weights: Floats | None, tol: float, max_rounds: int

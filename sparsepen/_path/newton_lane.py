@@ -8,18 +8,19 @@ import numpy as np
 from sparsepen._design.design import RowDesign
 from sparsepen._families import Family
 from sparsepen._interrupt import checkpoint
+from sparsepen._path.features import LOWER, UPPER
 from sparsepen._path.ladder import RIDGE, SCALE, STRENGTH
 from sparsepen._path.lane import Lane
 from sparsepen._path.solutions import CAN_JUMP, COST, INTERCEPT, LOSS, ROUNDS, VIOLATION, Solutions
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.piecewise import L1
 from sparsepen._typing import Floats, Indices
 
-INNER_ROUNDS = 100
-HALVINGS = 4
-MAX_DAMPING = 1e12
+INNER_ROUNDS = 30
+MAX_STALLS = 5
 # Each row keeps this share of the mean curvature, so that fitted rows cannot empty the Hessian.
-LEAST_CURVATURE = 1e-4
+LEAST_CURVATURE = 1e-5
 
 
 @dataclass
@@ -51,7 +52,7 @@ class NewtonLane(Lane):
         self.family, self.y, self.weights = family, data.y, data.weights
         self.offset = np.zeros(len(data.y)) if data.offset is None else data.offset
         self.least_loss = float(self.weights @ family.least_loss(self.y))
-        self.damping, self.debt, self.hessian_is_fresh = 1.0, np.inf, False
+        self.debt, self.hessian_is_fresh = np.inf, False
 
         intercept = 0.0
         if self.design.fit_intercept:
@@ -94,69 +95,92 @@ class NewtonLane(Lane):
 
     def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
         """See `Lane`."""
-        weights = self.factor if weights is None else weights
-        solved = [self._converge(penalty, rungs[k : k + 1], weights) for k in range(len(rungs))]
+        weights, solved, trail = self.factor if weights is None else weights, [], list[Point]()
+        for k in range(len(rungs)):
+            rung = rungs[k : k + 1]
+            if k >= 2:
+                self._extrapolate(penalty, rungs[k - 2 : k + 1], weights, trail[0])
+            solved.append(self._converge(penalty, rung, weights))
+            trail = [*trail[-1:], self.point]
         return Solutions.stack(solved)
+
+    def _extrapolate(self, penalty: Penalty, rungs: Floats, weights: Floats, before: Point) -> None:
+        """Carry on in the direction of the last two solutions, if that lowers the objective."""
+        point, (first, second, third) = self.point, rungs[:, STRENGTH] + rungs[:, RIDGE]
+        if not penalty._is_lasso and (np.sign(point.coef) != np.sign(before.coef)).any():
+            return  # the path may have jumped, and a guess could land in another valley
+        move = (point.coef - before.coef) * (t := min((second - third) / (first - second), 2.0))
+        shift = t * (point.intercept - before.intercept)
+        eta = point.eta + t * (point.eta - before.eta)
+        # No coefficient passes through 0 or a bound on a guess.
+        table, coef = self.working_set.table, point.coef + move
+        coef = np.where(coef * point.coef > 0, coef.clip(table[:, LOWER], table[:, UPPER]), 0.0)
+        eta += self.working_set.columns.combine(coef - (point.coef + move))
+        guess, rung = self._evaluate(coef, point.intercept + shift, eta), rungs[2:]
+        old = point.loss + self.cost(penalty, rung, point.coef, weights)
+        if guess.loss + self.cost(penalty, rung, coef, weights) < old:
+            self.point, self.hessian_is_fresh = guess, False
 
     def _converge(self, penalty: Penalty, rung: Floats, weights: Floats) -> Solutions:
         tolerance = self.tol * rung[0, SCALE]
-        steps, stalls, least = 0, 0, np.inf
+        steps, stalls, last = 0, 0, np.inf
         while True:
             checkpoint()
             self._fit_intercept(1e-3 * tolerance)
             self._load()
             report = self.audit(penalty, rung, weights)
-            violation = report[VIOLATION]
-            if (violation <= tolerance and not report[CAN_JUMP]) or steps == self.max_rounds:
+            violation, objective = report[VIOLATION], self.point.loss + report[COST]
+            is_solved = violation <= tolerance and (stalls or not report[CAN_JUMP])
+            if is_solved or steps == self.max_rounds or stalls > MAX_STALLS:
                 break
-            # Two steps a lambda are unavoidable. Those beyond them are the price of an old Hessian.
-            self.debt += np.inf if violation > 0.7 * least else steps >= 2
+            # One step a lambda is unavoidable. Those beyond it are the price of an old Hessian.
+            self.debt += (steps >= 1) + 5 * (violation > 0.7 * last)
             if self.debt > self._hessian_price():
                 self._renew_hessian()
-            before = self.point.loss + report[COST]
-            after = self._step(penalty, rung, weights, report[COST])
-            stalls = (
-                stalls + 1 if violation >= least and after >= before - 1e-15 * abs(before) else 0
-            )
-            if after == np.inf or stalls > 5:
-                self._load()
-                report = self.audit(penalty, rung, weights)
-                break
-            steps, least = steps + 1, min(least, violation)
+            reached = self._step(penalty, rung, weights, report[COST])
+            is_idle = reached >= objective - 1e-15 * abs(objective) and violation >= last
+            steps, stalls, last = steps + 1, stalls + 1 if is_idle else 0, violation
         report[LOSS], report[INTERCEPT] = self.point.loss, self.point.intercept
         report[ROUNDS], report[CAN_JUMP] = max(steps, 1), False
         return Solutions(self.point.coef[None].copy(), report[None])
 
     def _step(self, penalty: Penalty, rung: Floats, weights: Floats, cost: float) -> float:
-        """Move to a point that is no worse, and return its objective. Infinity if none is found."""
+        """Move to a point that is no worse, and return its objective."""
+        point, tol = self.point, self.tol / 2
+        goal = self._descend(penalty, rung, weights, tol, INNER_ROUNDS).coef[0]
+        reached = self._search(penalty, rung, weights, cost, goal, 3)
+        if reached is None:
+            # A nonconvex model's minimum need not lie downhill, but its tangent model's does.
+            if not self.hessian_is_fresh:
+                self._renew_hessian()
+            self._load()
+            slopes = np.minimum(penalty.derivative(point.coef, rung[0, STRENGTH] * weights), 1e200)
+            unit_rung = np.array([[1.0, rung[0, RIDGE], rung[0, SCALE]]])
+            goal = self._descend(L1(), unit_rung, slopes, tol, INNER_ROUNDS).coef[0]
+            reached = self._search(penalty, rung, weights, cost, goal, 50)
+        return point.loss + cost if reached is None else reached
+
+    def _search(
+        self, penalty: Penalty, rung: Floats, weights: Floats, cost: float, goal: Floats, tries: int
+    ) -> float | None:
+        """Halve the step to `goal` until the objective falls, and return it if it ever does."""
         point = self.point
         assert point.score is not None
+        move = goal - point.coef
+        shift = -float(self.working_set.means @ move)
+        change = self.working_set.columns.combine(move) + shift
         # A loss is a difference of larger terms, whose rounding must not veto a good step.
         slack = 1e-15 * (float(self.weights @ (np.abs(self.y * point.eta) + point.mean)) + cost)
-        while self.damping <= MAX_DAMPING:
-            model = self._descend(penalty, rung, weights, self.tol / 2, INNER_ROUNDS)
-            coef, new_cost = model.coef[0], model.report[0, COST]
-            move = coef - point.coef
-            shift = -float(self.working_set.means @ move)
-            change = self.working_set.columns.combine(move) + shift
-            promised = min(new_cost - cost - float(point.score @ move), 0.0)
-            for halvings in range(HALVINGS + 1):
-                t = 0.5**halvings
-                if halvings:
-                    coef = point.coef + t * move
-                    new_cost = float(penalty.value(coef, rung[0, STRENGTH] * weights).sum())
-                    new_cost += rung[0, RIDGE] * float(self.factor @ coef**2) / 2
-                trial = self._evaluate(coef, point.intercept + t * shift, point.eta + t * change)
-                if trial.loss + new_cost <= point.loss + cost + 1e-4 * t * promised + slack:
-                    self.point, self.hessian_is_fresh = trial, False
-                    if halvings or self.damping > 1:
-                        self.damping, self.debt = max(self.damping / 4 ** (not halvings), 1), np.inf
-                    return trial.loss + new_cost
-            # A nonconvex step need not point downhill. A stiffer model makes it shorter and safer.
-            self.damping *= 4 if self.hessian_is_fresh else 1
-            self._renew_hessian()
-        self.damping, self.debt = 1.0, np.inf
-        return np.inf
+        for t in 0.5 ** np.arange(tries):
+            coef = goal if t == 1 else point.coef + t * move
+            new_cost = self.cost(penalty, rung, coef, weights)
+            promised = min(new_cost - cost - t * float(point.score @ move), 0.0)
+            trial = self._evaluate(coef, point.intercept + t * shift, point.eta + t * change)
+            if trial.loss + new_cost <= point.loss + cost + 1e-3 * promised + slack:
+                self.point, self.hessian_is_fresh = trial, False
+                self.debt += np.inf if t < 1 else 0
+                return trial.loss + new_cost
+        return None
 
     def _load(self) -> None:
         """Make the kernel's model agree with the loss, to first order, at the current point."""
@@ -168,13 +192,13 @@ class NewtonLane(Lane):
     def _hessian_price(self) -> float:
         """The cost of a new Hessian, in steps."""
         size, work = len(self.factor), len(self.factor) * self.design.data.matrix.entries_per_column
-        return 0.0 if self.working_set.gram is None else size / 40 * work / (work + 2e5)
+        return 0.0 if self.working_set.gram is None else size / 12 * work / (work + 2e5)
 
     def _renew_hessian(self) -> None:
         variance = self.family.variance(self.point.mean)
         floor = LEAST_CURVATURE * float(self.weights @ variance) + 1e-30
         working_set = self.working_set
-        working_set.reweight(self.weights * np.maximum(variance, floor) * self.damping)
+        working_set.reweight(self.weights * np.maximum(variance, floor))
         self.kernel.bind(working_set.hessian, working_set.table, working_set.target, NONE, True)
         self.debt, self.hessian_is_fresh = 0.0, True
         self._load()

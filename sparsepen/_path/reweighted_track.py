@@ -90,6 +90,6 @@ class ReweightedTrack(Track):
                 if np.array_equal(weights, used):  # the inner solver has met rounding error
                     break
         self.weights = weights
-        report[COST] = lane.audit(self.penalty, rung)[COST]
+        report[COST] = lane.cost(self.penalty, rung, solution.coef[0])
         report[VIOLATION], report[ROUNDS], report[CAN_JUMP] = violation, len(iterates), False
         return iterates

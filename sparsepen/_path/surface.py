@@ -1,6 +1,7 @@
 """`fit_surface`."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -100,12 +101,17 @@ def _jumps(problem: PathProblem, track: Track) -> Mask:
     factor = np.ones(len(features.norms)) if features.factor is None else features.factor
     penalised = features.eligible & (factor > 0)
     factor, norms = factor[penalised], features.norms[penalised] * problem.curvature
-    if features.is_uniform:
-        factor, norms = factor[:1], norms[:1]
-    jumps = np.zeros(len(track.rungs.table), bool)
-    for k, (strength, ridge, _) in enumerate(track.rungs.table if len(factor) else ()):
-        steps = 1 / (norms + ridge * factor)
+
+    @cache
+    def extremes(ridge: float) -> list[tuple[float, float]]:
         # Concavity either ignores the strength or is proportional to it.
-        worst = {steps.argmax(), (steps * factor).argmax()}
-        jumps[k] = not all(penalty.is_continuous(strength * factor[j], steps[j]) for j in worst)
-    return jumps
+        steps = 1 / (norms + ridge * factor)
+        worst = {steps.argmax(), (steps * factor).argmax()} if len(steps) else ()
+        return [(factor[j], steps[j]) for j in worst]
+
+    return np.array(
+        [
+            not all(penalty.is_continuous(strength * m, step) for m, step in extremes(ridge))
+            for strength, ridge, _ in track.rungs.table.tolist()
+        ]
+    )

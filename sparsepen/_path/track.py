@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsepen._path.ladder import Rungs
 from sparsepen._path.lane import Lane
-from sparsepen._path.solutions import LOSS, Solutions
+from sparsepen._path.solutions import COST, LOSS, Solutions
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.rows import SparseRows
 from sparsepen._typing import Floats, Indices
@@ -42,6 +42,7 @@ class Track:
         self.rows: list[SparseRows] = []
         self.reports: list[Floats] = []
         self.stop_reason: str | None = None
+        self.drafts = 0, Solutions.empty(0, 0)
 
     def attempt(self, batch: slice, neighbour: Solutions | None) -> Attempt:
         """Solve on the working set alone, starting from a less concave penalty's answers if any."""
@@ -49,12 +50,36 @@ class Track:
         if neighbour is None:
             answers = self.lane.solve(self.penalty, rungs)
         else:
-            cells = []
-            for k in range(len(rungs)):
-                self.lane.restart(neighbour, k)
-                cells.append(self.lane.solve(self.penalty, rungs[k : k + 1]))
-            answers = Solutions.stack(cells)
+            answers = self._follow(neighbour, rungs, self._drafts_from(batch.start))
+            self.drafts = batch.start, answers
         return Attempt(answers, answers, np.arange(len(rungs)))
+
+    def _drafts_from(self, first: int) -> Solutions:
+        """The last attempt's answers from rung `first` on, which some outside feature upset."""
+        start, drafts = self.drafts
+        coef, report = drafts.rows(slice(first - start, None))
+        return Solutions(np.pad(coef, ((0, 0), (0, len(self.lane.factor) - coef.shape[1]))), report)
+
+    def _follow(self, neighbour: Solutions, rungs: Floats, drafts: Solutions) -> Solutions:
+        """Descend from each of the neighbour's answers.
+
+        A draft has been down that road already, and needs only the newcomers. It stands unless
+        the neighbour has since become the better start.
+        """
+        cells = []
+        for k in range(len(rungs)):
+            rung, cell = rungs[k : k + 1], None
+            if k < len(drafts.coef):
+                self.lane.restart(drafts, k)
+                cell = self.lane.solve(self.penalty, rung)
+                rival = neighbour.report[k, LOSS] + self.lane.cost(
+                    self.penalty, rung, neighbour.coef[k]
+                )
+            if cell is None or cell.report[0, LOSS] + cell.report[0, COST] > rival:
+                self.lane.restart(neighbour, k)
+                cell = self.lane.solve(self.penalty, rung)
+            cells.append(cell)
+        return Solutions.stack(cells)
 
     def resume(self, attempt: Attempt, step: int) -> None:
         """Return to where the solver stood after one lambda of the batch."""

@@ -36,8 +36,13 @@ class WorkingSet:
     def __len__(self) -> int:
         return len(self.members)
 
-    def admit(self, newcomers: Indices, idle: Indices = NONE) -> Indices:
-        """Add features, evicting from the `idle` slots in order. Return the slots reused."""
+    def admit(
+        self, newcomers: Indices, idle: Indices = NONE, support: int | None = None
+    ) -> Indices:
+        """Add features, evicting from the `idle` slots in order. Return the slots reused.
+
+        `support` is the size of the current model, if it is smaller than the working set.
+        """
         assert isinstance(self.design, RowDesign)
         newcomers, reused = np.sort(newcomers), np.sort(idle[: len(newcomers)])
         slots = np.concatenate([reused, len(self) + np.arange(len(newcomers) - len(reused))])
@@ -50,7 +55,7 @@ class WorkingSet:
         else:
             self.columns = new
         self._locate_means()
-        if self.gram is not None and self.columns.suits_gram(len(members)):
+        if self.gram is not None and self.columns.suits_gram(len(members), support or len(members)):
             self._extend_gram(self.gram, slots, self._inner(new, slots))
         else:
             self.gram = None
