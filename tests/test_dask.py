@@ -1,5 +1,7 @@
 """Dask collections as X, on the local scheduler and on a cluster of two processes."""
 
+from contextlib import contextmanager
+
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -123,22 +125,25 @@ def test_what_is_refused(call, message):
         call(da.from_array(X, 10), y)
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextmanager
+def two_workers():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    quiet = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, processes=True, **options, **quiet
-        ) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
 
+@pytest.fixture(scope="module")
+def client():
+    with two_workers() as client:
+        yield client
+
+
 @pytest.fixture
 def cluster(client):
-    client.wait_for_workers(2)
     with dask.config.set(scheduler=client):
         yield client
 
@@ -168,7 +173,7 @@ def test_folds_spread_over_a_cluster(cluster, shape):
 
 
 @every_shape
-def test_losing_a_worker_changes_nothing(cluster, shape, tmp_path):
+def test_losing_a_worker_changes_nothing(shape, tmp_path):
     X, y = regression(*shape)
     counter, fatal_read = str(tmp_path / "reads"), 3 if shape[0] > shape[1] else 9
 
@@ -182,7 +187,8 @@ def test_losing_a_worker_changes_nothing(cluster, shape, tmp_path):
         os.close(descriptor)
         return block
 
-    before = set(cluster.nthreads())
     lazy = da.from_array(X, (20, 200)).map_blocks(read, meta=np.empty((0, 0)))
-    assert_same_path(sp.fit_path(lazy, y, **TIGHT), sp.fit_path(X, y, **TIGHT))
-    assert len(before - set(cluster.nthreads())) == 1
+    with two_workers() as client, dask.config.set(scheduler=client):
+        before = set(client.nthreads())
+        assert_same_path(sp.fit_path(lazy, y, **TIGHT), sp.fit_path(X, y, **TIGHT))
+        assert len(before - set(client.nthreads())) == 1
