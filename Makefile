@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+PEERS ?= .venv-peers
+ADELIE ?= .venv-adelie
+SEED ?= 0
 # The editable install rebuilds on import, so it must find meson and ninja.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint race clean
 
 demo: $(VENV)/.demo $(VENV)/.package
 	python examples/diabetes.py
@@ -17,8 +20,28 @@ lint: $(VENV)/.lint $(VENV)/.test $(VENV)/.build
 	cython-lint sparsepen/_kernels/*.pyx sparsepen/_kernels/*.pxd
 	mypy
 
+# Races the peers on an ordinary install. The scripts run from a copy, since the checkout would hide it.
+race: $(PEERS)/.peers $(ADELIE)/.adelie
+	$(PEERS)/bin/python -m pip install --quiet --force-reinstall --no-deps .
+	rm -rf build/race && mkdir -p build/race && cp -R benchmarks asv_bench build/race
+	cd build/race && export ADELIE_PYTHON=$(abspath $(ADELIE))/bin/python && \
+	for script in "paths --seed $(SEED) --plot speed.png" "ratios --seed $(SEED)" imaging greedy large; \
+	do $(abspath $(PEERS))/bin/python -m benchmarks.$$script | tee $${script%% *}.md; done
+
+$(PEERS)/.peers: pyproject.toml
+	command -v Rscript || echo "glmnet will be left out: install r-cran-glmnet or its like"
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet "pip>=25.1"
+	$(PEERS)/bin/python -m pip install --quiet --group peers
+	touch $@
+
+$(ADELIE)/.adelie:
+	$(PYTHON) -m venv $(ADELIE)
+	$(ADELIE)/bin/python -m pip install --quiet adelie
+	touch $@
+
 clean:
-	rm -rf $(VENV) build dist wheelhouse .asv
+	rm -rf $(VENV) $(PEERS) $(ADELIE) build dist wheelhouse .asv
 
 $(VENV)/.pip:
 	$(PYTHON) -m venv $(VENV)

@@ -5,12 +5,6 @@ fewest iterations that get there, and runs with the best of several inner schedu
 finds its own step length, and its time includes its checks. Needs pyproximal and scikit-image.
 """
 
-# ruff: noqa: E402
-import os
-
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ[variable] = "1"
-
 import argparse
 import contextlib
 import math

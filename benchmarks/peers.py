@@ -197,7 +197,7 @@ def serve(name, file):
     """Answer each tolerance on standard input with one line of JSON."""
     warnings.simplefilter("ignore")
     task, solve, out, sys.stdout = load_task(file), PEERS[name].solve, sys.stdout, sys.stderr
-    solve(task._replace(lambdas=task.lambdas[:3]), None)  # imports and compiles
+    solve(task._replace(X=task.X[:, :20], lambdas=task.lambdas[:3]), None)  # imports and compiles
     print("{}", file=out, flush=True)
     for line in sys.stdin:
         started = time.perf_counter()

@@ -83,7 +83,7 @@ def critical_path(
     """
     q, strict = check_number(q, "q", 0, 1, "(]"), check_flag(strict, "strict")
     limit = check_max_support(max_support)
-    design, context = prepare(X, y, sample_weight, fit_intercept, standardize)
+    design, context = prepare(X, y, sample_weight, fit_intercept, standardize, limit)
     if q == 1:
         return _lasso_path(design, context, limit)
     return GreedyPath(design, context, q, limit, strict).build()

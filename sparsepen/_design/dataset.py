@@ -1,11 +1,11 @@
 """Rows of data, checked once."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sparsepen._caching import cached_property
 from sparsepen._inputs.vectors import per_row, row_weights
 from sparsepen._matrices.base import Matrix, Profile
 from sparsepen._matrices.convert import as_matrix

@@ -169,17 +169,21 @@ class RowDesign(Design):
         return scores * self.scaling.gain
 
 
-def prefers_gram(data: Dataset) -> bool:
+def prefers_gram(data: Dataset, max_support: float = np.inf) -> bool:
     """Whether least squares on these rows is cheaper through their moments."""
     p = data.n_features
+    if p > max(ALWAYS_GRAM, 12 * max_support):
+        return False
     limit = min(TALL_GRAM, max(data.matrix.entries_per_column, SMALL_GRAM))
     return p <= ALWAYS_GRAM or (p <= limit and data.is_tall)
 
 
-def least_squares_design(data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> Design:
-    """Standardise the data in the form that suits its shape."""
+def least_squares_design(
+    data: Dataset | Moments, fit_intercept: bool, standardize: bool, max_support: float = np.inf
+) -> Design:
+    """Standardise the data in the form that suits its shape, and a search that stops early."""
     if isinstance(data, Dataset):
         data = data.without_offset()
-        if not prefers_gram(data):
+        if not prefers_gram(data, max_support):
             return RowDesign(data, fit_intercept, standardize)
     return GramDesign(data, fit_intercept, standardize)

@@ -46,6 +46,9 @@ class DenseMatrix(Matrix):
         """Yield (rows, columns, values), in the order of memory."""
         (n, p), ready = self.shape, self._is_ready(dtype)
         size = DIRECT_TILE if ready else CONVERTED_TILE
+        if ready and n * p <= size:
+            yield slice(0, n), slice(0, p), self.array
+            return
         # Long runs of memory, but both sides large enough for a matrix product to be efficient.
         run = min(n if self.by_column else p, size // (512 if ready else 64))
         height, width = (run, size // run) if self.by_column else (size // run, run)

@@ -1,9 +1,8 @@
 """What the solver knows about each feature besides its column."""
 
-from functools import cached_property
-
 import numpy as np
 
+from sparsepen._caching import cached_property
 from sparsepen._design.design import Design
 from sparsepen._inputs.vectors import check_bounds, nonnegative_per_feature
 from sparsepen._path.options import Options

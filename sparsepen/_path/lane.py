@@ -88,7 +88,10 @@ class Lane:
         assert isinstance(self.design, RowDesign)
         return self.design.response - self.working_set.columns.combine(solutions.coef)
 
+    def null_scores(self) -> Floats:
+        """Every feature's score in the model without features."""
+        return self.design.target
+
     def scores(self, solution: Solutions) -> Floats:
         """Every feature's score at one solution."""
-        coef = solution.coef[0]
-        return self.design.scores(self.working_set.members[: len(coef)], coef)
+        return self.design.scores(self.working_set.members, solution.coef[0])

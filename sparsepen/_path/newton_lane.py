@@ -89,6 +89,10 @@ class NewtonLane(Lane):
         """See `Lane`."""
         return self.y - self.family.mean(self._predictors(solutions))
 
+    def null_scores(self) -> Floats:
+        """See `Lane`."""
+        return self.scores(self.null)
+
     def scores(self, solution: Solutions) -> Floats:
         """See `Lane`."""
         return self.design.residual_scores(self.residuals(solution)[0])

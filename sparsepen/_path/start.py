@@ -26,7 +26,7 @@ class Start:
     def __init__(self, lane: Lane) -> None:
         working_set = lane.working_set
         design, self.features = working_set.design, working_set.features
-        scores = lane.scores(lane.null) * self.features.eligible
+        scores = lane.null_scores() * self.features.eligible
         noise = NEGLIGIBLE * np.sqrt(design.y_norm * design.norms)
         self.top_score = max(float(np.abs(scores).max()), 1e3 * float(noise.max())) or 1.0
         free = self.features.unpenalised()

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -50,15 +50,15 @@ class Penalty(ABC):
         """A power of lam that the dead zone grows at least as fast as."""
         return 1.0
 
-    @property
+    @cached_property
     def _has_finite_slope(self) -> bool:
         return self._code[0] not in (Kind.L0, Kind.LQ)
 
-    @property
+    @cached_property
     def _is_lasso(self) -> bool:
         return self._code[0] == Kind.L1
 
-    @property
+    @cached_property
     def _concavity(self) -> tuple[bool, float]:
         """A key that sorts penalties from the lasso to the most concave."""
         kind, gamma, power = self._code
@@ -210,6 +210,9 @@ class Penalty(ABC):
         raise AttributeError(f"{self!r} is immutable; use .replace({name}=...) for a changed copy")
 
     __delattr__ = __setattr__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Penalty):

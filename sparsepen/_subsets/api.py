@@ -56,7 +56,7 @@ def omp(
     array([ 7, 42])
     """
     limit = check_max_support(max_support)
-    design, context = prepare(X, y, sample_weight, fit_intercept, standardize)
+    design, context = prepare(X, y, sample_weight, fit_intercept, standardize, limit)
     pursuit = Pursuit(design, limit)
     return _result("omp", design, context, pursuit.run(), pursuit.stop_reason)
 

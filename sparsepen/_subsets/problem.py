@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from sparsepen._design.design import Design, least_squares_design
 from sparsepen._design.reading import read_data
 from sparsepen._inputs.scalars import check_count, check_flag
@@ -9,12 +11,19 @@ from sparsepen._results.context import Context
 
 
 def prepare(
-    X: Any, y: Any, sample_weight: Any, fit_intercept: bool, standardize: bool
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    fit_intercept: bool,
+    standardize: bool,
+    max_support: float = np.inf,
 ) -> tuple[Design, Context]:
     """Check and standardise the data."""
     fit_intercept = check_flag(fit_intercept, "fit_intercept")
     standardize = check_flag(standardize, "standardize")
-    design = least_squares_design(read_data(X, y, sample_weight), fit_intercept, standardize)
+    design = least_squares_design(
+        read_data(X, y, sample_weight), fit_intercept, standardize, max_support
+    )
     return design, design.context()
 
 

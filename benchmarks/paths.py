@@ -1,0 +1,199 @@
+"""Race whole paths and cross-validation against the peers, at equal accuracy.
+
+Usage: python -m benchmarks.paths [--seed N] [--plot FILE] [least-squares] [logistic] [cv]
+"""
+
+import argparse
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+import sparsepen as sp
+from asv_bench.benchmarks import workloads
+from benchmarks.contest import Contestant
+from benchmarks.measure import PENALTIES, best_times, duration, table, verdict
+from benchmarks.peers import PEERS, Task, assess
+
+# How many times faster than the fastest peer, or for "tall" at most how many times X.T @ X.
+TARGETS = {
+    "small": {"mcp": 3, "l1": 8},
+    "wide": {"mcp": 7, "l1": 6},
+    "tall": {"mcp": 2.5, "l1": 1.25},
+    "correlated": {"mcp": 15, "l1": 70},
+    "sparse": {"mcp": 4, "l1": 4},
+}
+# Trying the likely winner first lets the others be stopped as soon as they have lost.
+FAVOURITES = {
+    "tall": ("scikit-learn", "skglm"),
+    "correlated": ("glmnet", "skglm"),
+    "sparse": ("skein-glm",),
+}
+PATIENCE = 60.0  # seconds for one run
+
+
+def our_run(task):
+    """Our default settings, timed with all checks and the building of the result."""
+    options = workloads.AS_GIVEN | {"lambdas": task.lambdas, "family": task.family}
+    run = partial(sp.fit_path, task.X, task.y, PENALTIES[task.penalty], **options)
+    result = assess(task, run().coef)
+    assert result["residual"] <= workloads.ACCURACY
+    return run, result
+
+
+def peers_for(task, favourites=()):
+    suitable = [
+        name
+        for name, peer in PEERS.items()
+        if task.penalty in peer.penalties
+        and task.family in peer.families
+        and (peer.takes_sparse or not sparse.issparse(task.X))
+    ]
+    return sorted(suitable, key=lambda name: (name not in favourites, name != "pycasso"))
+
+
+def race(task, names, limit=PATIENCE, with_defaults=True):
+    """Each peer's result at the accuracy and at its own defaults."""
+    accurate, default = {}, {}
+    for name in names:
+        with Contestant(name, task) as contestant:
+            accurate[name] = contestant.at_accuracy(limit)
+            if "failure" not in accurate[name]:
+                limit = min(limit, accurate[name]["seconds"])
+            if with_defaults:
+                default[name] = contestant.at_default(min(limit, 5.0))
+    return accurate, default
+
+
+def fastest(results):
+    finished = {name: result for name, result in results.items() if "failure" not in result}
+    return min(finished.items(), key=lambda item: item[1]["seconds"], default=(None, None))
+
+
+def describe(name, result):
+    if "failure" in result:
+        return f"{name}: {result['failure']}"
+    return f"{name} {duration(result['seconds'])} ({result['residual']:.1g})"
+
+
+def comparison(seconds, ours, accurate):
+    """The cells that name the fastest peer, and the speed-up."""
+    name, best = fastest(accurate)
+    if name is None:
+        return [duration(seconds), "; ".join(describe(*x) for x in accurate.items()), "", ""], None
+    least = min(
+        result.get("objective", np.inf) for result in accurate.values() if "failure" not in result
+    )
+    speedup, excess = best["seconds"] / seconds, 100 * (ours["objective"] / least - 1)
+    cells = [duration(seconds), f"{name} {duration(best['seconds'])}", f"{speedup:.1f}x"]
+    return [*cells, f"{round(excess, 3) + 0:+.3f}%"], speedup
+
+
+def least_squares(seed, speedups, defaults):
+    for name, targets in TARGETS.items():
+        for penalty, target in targets.items():
+            task = Task(*workloads.make(name, penalty, seed), penalty, "gaussian")
+            run, ours = our_run(task)
+            accurate, default = race(task, peers_for(task, FAVOURITES.get(name, ())))
+            rivals = [partial(np.matmul, task.X.T, task.X)] * (name == "tall")
+            seconds, *gram = best_times(run, *rivals)
+            cells, speedup = comparison(seconds, ours, accurate)
+            if gram:
+                ratio = seconds / gram[0]
+                goal = f"{target} Gram times: {ratio:.2f}, {verdict(ratio <= target)}"
+            else:
+                goal = f"{target}x: {verdict((speedup or PATIENCE / seconds) >= target)}"
+            label = f"{name}, {penalty.upper()}"
+            speedups[label] = speedup or PATIENCE / seconds, fastest(accurate)[0] or "every peer"
+            finished = sorted((r["seconds"], n) for n, r in default.items() if "failure" not in r)
+            others = ", ".join(describe(n, default[n]) for _, n in finished)
+            defaults.append([label, describe("", ours | {"seconds": seconds}).strip(), others])
+            yield [label, *cells, goal]
+
+
+def logistic(seed):
+    cases = [
+        ("wide", "l1", 100),
+        ("tall", "l1", 100),
+        ("wide", "mcp", 100),
+        ("wide", "mcp", 50),
+        ("tall", "mcp", 100),
+    ]
+    for name, penalty, count in cases:
+        X, y, lambdas = workloads.make(name, penalty, seed, "binomial")
+        task = Task(X, y, lambdas[:count], penalty, "binomial")
+        run, ours = our_run(task)
+        (seconds,) = best_times(run, rounds=3)
+        names = ["glmnet"] if penalty == "l1" else peers_for(task)
+        accurate, _ = race(task, names, max(10 * seconds, 10.0), with_defaults=False)
+        cells, speedup = comparison(seconds, ours, accurate)
+        label = f"{name}, {penalty.upper()}" + f", first {count} lambdas" * (count < 100)
+        yield [
+            label,
+            *cells,
+            f"3x: {verdict(speedup >= 3) if speedup else 'no peer gets there in ten times as long'}",
+        ]
+
+
+def cross_validation(seed):
+    for name, peer, target in ("tall", "scikit-learn", 4), ("wide", "glmnet", 5):
+        task = Task(*workloads.make(name, "l1", seed), "l1", "gaussian")
+        options = workloads.AS_GIVEN | {"lambdas": task.lambdas}
+        run = partial(sp.cross_validate, task.X, task.y, sp.L1(), **options)
+        ours, folds = run(), np.empty(len(task.y), int)
+        for k, (_, test) in enumerate(ours.folds):
+            folds[test] = k
+        # The peer gets the tolerance at which its path on all the rows is accurate enough.
+        with Contestant(peer, task) as contestant:
+            tol = contestant.at_accuracy(PATIENCE)["tol"]
+        with Contestant(peer, task._replace(folds=folds)) as contestant:
+            theirs = contestant.repeat(contestant.run(tol, PATIENCE), PATIENCE)
+        np.testing.assert_allclose(ours.mean_error, theirs["errors"], rtol=1e-2)
+        (seconds,) = best_times(run, rounds=3)
+        speedup = theirs["seconds"] / seconds
+        cells = [duration(seconds), f"{peer} {duration(theirs['seconds'])}", f"{speedup:.1f}x"]
+        yield [name, *cells, f"{target}x: {verdict(speedup >= target)}"]
+
+
+def plot(speedups, file):
+    import matplotlib.pyplot as plt
+
+    _, axes = plt.subplots(figsize=(7, 3.8), layout="constrained")
+    colours = ["C0" if label.endswith("MCP") else "C9" for label in speedups]
+    bars = axes.barh(
+        list(speedups), [ratio - 1 for ratio, _ in speedups.values()], left=1, color=colours
+    )
+    axes.bar_label(bars, [f"{ratio:.1f}x {peer}" for ratio, peer in speedups.values()], padding=4)
+    axes.set(xscale="log", xlim=(1, 8 * max(speedups.values())[0]))
+    axes.set_xlabel(
+        "times faster than the fastest peer, at equal accuracy (100 lambdas, one thread)"
+    )
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    plt.savefig(file, dpi=110)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["least-squares", "logistic", "cv"])
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--plot")
+    arguments = parser.parse_args()
+    header = ["Problem", "sparsepen", "Fastest peer", "Speed-up", "Objective", "Target"]
+    if "least-squares" in arguments.parts:
+        speedups, defaults = {}, []
+        table(header, least_squares(arguments.seed, speedups, defaults))
+        table(["Problem", "sparsepen (residual)", "Peers at their defaults (residual)"], defaults)
+        if arguments.plot:
+            plot(speedups, arguments.plot)
+    if "logistic" in arguments.parts:
+        table(["Logistic", *header[1:]], logistic(arguments.seed))
+    if "cv" in arguments.parts:
+        table(
+            ["10-fold lasso", "sparsepen", "Peer", "Speed-up", "Target"],
+            cross_validation(arguments.seed),
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,132 @@
+"""Costs relative to something else measured in the same run, mostly our own MCP path.
+
+Usage: python -m benchmarks.ratios [--seed N]
+"""
+
+import argparse
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pyproximal
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+import sparsepen as sp
+from asv_bench.benchmarks import workloads
+from benchmarks.measure import PENALTIES, best_times, duration, table, verdict
+
+
+def at_most(label, seconds, baseline, target):
+    ratio = seconds / baseline
+    return [
+        label,
+        duration(seconds),
+        duration(baseline),
+        f"{ratio:.2f}",
+        f"{target:g}: {verdict(ratio <= target)}",
+    ]
+
+
+def prepared(name, penalty, seed, function=sp.fit_path):
+    X, y, lambdas = workloads.make(name, penalty, seed)
+    return partial(function, X, y, lambdas=lambdas, **workloads.AS_GIVEN)
+
+
+def threshold_maps(seed):
+    z = 2 * np.random.default_rng(seed).standard_normal(10**6)
+    for penalty in sp.L1(), sp.MCP(), sp.SCAD():
+        times = best_times(partial(penalty.prox, z, 1.0), z.copy, seconds=0.3)
+        yield at_most(f"`{penalty}.prox` of 1e6 values, over a copy", *times, 3)
+    # pyproximal's two penalties are our alpha forms.
+    for penalty, theirs in (
+        (sp.Log(alpha=2), pyproximal.Log(1, 2)),
+        (sp.Exp(alpha=2), pyproximal.ETP(1, 2)),
+    ):
+        times = best_times(partial(penalty.prox, z, 1.0), partial(theirs.prox, z, 1.0), seconds=0)
+        yield at_most(f"`{penalty}.prox`, over pyproximal's", *times, 0.2)
+
+
+def raw_data(seed):
+    for name in workloads.WORKLOADS:
+        worst = []
+        for key, penalty in PENALTIES.items():
+            run = prepared(name, key, seed)
+            (X, y), lambdas = run.args, run.keywords["lambdas"]
+            raw = X.tocsr() if sparse.issparse(X) else np.ascontiguousarray(2 * X + 3)
+            default = partial(
+                sp.fit_path, raw, y + 5, penalty, lambda_min_ratio=lambdas[-1] / lambdas[0]
+            )
+            worst.append((*best_times(default, partial(run, penalty), seconds=1), key))
+        *times, key = max(worst, key=lambda row: row[0] / row[1])
+        yield at_most(
+            f"Raw row-ordered data over prepared: {name}, worst is {key.upper()}", *times, 1.3
+        )
+
+
+def other_penalties(seed):
+    others = [sp.SCAD(), sp.KEP(), sp.Log(), sp.LFR(), sp.Exp()]
+    for name in workloads.WORKLOADS:
+        run = prepared(name, "mcp", seed)
+        baseline, *times = best_times(
+            *(partial(run, p) for p in [sp.MCP(), *others]), rounds=3, seconds=1
+        )
+        slowest = type(others[np.argmax(times)]).__name__
+        yield at_most(
+            f"SCAD and Bernstein over MCP: {name}, worst is {slowest}", max(times), baseline, 3
+        )
+
+
+def drivers(seed):
+    run = prepared("wide", "mcp", seed)
+    surface = partial(sp.fit_surface, *run.args, **run.keywords)
+    baseline, dc, alm, nine = best_times(
+        run, partial(run, method="dc"), partial(run, method="alm"), surface
+    )
+    yield at_most("DC path over MCP: wide", dc, baseline, 4)
+    yield at_most("ALM path over MCP: wide", alm, baseline, 4)
+    yield at_most("Nine-penalty surface over MCP: wide", nine, baseline, 6)
+
+
+def threads(seed):
+    run = partial(prepared("wide", "l1", seed, sp.cross_validate), sp.L1())
+    times = best_times(partial(run, n_jobs=2), run, rounds=3)
+    yield at_most("Cross-validation, two threads over one: wide", *times, 0.67)
+    for name in workloads.WORKLOADS:
+        run = prepared(name, "mcp", seed)
+        times = {1: np.inf, 2: np.inf}
+        for count in (1, 2) * 3:
+            with threadpool_limits(count):
+                times[count] = min(times[count], *best_times(run, rounds=2, seconds=0.4))
+        yield at_most(f"MCP path, two BLAS threads over one: {name}", times[2], times[1], 1)
+
+
+def memory(seed):
+    for name in ("wide", "tall"):
+        for key, penalty in PENALTIES.items():
+            run = prepared(name, key, seed)
+            tracemalloc.start()
+            run(penalty)
+            peak, size = tracemalloc.get_traced_memory()[1], run.args[0].nbytes
+            tracemalloc.stop()
+            cells = [f"{peak / 1e6:.0f} MB", f"{size / 1e6:.0f} MB", f"{peak / size:.2f}"]
+            yield [
+                f"Peak memory over X: {name}, {key.upper()}",
+                *cells,
+                f"1.25: {verdict(peak <= 1.25 * size)}",
+            ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    seed = parser.parse_args().seed
+    parts = (threshold_maps, raw_data, other_penalties, drivers, threads, memory)
+    table(
+        ["Measure", "Cost", "Baseline", "Ratio", "At most"],
+        (row for part in parts for row in part(seed)),
+    )
+
+
+if __name__ == "__main__":
+    main()
