@@ -6,7 +6,7 @@ SEED ?= 0
 # The editable install rebuilds on import, so it must find meson and ninja.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint race clean
+.PHONY: demo test lint api check-benchmarks race clean
 
 demo: $(VENV)/.demo $(VENV)/.package
 	python examples/diabetes.py
@@ -19,6 +19,16 @@ lint: $(VENV)/.lint $(VENV)/.test $(VENV)/.build
 	ruff format --check .
 	cython-lint sparsepen/_kernels/*.pyx sparsepen/_kernels/*.pxd
 	mypy
+
+api: $(VENV)/.test $(VENV)/.package
+	python tools/api_reference.py
+
+$(addprefix check-,wheel git oldest baseline sanitizers): check-%: $(VENV)/.release $(VENV)/.build
+	tools/check_build $* $(ARGS)
+
+check-benchmarks: $(VENV)/.release $(VENV)/.package
+	mkdir -p .asv && cd asv_bench && export HOME=$(abspath .asv) SPARSEPEN_SMOKE_TEST=1 && \
+	asv machine --yes >/dev/null && asv run --python=same --quick --dry-run --show-stderr
 
 # Races the peers on an ordinary install. The scripts run from a copy, since the checkout would hide it.
 race: $(PEERS)/.peers $(ADELIE)/.adelie

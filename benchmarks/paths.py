@@ -131,7 +131,7 @@ def logistic(seed):
         yield [
             label,
             *cells,
-            f"3x: {verdict(speedup >= 3) if speedup else 'no peer gets there in ten times as long'}",
+            f"3x: {verdict(speedup >= 3) if speedup else 'no peer finishes'}",
         ]
 
 

@@ -1,0 +1,50 @@
+"""The manual's code, the examples and the docstrings all run."""
+
+import doctest
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import sparsepen as sp
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@every_page
+def test_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(CODE.findall(text)), page, "exec"), {})
+    plt.close("all")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", CODE.sub("", text)):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)
+def test_an_example_draws_its_picture(script, tmp_path):
+    few_runs = ["1"] if script.name == "mcp_table.py" else []
+    command = [sys.executable, script, tmp_path, *few_runs]
+    subprocess.run(command, check=True, cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    assert list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.parametrize("name", sp.__all__)
+def test_a_public_object_is_documented_truly(name):
+    public = getattr(sp, name)
+    assert public.__doc__
+    for example in doctest.DocTestFinder().find(public, globs=vars(sp).copy()):
+        assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_the_api_reference_is_current():
+    render = runpy.run_path(ROOT / "tools" / "api_reference.py")["render"]
+    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == render(), "run `make api`"
