@@ -10,10 +10,28 @@ project(
 
 py = import('python').find_installation(pure: false)
 
+# Whole folders are installed, so that a new module needs no entry here.
+excluded = ['_kernels', '__pycache__']
+foreach folder : [
+  '_critical',
+  '_design',
+  '_inputs',
+  '_inverse',
+  '_matrices',
+  '_path',
+  '_penalties',
+  '_plots',
+  '_results',
+  '_selection',
+  '_subsets',
+  'estimators',
+]
+  excluded += folder / '__pycache__'
+endforeach
 install_subdir(
   'sparsepen',
   install_dir: py.get_install_dir(),
-  exclude_directories: ['_kernels'],
+  exclude_directories: excluded,
   install_tag: 'python-runtime',
 )
 subdir('sparsepen/_kernels')

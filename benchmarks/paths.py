@@ -1,6 +1,7 @@
 """Race whole paths and cross-validation against the peers, at equal accuracy.
 
 Usage: python -m benchmarks.paths [--seed N] [--plot FILE] [least-squares] [logistic] [cv]
+`--problems` limits the least-squares part.
 """
 
 import argparse
@@ -89,9 +90,9 @@ def comparison(seconds, ours, accurate):
     return [*cells, f"{round(excess, 3) + 0:+.3f}%"], speedup
 
 
-def least_squares(seed, speedups, defaults):
-    for name, targets in TARGETS.items():
-        for penalty, target in targets.items():
+def least_squares(seed, problems, speedups, defaults):
+    for name in problems:
+        for penalty, target in TARGETS[name].items():
             task = Task(*workloads.make(name, penalty, seed), penalty, "gaussian")
             run, ours = our_run(task)
             accurate, default = race(task, peers_for(task, FAVOURITES.get(name, ())))
@@ -178,11 +179,12 @@ def main():
     parser.add_argument("parts", nargs="*", default=["least-squares", "logistic", "cv"])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot")
+    parser.add_argument("--problems", nargs="+", choices=TARGETS, default=TARGETS)
     arguments = parser.parse_args()
     header = ["Problem", "sparsepen", "Fastest peer", "Speed-up", "Objective", "Target"]
     if "least-squares" in arguments.parts:
         speedups, defaults = {}, []
-        table(header, least_squares(arguments.seed, speedups, defaults))
+        table(header, least_squares(arguments.seed, arguments.problems, speedups, defaults))
         table(["Problem", "sparsepen (residual)", "Peers at their defaults (residual)"], defaults)
         if arguments.plot:
             plot(speedups, arguments.plot)

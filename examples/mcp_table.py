@@ -42,22 +42,30 @@ def one_run(n, snr, seed):
     results = []
     for penalties, method in METHODS.values():
         with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
-            cv = sp.cross_validate(X[:n], y[:n], penalties, method=method, cv=5, n_lambdas=25, lambda_min_ratio=0.01)
+            cv = sp.cross_validate(
+                X[:n], y[:n], penalties, method=method, cv=5, n_lambdas=25, lambda_min_ratio=0.01
+            )
         error = np.mean((y[n:] - cv.best.predict(X[n:])) ** 2) / sigma**2
-        results.append([error, np.mean((cv.best.coef != 0) != (TRUTH != 0)), 1 - cv.converged.mean()])
+        results.append(
+            [error, np.mean((cv.best.coef != 0) != (TRUTH != 0)), 1 - cv.converged.mean()]
+        )
     return results
 
 
 def main(folder="build/examples", runs=100):
     Path(folder).mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor() as pool:
-        results = np.array([list(pool.map(partial(one_run, *s), range(int(runs)))) for s in SETTINGS])
+        results = np.array(
+            [list(pool.map(partial(one_run, *s), range(int(runs)))) for s in SETTINGS]
+        )
 
     print("| Method |", " | ".join(f"n = {n}, SNR {snr}" for n, snr in SETTINGS), "|")
     print("|---" * 5 + "|")
     for name, means in zip(METHODS, results.mean(axis=1).swapaxes(0, 1), strict=True):
         print(f"| {name} |", " | ".join(f"{spe:.2f} / {fse:.3f}" for spe, fse, _ in means), "|")
-    print(f"Cells are SPE / FSE. {results[..., 2].mean():.3%} of the grid's cells did not converge.")
+    print(
+        f"Cells are SPE / FSE. {results[..., 2].mean():.3%} of the grid's cells did not converge."
+    )
 
     _, grid = plt.subplots(2, 4, figsize=(11, 5.5), layout="constrained")
     for (n, snr), result, column in zip(SETTINGS, results, grid.T, strict=True):

@@ -6,6 +6,7 @@ import re
 import runpy
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -33,7 +34,9 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
 def test_an_example_draws_its_picture(script, tmp_path):
     few_runs = ["1"] if script.name == "mcp_table.py" else []
     command = [sys.executable, script, tmp_path, *few_runs]
-    subprocess.run(command, check=True, cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    subprocess.run(
+        command, check=True, cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    )
     assert list(tmp_path.glob("*.png"))
 
 
@@ -48,3 +51,7 @@ def test_a_public_object_is_documented_truly(name):
 def test_the_api_reference_is_current():
     render = runpy.run_path(ROOT / "tools" / "api_reference.py")["render"]
     assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == render(), "run `make api`"
+
+
+def test_the_version_is_that_of_the_distribution():
+    assert sp.__version__ == version("sparsepen")

@@ -22,7 +22,9 @@ def signature(function):
 
 def entry(level, name, call, documented):
     """A heading, the docstring's prose, and its sections as they are."""
-    prose, *sections = re.split(r"\n\n(?=\w[\w ]*\n-{4,}\n)", inspect.getdoc(documented), maxsplit=1)
+    prose, *sections = re.split(
+        r"\n\n(?=\w[\w ]*\n-{4,}\n)", inspect.getdoc(documented), maxsplit=1
+    )
     blocks = [f"{'#' * level} {name}", *([f"`{name}{call}`"] if call else []), prose]
     return "\n\n".join(blocks + [f"```text\n{section}\n```" for section in sections])
 
@@ -36,7 +38,7 @@ def members(kind, public):
         elif base.__module__.startswith("sparsepen"):
             found |= {name: value for name, value in vars(base).items() if name[0] != "_"}
     for name, value in sorted(found.items()):
-        if not hasattr(value, "__get__") or name.startswith("set_") and name.endswith("_request"):
+        if not hasattr(value, "__get__") or (name.startswith("set_") and name.endswith("_request")):
             continue
         method = getattr(kind, name)
         call = signature(method) if callable(method) else ""
@@ -50,7 +52,9 @@ def render():
     for x in public:
         # Results and base classes are not for users to construct.
         is_made_for_users = hasattr(x, "__dataclass_fields__") or inspect.isabstract(x)
-        is_called = x is sparsepen.TV or not (is_made_for_users or x is sparsepen.ConvergenceWarning)
+        is_called = x is sparsepen.TV or not (
+            is_made_for_users or x is sparsepen.ConvergenceWarning
+        )
         call = signature(x.__init__ if inspect.isclass(x) else x) if is_called else ""
         parts.append(entry(2, x.__name__, call.replace("(*args, **kwargs)", "()"), x))
         parts.extend(members(x, public) if inspect.isclass(x) else ())

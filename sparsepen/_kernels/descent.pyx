@@ -19,6 +19,7 @@ from .coordinate cimport (
 from .hessian cimport Hessian
 from .newton cimport Newton
 from .problem cimport Problem, coordinate, spend
+from .simd cimport vectorised
 
 # The largest support that is factored without a stored Gram matrix: 128 MB.
 cdef Py_ssize_t MAX_FACTORED = 4096
@@ -51,15 +52,18 @@ cdef int most_urgent_first(const void* left, const void* right) noexcept nogil:
     return 1 if a.slot > b.slot else -1
 
 
-cdef inline Py_ssize_t find_alert(
+cdef vectorised find_alert(
     Py_ssize_t size, const double* coef, const double* score, const double* heights,
-    Py_ssize_t* alert,
+    Py_ssize_t* alert, Py_ssize_t* n_alert,
 ) noexcept nogil:
-    cdef Py_ssize_t j, count = 0
+    cdef Py_ssize_t j, flag, count = 0
+    for j in range(size):
+        alert[j] = (coef[j] != 0) | (not fabs(score[j]) <= heights[j])
     for j in range(size):  # without a branch, which would be mispredicted
+        flag = alert[j]
         alert[count] = j
-        count += (coef[j] != 0) | (not fabs(score[j]) <= heights[j])
-    return count
+        count += flag
+    n_alert[0] = count
 
 
 @cython.final
@@ -225,7 +229,7 @@ cdef class Descent:
         cdef Door door
         cdef Coordinate c
         self.n_violators, report.can_jump = 0, False
-        self.n_alert = find_alert(p.size, p.coef, p.score, self.heights, self.alert)
+        find_alert(p.size, p.coef, p.score, self.heights, self.alert, &self.n_alert)
         for j in self.alert[:self.n_alert]:
             c, size = coordinate(p, j), fabs(p.score[j])
             excess = violation(&c, p.coef[j], p.score[j])

@@ -57,7 +57,7 @@ cdef class Newton:
             for a in range(self.factor.size):
                 self.is_member[self.members[a]] = True
             self.local_bytes = np.zeros(capacity * sizeof(Local), np.uint8)
-            self.local = <Local*> &self.local_bytes[0]
+            self.local, self.n_free = <Local*> &self.local_bytes[0], 0
         self.hessian = hessian
         return 0
 
@@ -236,11 +236,13 @@ cdef class Newton:
         cdef double worst = 0, last = 0
         cdef Step step = NEW_FACE
         cdef Line line = Line(0, NULL, &self.vectors[DIRECTION, 0], &self.vectors[IMAGE, 0])
+        for a in range(self.n_free):
+            self.local[self.free[a]].free = False
         self.n_free, self.moved = 0, False
         for j in range(p.size):
-            self.local[j].free = False
-            if p.coef[j] != 0:
-                survey(p, j, self.local + j)
+            if p.coef[j] == 0:
+                continue
+            survey(p, j, self.local + j)
             if self.local[j].free:
                 self.local[j].first_coef, self.local[j].first_score = p.coef[j], p.score[j]
                 self.local[j].failures = 0

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
+from sparsepen._caching import cached_property
 from sparsepen._inputs.arrays import RowError, describe_column, describe_nonfinite
 from sparsepen._kernels.products import N_LANES
 from sparsepen._typing import Floats, Indices, Names, Singles
@@ -30,7 +31,7 @@ class Profile:
     variance: Floats
     cross: Floats  # the covariance with y
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         """The weighted mean."""
         return self.origin + self.offset

@@ -84,7 +84,7 @@ class DenseColumns(Columns):
         """See `Columns`."""
         size = max(len(self), slots[-1] + 1)
         if size > len(self.storage):
-            roomy = size + min(size, 2**23 // self.storage.shape[1])
+            roomy = size + min(3 * size, 2**20 // self.storage.shape[1] + size // 4)
             self.storage = np.empty((roomy, self.storage.shape[1]))
             self.storage[: len(self)] = self.values
         self.storage[slots] = new.values

@@ -32,7 +32,7 @@ def finish(
     if not ladder.is_plain:
         rows, report = rows.take(position), report[position]
 
-    values = rows.values * design.scaling.gain[rows.features]
+    values = rows.values * design.scaling.gain.take(rows.features)
     if features.bounds is not None:  # so that rounding leaves a coefficient exactly on its bound
         for standardised, exact in zip(features.bounds, features.user_bounds, strict=True):
             on_bound = rows.values == standardised[rows.features]

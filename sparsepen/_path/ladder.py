@@ -1,5 +1,6 @@
 """The lambdas to solve at: those asked for, and unseen ones that keep each step short."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ def log_grid(first: float, ratio: float, count: int) -> Floats:
 class Ladder:
     """A falling sequence of distinct lambdas that includes all the `requested` ones.
 
+    `first` and `default` give the default grid's start and ratio, which may cost a pass to find.
+
     Attributes
     ----------
     lambdas : ndarray
@@ -47,7 +50,9 @@ class Ladder:
         Where in it each requested lambda is.
     """
 
-    def __init__(self, requested: Floats, first: float, ratio: float, stride: int) -> None:
+    def __init__(
+        self, requested: Floats, first: float, default: Callable[[], float], stride: int
+    ) -> None:
         self.requested = self.lambdas = requested
         self.position = np.arange(len(requested))
         steps = requested / np.concatenate([[first], np.maximum(requested[:-1], 1e-300)])
@@ -56,6 +61,7 @@ class Ladder:
             return
         # The default grid supplies the unseen steps, so one lambda taken from a default path
         # leads to the same local minimum as that path did.
+        ratio = default()
         tail = log_grid(first * ratio, 1e-3, 16)[1:]
         spare = np.concatenate([log_grid(first, ratio, 100)[::stride], tail])
         rising = np.unique(requested)

@@ -101,10 +101,13 @@ class PathProblem:
         options = self.options
         all_lasso = all(penalty._is_lasso for penalty in self.penalties)
         first = self.start.first_lambda(self.penalties, options.l1_ratio)
-        ratio = default_ratio(all_lasso, options, is_tall(self.data))
+
+        def ratio() -> float:
+            return default_ratio(all_lasso, options, is_tall(self.data))
+
         requested = options.lambdas
         if requested is None:
-            requested = log_grid(first, options.lambda_min_ratio or ratio, options.n_lambdas)
+            requested = log_grid(first, options.lambda_min_ratio or ratio(), options.n_lambdas)
         # Where the warm start cannot change the answer, longer steps lose nothing.
         convex = all_lasso or options.l1_ratio == 0 or options.method != "cd"
         return Ladder(requested, first, ratio, stride=4 if convex else 1)

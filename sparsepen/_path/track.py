@@ -87,15 +87,15 @@ class Track:
 
     def keep(self, answers: Solutions, first: int, limits: Limits) -> None:
         """Record checked solutions from rung `first` on, up to the one that ends the path."""
-        (saturated,) = (answers.report[:, LOSS] < limits.saturated_loss).nonzero()
+        requested = self.rungs.requested[first : first + len(answers.coef)]
+        (saturated,) = ((answers.report[:, LOSS] < limits.saturated_loss) & requested).nonzero()
         if len(saturated):
             answers = answers.rows(slice(saturated[0] + 1))
             self.stop_reason = (
                 "the model is saturated: it fits the data almost exactly, or separates the classes"
             )
         if limits.max_support is not None:
-            requested = self.rungs.requested[first : first + len(answers.coef)]
-            sizes = np.count_nonzero(answers.coef, axis=1) * requested
+            sizes = np.count_nonzero(answers.coef, axis=1) * requested[: len(answers.coef)]
             too_large = np.flatnonzero(sizes > limits.max_support)
             if len(too_large):
                 answers = answers.rows(slice(too_large[0]))

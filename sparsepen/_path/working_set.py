@@ -94,7 +94,7 @@ class WorkingSet:
     def _extend_gram(self, gram: Floats, slots: Indices, block: Floats) -> None:
         old, size = len(self), block.shape[1]
         if size > len(gram):
-            capacity = (min(3 * size // 2, size + 1024) // 8 | 1) * 8 + 8
+            capacity = (min(2 * size, size + 640) // 8 | 1) * 8 + 8
             self.gram = np.empty((capacity, capacity))
             self.gram[:old, :old] = gram[:old, :old]
             gram = self.gram

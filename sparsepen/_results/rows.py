@@ -24,7 +24,7 @@ class SparseRows:
             block, features = block.take(order, axis=1), features[order]
         places = (block != 0).ravel().nonzero()[0]
         starts = places.searchsorted(np.arange(len(block) + 1) * len(features))
-        return cls(block.ravel()[places], features[places % len(features)], starts)
+        return cls(block.take(places), features.take(places % len(features)), starts)
 
     @classmethod
     def stack(cls, parts: list[Self]) -> Self:
