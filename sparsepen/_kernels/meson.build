@@ -42,6 +42,7 @@ foreach name : kernels
     cython_args: cython_args,
     dependencies: cc.find_library('m', required: false),
     install: true,
+    limited_api: '3.11',
     subdir: 'sparsepen/_kernels',
   )
   py.install_sources(name + '.pyi', subdir: 'sparsepen/_kernels')
