@@ -95,8 +95,6 @@ class Contestant:
                     break
             else:
                 excess = math.log10(min(1e3, result["residual"]) / ACCURACY)
-                if result["seconds"] > limit / 2 and excess > 0.5:
-                    return {"failure": f"needs over {duration(result['seconds'])}"}
                 loose, k = k, k + max(1, int(2 * excess) - 1)
         passed = [k for k, result in results.items() if result.get("residual", 1) <= ACCURACY]
         if passed:
