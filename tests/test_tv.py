@@ -18,7 +18,7 @@ from strategies import log_uniform, seeds
 
 import sparsepen as sp
 from sparsepen._interrupt import cancellation
-from sparsepen._inverse.denoiser import Denoiser
+from sparsepen._inverse.denoiser import Denoiser, single_floor
 
 both_forms = pytest.mark.parametrize("isotropic", [True, False])
 shapes = array_shapes(min_dims=1, max_dims=3, max_side=7)
@@ -175,6 +175,17 @@ def test_the_dual_warm_starts_the_next_problem():
     cold, denoiser.first_batch = denoiser.n_iter, 2
     denoiser.denoise(z + 1e-6 * blocks((24, 24), 1), 0.2, 20_000, relative_gap=2e-5)
     assert denoiser.n_iter - cold < cold / 10
+
+
+@pytest.mark.parametrize("shape", [(24, 31), (6, 7, 8)])
+@pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize("lam", [1e-4, 0.1, 3])
+def test_single_precision_reaches_every_gap_that_it_is_asked_for(shape, isotropic, lam):
+    z = blocks(shape)
+    least = 1.01 * single_floor(z, lam)
+    rough, exact = z.copy(), sp.denoise_tv(z, lam, isotropic=isotropic, tol=1e-7)
+    assert Denoiser(shape, isotropic).denoise(rough, lam, 20_000, gap=least).gap <= least
+    assert objective(rough, z, lam, isotropic) - objective(exact, z, lam, isotropic) <= least
 
 
 def test_tv_is_a_value():

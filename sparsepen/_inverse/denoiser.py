@@ -17,6 +17,8 @@ DAMPING = 6.0
 GAP_DECAY = 2.5
 # This flattens any image whose squares are in range, and its products do not overflow.
 MAX_STRENGTH = 1e200
+# Steps in single precision stall at a gap of at most about this, times lam (lam + range) a pixel.
+SINGLE_FLOOR = 1e-6
 
 
 class Certificate(NamedTuple):
@@ -73,11 +75,11 @@ class Denoiser:
             self.dual *= lam / self.lam
         self.lam, mean = lam, float(z.mean())
         projection = tv.Projection(z, self.dual, lam, mean, self.isotropic)
-        goal = self.first_batch
+        goal, allowed, floor = self.first_batch, gap, single_floor(z, lam)
         while True:
             while (left := min(goal, max_iter) - projection.n_iter) > 0:
                 checkpoint()
-                projection.advance(min(left, 1 + WORK_PER_CALL // z.size), DAMPING)
+                projection.advance(min(left, 1 + WORK_PER_CALL // z.size), DAMPING, allowed > floor)
             certificate, is_flat = certify(lam, *projection.measure())
             allowed, done = max(gap, relative_gap * certificate.objective), projection.n_iter
             if certificate.gap <= allowed or done >= max_iter:
@@ -93,6 +95,13 @@ class Denoiser:
         else:
             projection.finish()
         return certificate
+
+
+def single_floor(z: Floats, lam: float) -> float:
+    """The least gap that it is safe to seek in single precision, which is twice as fast."""
+    extent = float(z.max() - z.min())
+    in_range = 1e-150 < lam < 1e150 and 1e-6 < extent / lam < 1e12
+    return SINGLE_FLOOR * z.size * lam * (lam + extent) if in_range else math.inf
 
 
 def certify(
