@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sparsepen._caching import cached_property
 from sparsepen._design.dataset import Dataset
 from sparsepen._design.moments import Moments
 from sparsepen._kernels import sums
 from sparsepen._matrices.base import Scaling
 from sparsepen._matrices.columns import SMALL_GRAM, Columns
+from sparsepen._matrices.sketch import Sketch
 from sparsepen._results.context import Context
 from sparsepen._typing import Floats, Indices, Singles
 
@@ -127,9 +129,20 @@ class RowDesign(Design):
         super().__init__(data, fit_intercept, standardize)
         self.data, self.weights = data, data.weights
         self.response = data.centred_y if fit_intercept else data.y
-        # Bounds the rounding error of `rough_scores`, for a residual whose norm is 1.
+        self.lengths = np.sqrt(self.norms)
+
+    @cached_property
+    def sketch(self) -> Sketch | None:
+        """What `rough_scores` reads in place of X, if anything."""
+        return self.data.matrix.sketch(self.weights, self.scaling, self.lengths)
+
+    @cached_property
+    def roughness(self) -> Floats:
+        """A bound on each feature's error in `rough_scores`."""
+        if self.sketch is not None:
+            return self.sketch.precision * self.lengths
         about_origin = np.sqrt(self.spread**2 + self.scaling.offset**2) * self.scaling.gain
-        self.roughness = data.matrix.precision * about_origin
+        return self.data.matrix.precision * about_origin
 
     def columns(self, features: Indices) -> Columns:
         """Copy some standardised columns."""
@@ -142,7 +155,9 @@ class RowDesign(Design):
         return residuals * self.weights
 
     def rough_scores(self, residuals: Floats) -> Singles:
-        """Z'r for each row r, by one pass over X. See `roughness`."""
+        """Z'r for each row r, whose norm is at most 1, by one pass over X. See `roughness`."""
+        if self.sketch is not None:
+            return self.sketch.scores(residuals)
         return self.data.matrix.products(self._weighted(residuals), self.scaling)
 
     def exact_scores(self, features: Indices, residuals: Floats) -> Floats:

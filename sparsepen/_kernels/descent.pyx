@@ -79,6 +79,7 @@ cdef class Descent:
     cdef bint jumps, scores_known
     cdef double debt  # work spent for want of a factor
     cdef double tol
+    cdef double null_loss, intercept  # for the reports
     cdef double* heights  # of each slot's door
     cdef Py_ssize_t* run_ends  # a run is a stretch of slots that share a door
     cdef Py_ssize_t* alert  # the slots that are nonzero or above their door
@@ -88,8 +89,9 @@ cdef class Descent:
     cdef double[:, ::1] state  # coef, score and target
     cdef object keep_alive
 
-    def __init__(self, bint jumps):
+    def __init__(self, bint jumps, double null_loss, double intercept):
         self.jumps, self.newton = jumps, Newton()
+        self.null_loss, self.intercept = null_loss, intercept
         self.state = np.zeros((3, 1))
 
     @property
@@ -149,8 +151,19 @@ cdef class Descent:
                 self.converge(max_rounds, <Report*> &report[k, 0])
                 memcpy(&coef[k, 0], self.p.coef, self.p.size * sizeof(double))
 
+    def violation_under(self, const double[::1] weights):
+        """The worst violation at the last solution, had it been for these weights."""
+        cdef Report report
+        self.p.weights = &weights[0]
+        self.find_runs()
+        self.place_doors()
+        self.scan(False, &report)
+        return report.violation
+
     cdef void find_runs(self) noexcept nogil:
         cdef Py_ssize_t j, count = 0
+        if self.p.shape.kind == penalty.L1:
+            return
         for j in range(1, self.p.size):
             if self.p.weights[j] != self.p.weights[j - 1] or not same_door(self.p.features, j):
                 self.run_ends[count] = j
@@ -163,6 +176,11 @@ cdef class Descent:
         cdef double* heights = self.heights
         cdef double height
         cdef Coordinate c
+        if self.p.shape.kind == penalty.L1:  # whose weights often all differ
+            height = self.p.rung.strength
+            for j in range(self.p.size):
+                heights[j] = height * self.p.weights[j]
+            return
         while start < self.p.size:
             c = coordinate(&self.p, start)
             height = door_height(&c)
@@ -190,12 +208,13 @@ cdef class Descent:
             stalls += not self.sweep()
             rounds += 1
         report.rounds = min(rounds + 1, max_rounds)
-        report.loss = report.cost = report.intercept = 0
+        report.loss = report.cost = 0
         for j in self.alert[:self.n_alert]:
             if p.coef[j] != 0:
                 c = coordinate(p, j)
                 report.loss -= p.coef[j] * (p.target[j] + p.score[j]) / 2
                 report.cost += cost(&c, p.coef[j])
+        report.loss, report.intercept = report.loss + self.null_loss, self.intercept
         return 0
 
     cdef int accelerate(self, Py_ssize_t rounds) except -1 nogil:

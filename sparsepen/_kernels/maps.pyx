@@ -83,12 +83,25 @@ def value(tuple code, const double[::1] b, const double[::1] lam, double[::1] ou
             out[i] = penalty.value(&shape, fabs(b[i]), at(lam, i))
 
 
+cdef vectorised mcp_slopes(
+    double gamma, const double* t, const double* lam, double* out, Py_ssize_t n
+) noexcept nogil:
+    """With the kind known, the loop has no branch. DC calls this after every lasso."""
+    cdef Shape shape = Shape(penalty.MCP, gamma, 0, 1)
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = penalty.slope(&shape, fabs(t[i]), lam[i])
+
+
 def slope(tuple code, const double[::1] t, const double[::1] lam, double[::1] out):
     cdef Shape shape = penalty.make_shape(code)
     cdef Py_ssize_t i
     with nogil:
-        for i in range(out.shape[0]):
-            out[i] = penalty.slope(&shape, fabs(t[i]), at(lam, i))
+        if shape.kind == penalty.MCP and lam.shape[0] > 1:
+            mcp_slopes(shape.gamma, &t[0], &lam[0], &out[0], out.shape[0])
+        else:
+            for i in range(out.shape[0]):
+                out[i] = penalty.slope(&shape, fabs(t[i]), at(lam, i))
 
 
 def dead_zone(tuple code, const double[::1] lam, const double[::1] step, double[::1] out):

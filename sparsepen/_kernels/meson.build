@@ -29,6 +29,7 @@ kernels = [
   'maps',
   'newton',
   'products',
+  'sketch',
   'sums',
   'tv',
   'tv_line',

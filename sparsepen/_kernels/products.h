@@ -2,16 +2,10 @@
 #ifndef SPARSEPEN_PRODUCTS_H
 #define SPARSEPEN_PRODUCTS_H
 
-#include <stddef.h>
+#include "simd.h"
 
 #define SP_LANES 16 /* vectors scored together: one cache line of single-precision values */
 #define SP_PANEL 6  /* columns scored together: their sums fill 12 of AVX2's 16 registers */
-
-#if defined(__GNUC__)
-#define SP_PREFETCH(address) __builtin_prefetch(address, 0, 2)
-#else
-#define SP_PREFETCH(address) ((void)0)
-#endif
 
 /* Memory that will be needed next: `runs` stretches of `length` bytes, `gap` bytes apart. */
 typedef struct {
@@ -29,6 +23,16 @@ static inline void sp_prefetch_line(sp_ahead *ahead) {
 static inline void sp_add_lanes(float a, const float *x, float *sums) {
 #pragma omp simd
     for (int k = 0; k < SP_LANES; k++) sums[k] += a * x[k];
+}
+
+/* Stretch each lane's range over a panel's sums. */
+static inline void sp_widen_range(const float *sums, float *high, float *low) {
+    for (int c = 0; c < SP_PANEL; c++, sums += SP_LANES)
+#pragma omp simd
+        for (int k = 0; k < SP_LANES; k++) {
+            high[k] = sums[k] > high[k] ? sums[k] : high[k];
+            low[k] = sums[k] < low[k] ? sums[k] : low[k];
+        }
 }
 
 /* sums[c][k] += sum_i panel[i][c] vectors[i][k]. Waiting for the next panel would take as long

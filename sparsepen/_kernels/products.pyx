@@ -7,6 +7,7 @@ centred, scaled and rounded to single precision in cache, so units and offsets c
 import numpy as np
 
 from cython cimport floating
+from libc.float cimport FLT_MAX
 from libc.string cimport memset
 
 from .simd cimport vectorised
@@ -25,6 +26,7 @@ cdef extern from "products.h" nogil:
         Py_ssize_t done
 
     void add_lanes "sp_add_lanes"(float a, const float* x, float* sums) noexcept
+    void widen_range "sp_widen_range"(const float* sums, float* high, float* low) noexcept
     void add_panel "sp_add_panel"(
         Py_ssize_t n, const float* panel, Py_ssize_t row_gap, Py_ssize_t column_gap,
         const float* vectors, float* sums, Ahead* ahead,
@@ -173,3 +175,40 @@ def set_sparse(
     )
     with nogil:
         multiply_sparse(&values[0], &rows[0], &starts[0], &job)
+
+
+cdef vectorised bound_products(
+    const float* loadings, Py_ssize_t count, const float* scores, Py_ssize_t rank, Py_ssize_t p,
+    float* block, float* out,
+) noexcept nogil:
+    cdef float sums[PANEL * LANES]
+    cdef float found[2][LANES]
+    cdef Ahead idle = Ahead(NULL, 0, 0, 0, 0)
+    cdef Py_ssize_t j = 0, b, c, k, panel, width
+    while j < p:
+        width = min(p - j, <Py_ssize_t> LANES)
+        for k in range(LANES):
+            found[0][k], found[1][k] = -FLT_MAX, FLT_MAX
+        for b in range(rank):
+            for k in range(width):
+                block[b * LANES + k] = scores[b * p + j + k]
+        for panel in range(count // PANEL):
+            memset(sums, 0, sizeof(sums))
+            add_panel(rank, loadings + panel * PANEL * rank, 1, rank, block, sums, &idle)
+            widen_range(sums, found[0], found[1])
+        for c in range(2):
+            for k in range(width):
+                out[c * p + j + k] = found[c][k]
+        j += width
+
+
+def extremes(const float[:, ::1] loadings, const float[:, ::1] scores):
+    """The maximum and the minimum of each column of loadings @ scores, which is never stored."""
+    cdef Py_ssize_t count = (loadings.shape[0] + PANEL - 1) // PANEL * PANEL
+    cdef Py_ssize_t rank = scores.shape[0], p = scores.shape[1]
+    cdef const float[:, ::1] padded = np.asarray(loadings).take(np.arange(count), 0, mode="clip")
+    cdef float[::1] block = np.zeros(rank * LANES, np.float32)
+    cdef float[:, ::1] out = np.empty((2, p), np.float32)
+    with nogil:
+        bound_products(&padded[0, 0], count, &scores[0, 0], rank, p, &block[0], &out[0, 0])
+    return np.asarray(out)

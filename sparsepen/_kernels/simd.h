@@ -15,6 +15,12 @@
 #define VECTORISED __attribute__((target_clones("fma", "default"), flatten))
 #endif
 
+#if defined(__GNUC__)
+#define SP_PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define SP_PREFETCH(address) ((void)0)
+#endif
+
 static inline double sp_dot(ptrdiff_t n, const double *x, const double *y) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)

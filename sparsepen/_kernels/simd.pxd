@@ -2,6 +2,7 @@ cdef extern from "simd.h" nogil:
     # As a return type, this compiles the function once for each instruction set.
     ctypedef void vectorised "VECTORISED void"
 
+    void prefetch "SP_PREFETCH"(const void* address) noexcept
     double dot "sp_dot"(Py_ssize_t n, const double* x, const double* y) noexcept
     void dot4 "sp_dot4"(
         Py_ssize_t n, const double* x, Py_ssize_t stride, const double* y, double* out

@@ -1,10 +1,12 @@
 """What a design asks of X, whatever its storage."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsepen._caching import cached_property
 from sparsepen._inputs.arrays import RowError, describe_column, describe_nonfinite
@@ -13,6 +15,7 @@ from sparsepen._typing import Floats, Indices, Names, Singles
 
 if TYPE_CHECKING:
     from sparsepen._matrices.columns import Columns
+    from sparsepen._matrices.sketch import Sketch
 
 # Multiply-adds in one call of BLAS, which Ctrl-C cannot interrupt.
 MAX_CALL_WORK = 4e9
@@ -113,6 +116,10 @@ class Matrix(ABC):
     def rows(self, rows: Indices) -> "Matrix":
         """The matrix of some rows."""
 
+    def sketch(self, weights: Floats, scaling: Scaling, lengths: Floats) -> "Sketch | None":
+        """A quicker stand-in for `products`, if this matrix can afford one."""
+        return None
+
     def exact_products(self, features: Indices, vectors: Floats, scaling: Scaling) -> Floats:
         """`products` for some columns, in double precision and after centring them."""
         width = max(int(2**20 / max(self.entries_per_column, 1)), 16)
@@ -126,13 +133,17 @@ def spans(length: int, step: int) -> list[slice]:
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    start = -spare.ctypes.data % 64
+    return spare[start : start - 64].view(dtype).reshape(shape)
+
+
 def lane_groups(vectors: Floats) -> list[tuple[slice, Singles]]:
     """Cut rows into the groups that the product kernels take, each transposed and padded."""
     groups = spans(len(vectors), N_LANES)
-    # Starting on a cache line keeps each row of a group within one.
-    spare = np.zeros((len(groups) * vectors.shape[1] + 1) * N_LANES, np.float32)
-    start = -spare.ctypes.data // 4 % N_LANES
-    blocks = spare[start : start - N_LANES].reshape(len(groups), -1, N_LANES)
+    blocks = aligned_zeros((len(groups), vectors.shape[1], N_LANES), np.float32)
     for group, lanes in zip(groups, blocks, strict=True):
         lanes[:, : group.stop - group.start] = vectors[group].T
     return list(zip(groups, blocks, strict=True))

@@ -1,6 +1,7 @@
 """Dense X, in memory or mapped from a file. It is read in tiles and never copied whole."""
 
 from collections.abc import Iterator
+from mmap import mmap
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,26 @@ from numpy.typing import NDArray
 from sparsepen._kernels import products, sums
 from sparsepen._matrices.base import MAX_CALL_WORK, Matrix, Profile, Scaling, lane_groups, spans
 from sparsepen._matrices.columns import DenseColumns
+from sparsepen._matrices.sketch import MOST_ROWS, Sketch
 from sparsepen._typing import Floats, Indices, Names, Singles
 
 CONVERTED_TILE = 2**17  # values in a tile that must be copied: small enough to stay in cache
 DIRECT_TILE = 2**24  # values in a tile that is used in place
 # X'X - n mean mean' loses this factor of accuracy at most. Beyond it, tiles are centred first.
 MAX_CANCELLATION = 1e3
+SMALL_SKETCH = 2**26  # bytes; a larger one must be at most half the size of X
 
 
 def dense_precision(n_rows: int) -> float:
     """`Matrix.precision`, from the number of additions on the way to one product."""
     additions = min(n_rows, products.LONGEST_SUM) + 2 * n_rows / products.SHORTEST_SUM
     return (additions + 6) * float(np.finfo(np.float32).eps) / 2
+
+
+def _is_mapped(array: Any) -> bool:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(array.obj if isinstance(array, memoryview) else array, mmap)
 
 
 class DenseMatrix(Matrix):
@@ -111,6 +120,13 @@ class DenseMatrix(Matrix):
             for group, lanes in groups:
                 products.add_dense(tile, origin, gain, lanes[rows], out[group, columns])
         return out
+
+    def sketch(self, weights: Floats, scaling: Scaling, lengths: Floats) -> Sketch | None:
+        """See `Matrix`."""
+        affordable = 2 * self.array.size <= max(self.array.nbytes / 2, SMALL_SKETCH)
+        if len(weights) > MOST_ROWS or not affordable or _is_mapped(self.array):
+            return None
+        return Sketch(self._tiles(self._lossless_float), weights, scaling, lengths)
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
         """See `Matrix`."""

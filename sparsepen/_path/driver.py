@@ -5,6 +5,7 @@ import numpy as np
 from sparsepen._design.design import RowDesign
 from sparsepen._interrupt import checkpoint
 from sparsepen._kernels.products import N_LANES
+from sparsepen._path.intake import RESERVE, exchange, strongest
 from sparsepen._path.ladder import STRENGTH
 from sparsepen._path.lane import Lane
 from sparsepen._path.options import Options
@@ -16,9 +17,11 @@ from sparsepen._progress import ProgressBar
 from sparsepen._typing import Floats, Indices
 
 BATCH = N_LANES  # lambdas that share a pass over X
-LEAST_INTAKE = 64  # the bound on newcomers to a small working set
-LEAST_BATCH = 6  # of costly lambdas
-NEAR = 0.8  # a feature under this much pressure joins before it has to
+# A failed check wastes about half a batch. So a batch is cut to about this many slots in all its
+# solutions, each of which also has an overhead worth OVERHEAD slots.
+BATCH_WORK, OVERHEAD = 150_000, 1000
+# A feature whose pressure is within these may join before it has to.
+NEAREST, FURTHEST = 0.8, 0.5
 
 
 class Driver:
@@ -55,7 +58,7 @@ class Driver:
             return
         rung = track.rungs.table[self._next_batch().stop - 1]
         pressure = first_pressure(working_set.features, scores, track.penalty, rung)
-        self._admit(_strongest(np.flatnonzero(working_set.outside), pressure, LEAST_INTAKE))
+        self._admit(strongest(np.flatnonzero(working_set.outside), pressure, RESERVE))
 
     def _next_batch(self) -> slice:
         total, options = len(self.strengths), self.options
@@ -76,7 +79,7 @@ class Driver:
         if self.working_set.outside.any():
             verdict = self._check(batch, attempts)
             accepted = verdict.accepted
-            self._pace(attempts, accepted)
+            self._pace(attempts)
         for track, attempt in zip(self.tracks, attempts, strict=True):
             if accepted:
                 track.keep(attempt.answers.rows(slice(accepted)), self.done, self.limits)
@@ -92,7 +95,7 @@ class Driver:
                 track.resume(attempt, accepted - 1)
         self.done += accepted
         if verdict is not None and self.done < len(self.strengths):
-            self._renew(verdict, attempts, may_evict=accepted > 0)
+            self._renew(batch, verdict, attempts)
 
     def _check(self, batch: slice, attempts: list[Attempt]) -> Verdict:
         """Screen the probes, and add the outside features' violations to the answers'."""
@@ -118,43 +121,29 @@ class Driver:
             start += len(steps)
         return verdict
 
-    def _pace(self, attempts: list[Attempt], accepted: int) -> None:
-        """Where each lambda has many solutions to redo, look less far ahead after a failure."""
-        tried, probes = len(attempts[0].answers.coef), sum(len(a.steps) for a in attempts)
-        if probes > 2 * tried:
-            least = BATCH if len(self.working_set) < 2 * LEAST_INTAKE else LEAST_BATCH
-            self.reach = min(max(accepted + 2 * (accepted == tried), least), BATCH)
+    def _pace(self, attempts: list[Attempt]) -> None:
+        """Where each lambda has many solutions to redo, look less far ahead."""
+        per_lambda = sum(len(attempt.steps) for attempt in attempts) / len(attempts[0].answers.coef)
+        work = per_lambda * (len(self.working_set) + OVERHEAD)
+        self.reach = BATCH if per_lambda == 1 else min(max(int(BATCH_WORK / work), 1), BATCH)
 
-    def _renew(self, verdict: Verdict, attempts: list[Attempt], may_evict: bool) -> None:
+    def _renew(self, batch: slice, verdict: Verdict, attempts: list[Attempt]) -> None:
         """Bring in the features under most pressure, in place of those under least."""
-        working_set, pressure = self.working_set, verdict.pressure
-        in_use = np.zeros(len(working_set), bool)
+        working_set = self.working_set
+        in_use = np.isin(working_set.members, working_set.features.unpenalised())
         for attempt in attempts:
             in_use |= attempt.probes.coef.any(axis=0)
         for lane in self.lanes:
             in_use |= lane.position().coef[0] != 0
-        # An eviction without progress could be undone by the next pass, for ever.
-        limit = max(LEAST_INTAKE, int(in_use.sum()) if may_evict else len(working_set))
-        pressure[verdict.intruders] += 1e3
-        wanted = np.flatnonzero(working_set.outside & (pressure > NEAR))
-        if len(wanted) == 0:
-            return
-        newcomers, idle = _strongest(wanted, pressure, limit), NONE
-        if may_evict:
-            inside = pressure[working_set.members]
-            in_use[np.isin(working_set.members, working_set.features.unpenalised())] = True
-            idle = np.flatnonzero(~in_use & (inside < NEAR))
-            idle = idle[inside[idle].argsort()]
-        support = max(np.count_nonzero(attempt.answers.coef[-1]) for attempt in attempts)
-        self._admit(newcomers, idle, int(support))
+        # Pressure grows by about as much as lambda falls before the next check.
+        checked, ahead = self.strengths[[batch.stop - 1, self._next_batch().stop - 1]]
+        near = min(max(ahead / checked, FURTHEST), NEAREST) if checked else NEAREST
+        newcomers, idle = exchange(working_set, verdict, in_use, near)
+        if len(newcomers):
+            support = max(np.count_nonzero(attempt.answers.coef[-1]) for attempt in attempts)
+            self._admit(newcomers, idle, int(support))
 
     def _admit(self, newcomers: Indices, idle: Indices = NONE, support: int | None = None) -> None:
         reused = self.working_set.admit(newcomers, idle, support)
         for lane in self.lanes:
             lane.follow(reused)
-
-
-def _strongest(features: Indices, pressure: Floats, count: int) -> Indices:
-    if len(features) <= count:
-        return features
-    return features[np.argpartition(pressure[features], -count)[-count:]]

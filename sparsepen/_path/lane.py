@@ -31,10 +31,11 @@ class Lane:
 
     def __init__(self, working_set: WorkingSet, tol: float, max_rounds: int) -> None:
         self.working_set, self.tol, self.max_rounds = working_set, tol, max_rounds
-        self.design, self.kernel = working_set.design, Descent(self.jumps)
+        self.design = working_set.design
         self.null = Solutions(np.empty((1, 0)), np.zeros((1, 6)))
-        self.null.report[0, LOSS] = self.design.y_norm / 2
-        self.null.report[0, INTERCEPT] = self.design.y_centre
+        self.null.report[0, LOSS] = loss = self.design.y_norm / 2
+        self.null.report[0, INTERCEPT] = intercept = self.design.y_centre
+        self.kernel = Descent(self.jumps, loss, intercept)
         if len(working_set):
             self.follow(NONE)
 
@@ -58,13 +59,11 @@ class Lane:
 
     def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
         """Solve at each rung in turn. `weights` replace the factors, except in the ridge term."""
-        solutions = self._descend(penalty, rungs, weights, self.tol, self.max_rounds)
-        solutions.report[:] += self.null.report
-        return solutions
+        return self._descend(penalty, rungs, weights, self.tol, self.max_rounds)
 
-    def audit(self, penalty: Penalty, rung: Floats, weights: Floats | None = None) -> Floats:
-        """The penalty's cost and the violation at the last solution, as a row of a report."""
-        return self._descend(penalty, rung, weights, self.tol, 0).report[0]
+    def violation_under(self, weights: Floats) -> float:
+        """The worst violation at the last solution, had it been for these weights."""
+        return self.kernel.violation_under(weights)
 
     def cost(
         self, penalty: Penalty, rung: Floats, coef: Floats, weights: Floats | None = None

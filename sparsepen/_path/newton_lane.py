@@ -132,7 +132,7 @@ class NewtonLane(Lane):
             checkpoint()
             self._fit_intercept(1e-3 * tolerance)
             self._load()
-            report = self.audit(penalty, rung, weights)
+            report = self._descend(penalty, rung, weights, self.tol, 0).report[0]
             violation, objective = report[VIOLATION], self.point.loss + report[COST]
             is_solved = violation <= tolerance and (stalls or not report[CAN_JUMP])
             if is_solved or steps == self.max_rounds or stalls > MAX_STALLS:

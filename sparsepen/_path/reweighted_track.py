@@ -82,7 +82,7 @@ class ReweightedTrack(Track):
                 ridge = rung[0, RIDGE] * float(lane.factor @ sizes**2) / 2
                 self.history.append(report[LOSS] + ridge + rule.cost(weights, sizes))
             used, weights = weights, rule.update(weights, sizes)
-            violation = lane.audit(LASSO, unit_rung, rule.limit(weights, sizes))[VIOLATION]
+            violation = lane.violation_under(rule.limit(weights, sizes))
             if violation <= self.tol * rung[0, SCALE]:
                 break
             if iteration % 8 == 7:

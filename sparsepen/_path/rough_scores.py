@@ -3,11 +3,14 @@
 import numpy as np
 
 from sparsepen._design.design import RowDesign
-from sparsepen._kernels.products import N_LANES
-from sparsepen._matrices.base import spans
+from sparsepen._kernels import products
+from sparsepen._matrices.sketch import MOST_ROWS
 from sparsepen._typing import Floats, Indices, Mask, Singles
 
 SAMPLE = 48  # vectors whose principal axes are taken at a time
+# From this many features on, a basis for even a few vectors costs less than it saves.
+MANY_FEATURES = 8192
+FEW_VECTORS = 4
 
 
 class RoughScores:
@@ -15,39 +18,43 @@ class RoughScores:
 
     Attributes
     ----------
+    high, low : ndarray
+        Each feature's extreme scores.
+    error : ndarray
+        A bound on each feature's error in those.
     kept : ndarray
         The rows that are scored. Each stands for the rows after it that are in the same `group`
         and have barely moved.
-    error : ndarray
-        A bound on each feature's error.
     """
 
     def __init__(self, design: RowDesign, vectors: Floats, group: Indices, allowed: float) -> None:
+        self.design, self.kept = design, np.ones(len(vectors), bool)
         self.loadings: Singles | None = None
-        self.kept = np.ones(len(vectors), bool)
-        if len(vectors) <= N_LANES:
+        # Shape alone decides, so that every storage of X leads to the same working sets.
+        is_wide = design.n_features >= MANY_FEATURES and len(design.weights) <= MOST_ROWS
+        if len(vectors) <= (FEW_VECTORS if is_wide else products.N_LANES):
             self.scores, self.error = design.rough_scores(vectors), design.roughness
+            self.high, self.low = self.scores.max(axis=0), self.scores.min(axis=0)
             return
-        self.kept, drift = _thin(vectors, design.weights, group, allowed / 4)
-        loadings, basis, missed = _compress(vectors[self.kept], design.weights, allowed - drift)
+        self.kept, self.drift = _thin(vectors, design.weights, group, allowed / 4)
+        self.vectors = vectors[self.kept]
+        loadings, basis, missed = _compress(self.vectors, design.weights, allowed - self.drift)
         self.loadings, self.scores = loadings.astype(np.float32), design.rough_scores(basis)
-        rounding = 2 * np.abs(loadings).sum(axis=1).max()
-        self.error = (missed + drift) * np.sqrt(design.norms) + rounding * design.roughness
+        self.high, self.low = products.extremes(self.loadings, self.scores)
+        # Each basis vector's scores are rough, and so is their sum in single precision.
+        rounding = design.roughness + (len(basis) + 2) * 2.0**-23 * design.lengths
+        self.error = (missed + self.drift) * design.lengths
+        self.error += np.abs(loadings).sum(axis=1).max() * rounding
 
-    def of(self, features: Indices | slice) -> Singles:
-        """The scores of some features at the kept rows."""
-        scores = self.scores[:, features]
-        return scores if self.loadings is None else self.loadings @ scores
-
-    def extremes(self) -> tuple[Singles, Singles]:
-        """Each feature's highest and lowest score."""
-        p = self.scores.shape[1]
-        high, low = np.empty((2, p), np.float32)
-        for part in spans(p, max(2**17 // int(self.kept.sum()), 64)):
-            scores = self.of(part)
-            scores.max(axis=0, out=high[part])
-            scores.min(axis=0, out=low[part])
-        return high, low
+    def of(self, features: Indices) -> tuple[Singles, Floats]:
+        """A closer look at some features: their scores at the kept rows, and their errors."""
+        design = self.design
+        if self.loadings is None:
+            return self.scores[:, features], self.error[features]
+        if design.sketch is None or len(features) == 0:
+            return self.loadings @ self.scores[:, features], self.error[features]
+        error = self.drift * design.lengths[features] + design.roughness[features]
+        return design.sketch.scores(self.vectors, features), error
 
 
 def _thin(vectors: Floats, weights: Floats, group: Indices, allowed: float) -> tuple[Mask, float]:

@@ -1,8 +1,8 @@
 """Checking a batch of solutions against every feature, with one pass over X.
 
-The pass may be rough: in single precision, without centring, or on a few vectors that nearly
-span the residuals. Each source of error has a bound, and any feature that the bounds cannot
-clear is scored again exactly.
+The pass may be rough: in single precision or 16 bits, without centring, or on a few vectors that
+nearly span the residuals. Each source of error has a bound, and any feature that the bounds
+cannot clear is scored again exactly.
 """
 
 from typing import Any, NamedTuple
@@ -63,11 +63,11 @@ def screen(
     sample = slice(None, None, len(outside) // 64 + 1)
     typical_gain = (gains[sample] * np.sqrt(design.norms[sample])).mean() or size
     rough = RoughScores(design, vectors, probes.steps, BASIS_ERROR / typical_gain)
-    pressure = _towards_room(features, *rough.extremes()) * gains
+    pressure = _towards_room(features, rough.high, rough.low) * gains
     doubtful = np.flatnonzero(outside & ~(pressure + rough.error * gains < 1))
 
     # Some features must enter whatever the error, and no later step then needs a closer look.
-    scores, error, steps = rough.of(doubtful), rough.error[doubtful], probes.steps[rough.kept]
+    (scores, error), steps = rough.of(doubtful), probes.steps[rough.kept]
     least = (scores - scores.clip(-error, error)) * (size * levels[rough.kept, None])
     _, wants_in = _judge(features, doubtful, probes.rows(rough.kept), least, tol)
     accepted = steps[wants_in.any(axis=1)].min(initial=steps.max() + 1)

@@ -1,0 +1,58 @@
+"""A 16-bit copy of a dense X's standardised columns, for rough passes three times as fast."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._kernels import sketch
+from sparsepen._matrices.base import MAX_CALL_WORK, Scaling, aligned_zeros, spans
+from sparsepen._typing import Floats, Indices, Singles
+
+# The norm that a unit vector is given before rounding. The rest of 2**15 is room for error.
+NORM = 32000.0
+# The error grows as the root of the rows, and scores shrink as fast. Beyond this it is too large.
+MOST_ROWS = 8192
+
+
+class Sketch:
+    """The columns that `scaling` gives, whose norms under `weights` are `lengths`.
+
+    Attributes
+    ----------
+    precision : float
+        Bounds the error of `scores`, relative to the norms of the column and the vector.
+    """
+
+    def __init__(
+        self,
+        tiles: Iterable[tuple[slice, slice, NDArray[Any]]],
+        weights: Floats,
+        scaling: Scaling,
+        lengths: Floats,
+    ) -> None:
+        n, p = len(weights), len(lengths)
+        self.roots, self.lengths = np.sqrt(weights), lengths
+        self.rows = aligned_zeros((p, _round_up(n, sketch.ROW_STEP)), np.int16)
+        gain = np.divide(NORM * scaling.gain, lengths, out=np.zeros(p), where=lengths > 0)
+        for rows, columns, tile in tiles:
+            shifts = scaling.origin[columns], scaling.offset[columns]
+            sketch.fill(tile, *shifts, gain[columns], self.roots[rows], self.rows[columns, rows])
+        self.units = (lengths / NORM**2).astype(np.float32)
+        # Each side's rounding error has a norm of at most half the root of n.
+        self.precision = 1.01 * np.sqrt(n) / NORM
+
+    def scores(self, vectors: Floats, features: Indices | slice = slice(None)) -> Singles:
+        """The weighted inner products with each row of `vectors`, whose norms are at most 1."""
+        rows, units, (count, n) = self.rows[features], self.units[features], vectors.shape
+        rounded = aligned_zeros((_round_up(count, sketch.VECTOR_GROUP), rows.shape[1]), np.int16)
+        np.rint(vectors * (NORM * self.roots), out=rounded[:count, :n], casting="unsafe")
+        out = np.empty((len(rounded), len(rows)), np.float32)
+        for part in spans(len(rows), int(MAX_CALL_WORK / rounded.size)):
+            sketch.multiply(rows[part], units[part], rounded, out[:, part])
+        return out[:count]
+
+
+def _round_up(count: int, step: int) -> int:
+    return -(-count // step) * step

@@ -1,0 +1,89 @@
+"""Rough scores stay within their stated bounds, which is all that screening relies on."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import sparsepen as sp
+from sparsepen._design.dataset import Dataset
+from sparsepen._design.design import RowDesign
+from sparsepen._path.rough_scores import RoughScores
+
+LAYOUTS = [
+    np.asfortranarray,
+    np.ascontiguousarray,
+    lambda X: X.astype(np.float32),
+    lambda X: np.asfortranarray(X, np.float32),
+    lambda X: X.repeat(2, axis=1)[:, ::2],
+    sparse.csc_array,
+]
+
+
+def awkward(rng, n, p):
+    """Columns in many units, with offsets, spikes and constants, all exact in single precision."""
+    X = rng.standard_normal((n, p)) * 2.0 ** rng.integers(-30, 30, p)
+    X[:, ::3] *= np.arange(n)[:, None] == rng.integers(n)
+    X[:, ::4] += 2.0**12 * np.abs(X[:, ::4]).max(axis=0)
+    X[:, 5::7] = 3
+    return X.astype(np.float32).astype(float)
+
+
+def exact_scores(X, weights, vectors, centred, scaled):
+    Z = X - X[weights.argmax()] if centred else X
+    Z = Z - weights @ Z if centred else Z
+    lengths = np.sqrt(weights @ Z**2)
+    return (vectors * weights) @ (Z / np.where(scaled & (lengths > 0), lengths, 1))
+
+
+@given(
+    st.integers(0, 2**32),
+    st.integers(2, 70),
+    st.integers(1, 300),
+    st.integers(1, 90),
+    st.sampled_from(LAYOUTS),
+    st.booleans(),
+    st.booleans(),
+)
+def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled):
+    rng = np.random.default_rng(seed)
+    X, weights = awkward(rng, n, p), rng.random(n) ** 4 * (np.arange(n) % 5 != 4)
+    design = RowDesign(Dataset.check(layout(X), rng.standard_normal(n), weights), centred, scaled)
+    weights /= weights.sum()
+    vectors = (rng.standard_normal((count, n)) * rng.random((count, 1)) ** 8).cumsum(axis=0)
+    vectors[-1] = X[:, 0] / np.abs(X[:, 0]).max() if X[:, 0].any() else 1  # the largest product
+    vectors /= np.sqrt((vectors**2 @ weights).max())
+    exact = exact_scores(X, weights, vectors, centred, scaled)
+
+    rough = RoughScores(design, vectors, np.arange(count) // 10, 0.03)
+    assert (exact.max(axis=0) <= rough.high + rough.error).all()
+    assert (exact.min(axis=0) >= rough.low - rough.error).all()
+    scores, error = rough.of(np.arange(p))
+    assert (np.abs(scores[rough.kept.cumsum() - 1] - exact) <= error).all()
+
+
+def test_a_huge_value_in_a_row_without_weight_is_harmless():
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((41, 400)), rng.standard_normal(41)
+    X[0] = 1e30
+    path = sp.fit_path(X, y, sp.L1(), sample_weight=np.arange(41) > 0, n_lambdas=20)
+    assert_allclose(path.objective, sp.fit_path(X[1:], y[1:], sp.L1(), n_lambdas=20).objective)
+
+
+@pytest.mark.parametrize("method", ["cd", "alm"])
+def test_a_very_wide_memory_map_gives_the_same_path_without_a_copy(tmp_path, method):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((600, 9000))
+    y = X[:, :5].sum(axis=1) + rng.standard_normal(600)
+    np.save(tmp_path / "X.npy", X)
+    options = {"method": method, "n_lambdas": 20, "lambda_min_ratio": 0.09}
+    tracemalloc.start()
+    mapped = sp.fit_path(np.load(tmp_path / "X.npy", mmap_mode="r"), y, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < X.nbytes / 4
+    assert_allclose(mapped.coef, sp.fit_path(X, y, **options).coef, atol=1e-9)
