@@ -71,7 +71,7 @@ class Dataset:
         """The weights, scaled to sum to 1."""
         if self.n_samples == 0:
             raise ValueError("sample_weight is zero for every row")
-        relative = self.sample_weight / self.sample_weight.max()
+        relative = self.sample_weight / self.sample_weight[self.sample_weight.argmax()]
         return relative / relative.sum()
 
     @cached_property
@@ -99,7 +99,7 @@ class Dataset:
     @cached_property
     def y_variance(self) -> float:
         """The weighted variance of y."""
-        return float(self.weights @ self.centred_y**2)
+        return float(self.weights @ (self.centred_y * self.centred_y))
 
     @cached_property
     def profile(self) -> Profile:

@@ -53,14 +53,11 @@ class Design(ABC):
         self.feature_names, self.profile = data.feature_names, profile
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:
-            self.centre, origin, offset = profile.mean, profile.origin, profile.offset
-            squares, cross = profile.variance, profile.cross
             self.y_centre, self.y_norm = y_mean, y_variance
         else:
-            self.centre = origin = offset = np.zeros(self.n_features)
-            mean = profile.mean
-            squares, cross = profile.variance + mean * mean, profile.cross + mean * y_mean
+            profile = profile.about_zero(y_mean)
             self.y_centre, self.y_norm = 0.0, y_variance + y_mean * y_mean
+        self.about_centre, self.centre, squares = profile, profile.mean, profile.variance
         varies = squares > 1e-290
         gain = varies.astype(np.float64)
         # Columns that came standardised get equal norms too, which lets one threshold serve all.
@@ -70,7 +67,10 @@ class Design(ABC):
         self.spread = np.sqrt(squares)
         if standardize:
             np.divide(gain, self.spread, out=gain, where=varies)
-        self.scaling, self.target = Scaling(origin, offset, gain), cross * gain
+        self.scaling, self.target = (
+            Scaling(profile.origin, profile.offset, gain),
+            profile.cross * gain,
+        )
 
     @abstractmethod
     def gram(self, rows: Indices, columns: Indices) -> Floats:
@@ -104,13 +104,13 @@ class GramDesign(Design):
 
     def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
         super().__init__(data, fit_intercept, standardize)
+        gain = self.scaling.gain
         if isinstance(data, Dataset):
-            covariance = self.full_gram = data.matrix.covariance(data.weights, data.profile)
+            self.full_gram = data.matrix.covariance(data.weights, self.about_centre, gain)
         else:
             covariance, self.loss_is_known = data._covariance[:-1, :-1], data._knows_y
-            self.full_gram = np.empty(covariance.shape)
-        uncentred, gain = not fit_intercept, self.scaling.gain
-        sums.adjust_products(covariance, 1, uncentred, self.profile.mean, gain, self.full_gram)
+            self.full_gram, uncentred = np.empty(covariance.shape), not fit_intercept
+            sums.adjust_products(covariance, 1, uncentred, self.profile.mean, gain, self.full_gram)
         self.full_gram.ravel()[:: self.n_features + 1] = self.norms
 
     def gram(self, rows: Indices, columns: Indices) -> Floats:

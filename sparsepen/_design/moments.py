@@ -225,7 +225,8 @@ class Moments:
         self._origin = np.concatenate([profile.origin, [data.y_origin]])
         self._offset = np.concatenate([profile.offset, [data.y_offset]])
         self._covariance = np.empty((p + 1, p + 1))
-        self._covariance[:p, :p] = data.matrix.covariance(data.weights, profile)
+        varies = np.sign(profile.variance)
+        self._covariance[:p, :p] = data.matrix.covariance(data.weights, profile, varies)
         self._covariance[p, :p] = self._covariance[:p, p] = profile.cross
         self._covariance.flat[: -1 : p + 2] = profile.variance
         self._covariance[p, p] = data.y_variance

@@ -85,7 +85,7 @@ def check_bounds(bounds: Any, n_features: int) -> tuple[Floats, Floats]:
 
 def check_lambdas(values: Any) -> Floats:
     """Copy one lambda or several."""
-    lambdas = np.atleast_1d(_vector(values, "lambdas"))
+    lambdas = _vector(values, "lambdas").ravel()
     if len(lambdas) == 0:
         raise ValueError("lambdas is empty")
     valid = (lambdas >= 0) & (lambdas < np.inf)

@@ -39,6 +39,11 @@ class Profile:
         """The weighted mean."""
         return self.origin + self.offset
 
+    def about_zero(self, y_mean: float) -> "Profile":
+        """The statistics that a model without an intercept sees, in which every mean is 0."""
+        mean, zeros = self.mean, np.zeros(len(self.origin))
+        return Profile(zeros, zeros, self.variance + mean * mean, self.cross + mean * y_mean)
+
 
 @dataclass(frozen=True)
 class Scaling:
@@ -94,8 +99,8 @@ class Matrix(ABC):
         """The row, column and value of the first NaN or infinity."""
 
     @abstractmethod
-    def covariance(self, weights: Floats, profile: Profile) -> Floats:
-        """The weighted p x p covariance matrix."""
+    def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
+        """The weighted mean products of the columns about `profile.mean`, each times its gain."""
 
     @abstractmethod
     def products(self, vectors: Floats, scaling: Scaling) -> Singles:

@@ -90,12 +90,11 @@ class DenseMatrix(Matrix):
                 places.append((rows.start + int(i), columns.start + int(j), float(tile[i, j])))
         return min(places, default=None)
 
-    def covariance(self, weights: Floats, profile: Profile) -> Floats:
+    def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
         """See `Matrix`."""
         (n, p), mean = self.shape, profile.mean
-        uniform = weights.min() == weights.max()
-        varies = profile.variance > 0
-        mild = (mean * mean <= MAX_CANCELLATION * profile.variance)[varies].all()
+        uniform = not np.count_nonzero(weights - weights[0])
+        mild = not np.count_nonzero(gain[mean * mean > MAX_CANCELLATION * profile.variance])
         in_place = uniform and mild and self._is_ready(np.float64)
         height = 2 * MAX_CALL_WORK / p**2 if in_place else min(2**20 / p, MAX_CALL_WORK / p**2)
         total: Any = None
@@ -108,7 +107,7 @@ class DenseMatrix(Matrix):
             part = block.T @ block
             total = part if total is None else np.add(total, part, out=total)
         factor, shift = weights[0] if uniform else 1.0, mean if in_place else profile.offset
-        sums.adjust_products(total, factor, -1, shift, varies.astype(np.float64), total)
+        sums.adjust_products(total, factor, -1, shift, gain, total)
         return total
 
     def products(self, vectors: Floats, scaling: Scaling) -> Singles:

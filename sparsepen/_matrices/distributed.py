@@ -107,9 +107,9 @@ class DistributedMatrix(Matrix):
         firsts = self._every_strip(lambda j: self.column_spans[j].start)
         return _earliest(list(self._strips(_find_nonfinite, _earliest, lambda s: s.start, firsts)))
 
-    def covariance(self, weights: Floats, profile: Profile) -> Floats:
+    def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
         """See `Matrix`. Only a small X comes here: a tall one is reduced on the workers."""
-        return _dense(self.array.compute()).covariance(weights, profile)
+        return _dense(self.array.compute()).covariance(weights, profile, gain)
 
     def products(self, vectors: Floats, scaling: Scaling) -> Singles:
         """See `Matrix`."""

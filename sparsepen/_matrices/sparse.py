@@ -50,10 +50,9 @@ class SparseMatrix(Matrix):
         first = bad[rows[bad].argmin()]
         return int(rows[first]), int(np.searchsorted(starts, first, "right")) - 1, values[first]
 
-    def covariance(self, weights: Floats, profile: Profile) -> Floats:
+    def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
         """See `Matrix`."""
-        p = self.shape[1]
-        centred = self.columns(np.arange(p), Scaling(profile.origin, profile.offset, np.ones(p)))
+        centred = self.columns(np.arange(len(gain)), Scaling(profile.origin, profile.offset, gain))
         product = centred.inner(centred, weights)
         return np.ascontiguousarray(product + product.T) / 2
 

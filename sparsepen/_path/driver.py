@@ -37,7 +37,7 @@ class Driver:
     def run(self, scores: Floats) -> None:
         """Solve at every rung, given each feature's score at the top of the path."""
         working_set, total = self.working_set, len(self.strengths)
-        if working_set.outside.any():
+        if not working_set.is_complete:
             self._seed(scores)
         with ProgressBar("lambdas", total, self.options.progress) as bar:
             while self.tracks and self.done < total:
@@ -62,7 +62,7 @@ class Driver:
 
     def _next_batch(self) -> slice:
         total, options = len(self.strengths), self.options
-        if not self.working_set.outside.any():
+        if self.working_set.is_complete:
             watched = options.progress or self.limits != NO_LIMITS
             return slice(self.done, min(self.done + 4, total) if watched else total)
         stop = min(self.done + self.reach, total)
@@ -76,7 +76,7 @@ class Driver:
         for track in self.tracks:
             attempts.append(track.attempt(batch, attempts[-1].answers if attempts else None))
         accepted, verdict = batch.stop - batch.start, None
-        if self.working_set.outside.any():
+        if not self.working_set.is_complete:
             verdict = self._check(batch, attempts)
             accepted = verdict.accepted
             self._pace(attempts)

@@ -21,8 +21,11 @@ class Features:
 
     def __init__(self, design: Design, options: Options, curvature: float) -> None:
         p, self.norms, self.curvature = design.n_features, design.norms, curvature
+        self.plain_row = np.array([1.0, -np.inf, np.inf, curvature, 1.0])
         self.eligible = design.norms > 0
-        self.standardised = options.standardize or bool((design.norms == self.eligible).all())
+        self.standardised = options.standardize or not np.count_nonzero(
+            design.norms - self.eligible
+        )
         self.factor: Floats | None = None
         self.bounds: tuple[Floats, Floats] | None = None
         if options.penalty_factor is not None:
@@ -44,11 +47,14 @@ class Features:
     def table(self, features: Indices) -> Floats:
         """The kernels' description of some eligible features."""
         table = np.empty((len(features), 5))
-        table[:, FACTOR] = 1.0 if self.factor is None else self.factor[features]
-        table[:, LOWER] = -np.inf if self.bounds is None else self.bounds[0][features]
-        table[:, UPPER] = np.inf if self.bounds is None else self.bounds[1][features]
-        table[:, NORM] = self.norms[features]
-        table[:, GATE] = self.curvature * table[:, NORM]
+        table[:] = self.plain_row
+        if self.factor is not None:
+            table[:, FACTOR] = self.factor[features]
+        if self.bounds is not None:
+            table[:, LOWER], table[:, UPPER] = (side[features] for side in self.bounds)
+        if not self.standardised:
+            table[:, NORM] = self.norms[features]
+            table[:, GATE] *= table[:, NORM]
         return table
 
     def entry_table(self, features: Indices) -> Floats:
@@ -71,6 +77,6 @@ class Features:
 
     def effective_factor(self) -> Floats | None:
         """Each feature's factor, infinite where it cannot enter. None if they are all 1."""
-        if self.factor is None and self.eligible.all():
+        if self.factor is None and np.count_nonzero(self.eligible) == len(self.eligible):
             return None
         return np.where(self.eligible, 1.0 if self.factor is None else self.factor, np.inf)

@@ -55,8 +55,9 @@ class Ladder:
     ) -> None:
         self.requested = self.lambdas = requested
         self.position = np.arange(len(requested))
-        steps = requested / np.concatenate([[first], np.maximum(requested[:-1], 1e-300)])
-        self.is_plain = steps[0] > 0.99 and ((steps[1:] < 1) & (steps[1:] > 0.5)).all()
+        before, after = requested[:-1], requested[1:]
+        rough_steps = np.count_nonzero((after >= before) | (after <= before / 2))
+        self.is_plain = requested[0] > 0.99 * first and not rough_steps
         if self.is_plain:
             return
         # The default grid supplies the unseen steps, so one lambda taken from a default path
@@ -81,7 +82,9 @@ class Ladder:
         # Where lambda dwarfs the scores, as under a heavy ridge, a small residual would be no
         # evidence of accuracy. So the solver aims lower there.
         share = max(l1_ratio, 1e-3) if l1_ratio else min(top_score, 1.0)
-        table[:, SCALE] = np.where(size > 0, np.minimum(share * size, top_score), floor)
+        table[:, SCALE] = np.minimum(share * size, top_score)
+        if size[-1] == 0:
+            table[size == 0, SCALE], size = floor, np.where(size > 0, size, floor)
         requested = np.zeros(len(lambdas), bool)
         requested[self.position] = True
-        return Rungs(table, lambdas, np.where(size > 0, size, floor), requested)
+        return Rungs(table, lambdas, size, requested)

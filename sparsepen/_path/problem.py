@@ -84,7 +84,7 @@ class PathProblem:
         options, context = self.options, self._context()
         saturated_loss = context.saturated_loss if options.lambdas is None else -np.inf
         limits = Limits(options.max_support, saturated_loss)
-        if self.features.eligible.any():
+        if np.count_nonzero(self.features.eligible):
             tracks = [self.tracks[k] for k in self.order]
             Driver(self.working_set, tracks, options, limits).run(self.start.scores)
         else:

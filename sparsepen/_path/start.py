@@ -28,7 +28,7 @@ class Start:
         design, self.features = working_set.design, working_set.features
         scores = lane.null_scores() * self.features.eligible
         noise = NEGLIGIBLE * np.sqrt(design.y_norm * design.norms)
-        self.top_score = max(float(np.abs(scores).max()), 1e3 * float(noise.max())) or 1.0
+        self.top_score = float(np.maximum(np.abs(scores), 1e3 * noise).max()) or 1.0
         free = self.features.unpenalised()
         if len(free):
             if isinstance(design, RowDesign):

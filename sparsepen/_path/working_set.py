@@ -27,7 +27,7 @@ class WorkingSet:
         self.gram: Floats | None = np.empty((0, 0))
         self.curvature: Floats | None = None  # each row's, where it is not the design's weight
         if isinstance(design, GramDesign):
-            members = np.flatnonzero(features.eligible)
+            (members,) = features.eligible.nonzero()
             every = len(members) == design.n_features
             self.outside[:] = False
             self.gram = design.full_gram if every else design.gram(members, members)
@@ -35,6 +35,11 @@ class WorkingSet:
 
     def __len__(self) -> int:
         return len(self.members)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every eligible feature is a member."""
+        return not np.count_nonzero(self.outside)
 
     def admit(
         self, newcomers: Indices, idle: Indices = NONE, support: int | None = None

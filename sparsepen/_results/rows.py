@@ -19,7 +19,7 @@ class SparseRows:
     @classmethod
     def compress(cls, block: Floats, features: Indices) -> Self:
         """Keep the nonzeros of a block whose columns are `features`, in any order."""
-        if (features[1:] < features[:-1]).any():
+        if np.count_nonzero(features[1:] < features[:-1]):
             order = features.argsort()
             block, features = block.take(order, axis=1), features[order]
         places = (block != 0).ravel().nonzero()[0]
