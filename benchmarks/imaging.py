@@ -8,7 +8,6 @@ finds its own step length, and its time includes its checks. Needs pyproximal an
 import argparse
 import contextlib
 import math
-import timeit
 import tracemalloc
 from functools import partial
 
@@ -21,6 +20,7 @@ from skimage.data import camera
 from skimage.transform import downscale_local_mean
 
 import sparsepen as sp
+from benchmarks.measure import best_times, duration, table, verdict
 
 ACCURACY = 1e-4
 # pyproximal's inner iterations at outer iteration k are first + growth * k.
@@ -121,22 +121,25 @@ def deblurring(image, lam=1e-3):
     return ours, partial(theirs, (first, growth), count), settings, score, target
 
 
-def report(name, race, image, repeats):
+def row(name, race, image, rounds, least_speedup):
     ours, theirs, settings, score, target = race(image)
     for side, run in (("sparsepen", ours), ("pyproximal", theirs)):
         if score(run().reshape(image.shape)) > target:
             raise SystemExit(f"{name}: {side} did not reach the target objective")
-    our_time = min(timeit.repeat(ours, number=1, repeat=2 * repeats))
-    their_time = min(timeit.repeat(theirs, number=1, repeat=repeats))
+    our_time, their_time = best_times(ours, theirs, rounds=rounds, seconds=0)
     tracemalloc.start()
     ours()
     copies = tracemalloc.get_traced_memory()[1] / image.nbytes
     tracemalloc.stop()
-    print(
-        f"| {name}, {image.shape[0]} x {image.shape[1]} | {our_time:.3g} s | {their_time:.3g} s "
-        f"| {their_time / our_time:.1f}x | {copies:.1f} | {settings} |",
-        flush=True,
-    )
+    speedup = their_time / our_time
+    return [
+        f"{name}, {image.shape[0]} x {image.shape[1]}",
+        duration(our_time),
+        f"{duration(their_time)}: {settings}",
+        f"{speedup:.1f}x",
+        f"{least_speedup}x: {verdict(speedup >= least_speedup)}",
+        f"{copies:.1f} images",
+    ]
 
 
 def main():
@@ -145,12 +148,14 @@ def main():
     quick = parser.parse_args().quick
     shrink, repeats = (16, 1) if quick else (1, 3)
     photograph = camera() / 255
-    print(
-        "| Problem | sparsepen | pyproximal | Ratio | Our peak memory, in images | Its settings |"
+    races = ("TV denoising", denoising, shrink, 30), ("TV deblurring", deblurring, 2 * shrink, 10)
+    table(
+        ["Problem", "sparsepen", "pyproximal", "Speed-up", "Target", "Our peak memory"],
+        (
+            row(name, race, downscale_local_mean(photograph, factor), repeats, target)
+            for name, race, factor, target in races
+        ),
     )
-    print("|---|---|---|---|---|---|")
-    report("TV denoising", denoising, downscale_local_mean(photograph, shrink), repeats)
-    report("TV deblurring", deblurring, downscale_local_mean(photograph, 2 * shrink), repeats)
 
 
 if __name__ == "__main__":

@@ -112,28 +112,30 @@ def least_squares(seed, problems, speedups, defaults):
             yield [label, *cells, goal]
 
 
+def logistic_row(label, task):
+    """The table's row, and the length of the shortest path that a peer gave up on."""
+    run, ours = our_run(task)
+    (seconds,) = best_times(run, rounds=3)
+    names = ["glmnet"] if task.penalty == "l1" else peers_for(task)
+    limit = max(10 * seconds, PATIENCE / 2)
+    accurate, _ = race(task, names, limit, with_defaults=False)
+    cells, speedup = comparison(seconds, ours, accurate)
+    goal = verdict(speedup >= 3) if speedup else f"none is within {limit / seconds:.0f}x"
+    length = min(
+        (result["length"] for result in accurate.values() if "length" in result), default=0
+    )
+    return [label, *cells, f"3x: {goal}"], length
+
+
 def logistic(seed):
-    cases = [
-        ("wide", "l1", 100),
-        ("tall", "l1", 100),
-        ("wide", "mcp", 100),
-        ("wide", "mcp", 50),
-        ("tall", "mcp", 100),
-    ]
-    for name, penalty, count in cases:
-        X, y, lambdas = workloads.make(name, penalty, seed, "binomial")
-        task = Task(X, y, lambdas[:count], penalty, "binomial")
-        run, ours = our_run(task)
-        (seconds,) = best_times(run, rounds=3)
-        names = ["glmnet"] if penalty == "l1" else peers_for(task)
-        accurate, _ = race(task, names, max(10 * seconds, 10.0), with_defaults=False)
-        cells, speedup = comparison(seconds, ours, accurate)
-        label = f"{name}, {penalty.upper()}" + f", first {count} lambdas" * (count < 100)
-        yield [
-            label,
-            *cells,
-            f"3x: {verdict(speedup >= 3) if speedup else 'no peer finishes'}",
-        ]
+    for penalty in PENALTIES:
+        for name in "wide", "tall":
+            task = Task(*workloads.make(name, penalty, seed, "binomial"), penalty, "binomial")
+            row, length = logistic_row(f"{name}, {penalty.upper()}", task)
+            yield row
+            if length:  # so that a peer which ends its path early is also raced on its own terms
+                prefix = task._replace(lambdas=task.lambdas[:length])
+                yield logistic_row(f"{row[0]}, first {length} lambdas", prefix)[0]
 
 
 def cross_validation(seed):

@@ -185,7 +185,7 @@ def assess(task, answer):
         return {"errors": answer.tolist()}
     coef = answer.toarray() if sparse.issparse(answer) else np.asarray(answer)
     if len(coef) < len(task.lambdas):
-        return {"failure": f"stops after {len(coef)} lambdas"}
+        return {"failure": f"stops after {len(coef)} lambdas", "length": len(coef)}
     problem = task.X, task.y, coef, task.lambdas, task.penalty, task.family
     return {
         "residual": workloads.residual(*problem),

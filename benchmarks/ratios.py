@@ -53,15 +53,18 @@ def raw_data(seed):
         for key, penalty in PENALTIES.items():
             run = prepared(name, key, seed)
             (X, y), lambdas = run.args, run.keywords["lambdas"]
-            raw = X.tocsr() if sparse.issparse(X) else np.ascontiguousarray(2 * X + 3)
+            raw = 2 * X if sparse.issparse(X) else np.ascontiguousarray(2 * X + 3)
             default = partial(
                 sp.fit_path, raw, y + 5, penalty, lambda_min_ratio=lambdas[-1] / lambdas[0]
             )
             worst.append((*best_times(default, partial(run, penalty), seconds=1), key))
         *times, key = max(worst, key=lambda row: row[0] / row[1])
-        yield at_most(
-            f"Raw row-ordered data over prepared: {name}, worst is {key.upper()}", *times, 1.3
-        )
+        yield at_most(f"Raw data over prepared: {name}, worst is {key.upper()}", *times, 1.3)
+    # Dense raw data is row-ordered. Sparse rows must first be converted, which has no target.
+    times = best_times(
+        partial(default.func, raw.tocsr(), *default.args[1:], **default.keywords), default
+    )
+    yield [*at_most(f"CSR over CSC: {name}, MCP", *times, 1)[:-1], ""]
 
 
 def other_penalties(seed):
