@@ -228,7 +228,7 @@ def test_denoising_needs_about_five_copies():
         ({"image": np.ones((0, 3))}, ValueError, "image must be a non-empty"),
         ({"image": 1.0}, ValueError, "image must be a non-empty"),
         ({"image": "photo.png"}, TypeError, "image must be an array of numbers"),
-        ({"image": [[1, 2], [3]]}, ValueError, "image must be a rectangular"),
+        ({"image": [[1, 2], [3]]}, ValueError, "image is ragged"),
         ({"image": np.ma.masked_equal([1, 2], 2)}, ValueError, "image has masked"),
         ({"lam": -1}, ValueError, "lam must be in"),
         ({"tol": 0}, ValueError, "tol must be in"),

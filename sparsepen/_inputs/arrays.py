@@ -46,6 +46,16 @@ def describe_column(column: int, names: Names | None) -> str:
     return f"column {column}" if names is None else f"column {column} ({names[column]!r})"
 
 
+def plain_array(values: Any, name: str) -> NDArray[Any]:
+    """`np.asarray`, for values that are neither ragged nor masked."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values; fill or drop them")
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: its rows differ in length") from error
+
+
 def real_values(values: Any, name: str) -> NDArray[Any]:
     """Convert to an array of booleans, integers or floats, with NaN for what is missing."""
     if isinstance(values, np.ma.MaskedArray):
@@ -53,10 +63,7 @@ def real_values(values: Any, name: str) -> NDArray[Any]:
         return np.where(values.mask, np.nan, data) if np.ma.is_masked(values) else data
     if type(getattr(values, "dtype", None)).__name__.startswith(("Categorical", "Enum")):
         raise TypeError(f"{name} is categorical; encode it as numbers or dummy columns")
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged: its rows differ in length") from error
+    array = plain_array(values, name)
     if array.dtype.kind in "biuf":
         return array
     if array.dtype.kind in "OUST":

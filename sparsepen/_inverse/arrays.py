@@ -6,17 +6,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepen._inputs.arrays import plain_array
+
 Array: TypeAlias = NDArray[Any]
 
 
 def as_numbers(values: object, name: str) -> Array:
     """Convert to C-ordered float64 or complex128. The result may be the caller's own array."""
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked values; fill or drop them")
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers") from error
+    array = plain_array(values, name)
     if array.dtype.kind not in "biufc":
         found = f"dtype {array.dtype}" if array.ndim else type(values).__name__
         raise TypeError(f"{name} must be an array of numbers, got {found}")

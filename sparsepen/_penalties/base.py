@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsepen._inputs.arrays import plain_array
 from sparsepen._inputs.scalars import check_number
 from sparsepen._kernels import maps
 from sparsepen._typing import Code, Floats
@@ -244,11 +245,9 @@ def elementwise(kernel: Callable[..., None], data: Floats, *parameters: Floats) 
 
 def real_array(values: ArrayLike, name: str) -> Floats:
     """Convert to aligned float64, refusing what is not a real number."""
-    array = np.asarray(values)
+    array = plain_array(values, name)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}")
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked values; fill or drop them")
     return array.astype(np.float64, copy=not array.flags.aligned)
 
 
