@@ -20,6 +20,8 @@ BATCH = N_LANES  # lambdas that share a pass over X
 # A failed check wastes about half a batch. So a batch is cut to about this many slots in all its
 # solutions, each of which also has an overhead worth OVERHEAD slots.
 BATCH_WORK, OVERHEAD = 150_000, 1000
+# One solution is costly beside a pass if its support's Gram rows, this many times, outweigh X.
+COSTLY = 100
 # A feature whose pressure is within these may join before it has to.
 NEAREST, FURTHEST = 0.8, 0.5
 
@@ -79,7 +81,7 @@ class Driver:
         if not self.working_set.is_complete:
             verdict = self._check(batch, attempts)
             accepted = verdict.accepted
-            self._pace(attempts)
+            self._pace(attempts, accepted)
         for track, attempt in zip(self.tracks, attempts, strict=True):
             if accepted:
                 track.keep(attempt.answers.rows(slice(accepted)), self.done, self.limits)
@@ -121,11 +123,17 @@ class Driver:
             start += len(steps)
         return verdict
 
-    def _pace(self, attempts: list[Attempt]) -> None:
-        """Where each lambda has many solutions to redo, look less far ahead."""
+    def _pace(self, attempts: list[Attempt], accepted: int) -> None:
+        """Look less far ahead where a lambda is costly to redo."""
         per_lambda = sum(len(attempt.steps) for attempt in attempts) / len(attempts[0].answers.coef)
-        work = per_lambda * (len(self.working_set) + OVERHEAD)
-        self.reach = BATCH if per_lambda == 1 else min(max(int(BATCH_WORK / work), 1), BATCH)
+        design, size = self.working_set.design, len(self.working_set)
+        work = size * np.count_nonzero(attempts[0].answers.coef[-1])
+        if per_lambda > 1:
+            self.reach = min(max(int(BATCH_WORK / (per_lambda * (size + OVERHEAD))), 1), BATCH)
+        elif COSTLY * work > design.n_samples * design.n_features:
+            self.reach = min(accepted + 2, BATCH)
+        else:
+            self.reach = BATCH
 
     def _renew(self, batch: slice, verdict: Verdict, attempts: list[Attempt]) -> None:
         """Bring in the features under most pressure, in place of those under least."""
