@@ -235,6 +235,40 @@ def test_each_stopping_rule(solver):
     assert (short.n_iter, short.converged, long.n_iter, long.converged) == (4, False, 400, True)
 
 
+@pytest.mark.parametrize("returned", [np.float32, np.float64])
+@pytest.mark.parametrize("level", [30, 300])
+def test_single_precision_on_a_background_neither_stops_early_nor_blames_the_adjoint(
+    returned, level
+):
+    def rough(x):
+        return blur(x.astype(np.float32)).astype(returned)
+
+    y = blurred((32, 32)) + level
+    least = sp.fista(blur, y, sp.TV(), 0.01, adjoint=blur, tol=1e-10).objective
+    assert sp.fista(rough, y, sp.TV(), 0.01, adjoint=rough).objective < 1.001 * least
+
+
+def test_a_slow_start_is_not_taken_for_convergence():
+    mask = np.random.default_rng(0).random((24, 24)) < 0.5
+    sample, image = partial(np.multiply, mask), blurred((24, 24)) + 100
+    result = sp.fista(sample, sample(image), sp.TV(), 1e-5, adjoint=sample, max_iter=20_000)
+    assert np.abs(result.x - image).max() < 1
+
+
+def test_a_strong_total_variation_converges():
+    y = blurred((96, 96))
+    assert sp.fista(blur, y, sp.TV(), 3, adjoint=blur, max_iter=150).converged
+
+
+def test_tiny_units_are_solved_or_refused():
+    tiny = sp.fista(1e-90 * A, y, L1, 1e-91)
+    assert_allclose(tiny.x * 1e-90, sp.fista(A, y, L1, 0.1).x, atol=1e-9)
+    with pytest.raises(ValueError, match="A is too small"):
+        sp.fista(1e-170 * A, y, L1, 0.1)
+    with pytest.raises(ValueError, match="underflows"):
+        sp.fista(A, 1e-200 * y, L1, 0.1)
+
+
 @pytest.mark.parametrize("options", [{}, {"stop": "iterate"}, {"stop": "target", "target": 0}])
 def test_running_out_of_iterations_warns(options):
     with pytest.warns(sp.ConvergenceWarning, match="FISTA stopped at max_iter=5") as caught:

@@ -94,10 +94,6 @@ class Design(ABC):
         }
         return Context(**known | details)
 
-    def intercepts(self, features: Indices, coef: Floats) -> Floats:
-        """The least-squares intercept for each row of coefficients on the user's scale."""
-        return self.y_centre - coef @ self.centre[features]
-
 
 class GramDesign(Design):
     """A design known by its moments."""

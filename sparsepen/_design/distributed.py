@@ -1,6 +1,5 @@
 """Reducing a tall Dask collection to moments: one pass, and a tree of merges."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,6 @@ from sparsepen._inputs.arrays import RowError, is_distributed, real_values
 from sparsepen._matrices.distributed import as_array, known_shape, own_lengths
 
 FAN_IN = 8
-
-# From (chunk's number, its first row or None, its length), the label of each of its rows.
-Labeller = Callable[[int, int | None, int], Any]
 
 
 class Partial(NamedTuple):
@@ -34,7 +30,11 @@ def reduce_rows(
     labels: Any = None,
     n_labels: int = 1,
 ) -> list[Moments]:
-    """Compute the moments of each label's rows. `labels` is a vector, a `Labeller` or None."""
+    """Compute the moments of each label's rows.
+
+    `labels` is None, a vector, or a function that labels the rows of a chunk, given its number, its
+    first row or None, and its length.
+    """
     dask = require("dask", "A Dask X")
     if y is None:
         raise TypeError("y is required, unless X is a Moments")

@@ -14,6 +14,7 @@ ADJOINT_TOLERANCE = 1e-4
 # Backtracking repairs an estimate that is too low, so a rough one is enough.
 POWER_TOLERANCE = 0.01
 MAX_POWER_STEPS = 30
+TINY = 1e-280  # a square below this has no room left for its rounding error
 
 
 class Operator:
@@ -53,6 +54,8 @@ class Operator:
         rng = np.random.default_rng(0)
         u = random_array(rng, self.x_shape, self.x_dtype)
         image = self._check(self._probe(self._forward, u, "A"), "A", self.y_shape, "y")
+        image = image.copy()
+        self._measure_precision(u, image)
         v = random_array(rng, self.y_shape, image.dtype)
         left, typical = inner(image, v), norm(image) * norm(v) / math.sqrt(v.size)
         right = inner(u, self.adjoint(v))
@@ -63,22 +66,30 @@ class Operator:
                 "its borders, or pass check_adjoint=False to use an approximate one."
             )
 
+    def _measure_precision(self, u: Array, image: Array) -> None:
+        """Catch an operator that rounds to single precision inside, but returns doubles."""
+        if norm(self.forward(0.7 * u) - 0.7 * image) > 1e-10 * norm(image):
+            self.precision = max(self.precision, float(np.finfo(np.float32).eps))
+
     def estimate_lipschitz(self, y: Array) -> float:
         """Estimate the largest eigenvalue of ``A'A`` from below, by the power method."""
         # The first step goes along A'y, which for a blur is already near the leading eigenvector.
         u = self.adjoint(y)
         if not u.any():
             u = random_array(np.random.default_rng(0), self.x_shape, self.x_dtype)
-        estimate = 0.0
+        estimate, u = 0.0, u / np.abs(u).max()
         for _ in range(MAX_POWER_STEPS):
             checkpoint()
-            u = u / np.abs(u).max()
-            length = norm(u)
-            u = self.adjoint(self.forward(u).copy())
-            previous, estimate = estimate, norm(u) / length
+            length, image = norm(u), self.forward(u).copy()
+            u = self.adjoint(image)
+            peak = float(np.abs(u).max())
+            if peak < TINY and 0 < np.abs(image).max() < math.sqrt(TINY):
+                raise ValueError("A is too small for double precision; change its units")
+            u = u / (peak or 1.0)
+            previous, estimate = estimate, peak * norm(u) / length
             if estimate - previous <= POWER_TOLERANCE * estimate:
                 break
-        if not math.isfinite(estimate):
+        if not estimate < 1e154:
             raise ValueError("A is too large for double precision; change its units")
         return estimate or 1.0
 

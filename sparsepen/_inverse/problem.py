@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sparsepen._interrupt import checkpoint
 from sparsepen._inverse.arrays import Array, inner, move, norm
-from sparsepen._inverse.operators import Operator
+from sparsepen._inverse.operators import TINY, Operator
 from sparsepen._inverse.regularisers import Exact, Shrunk, WarmTV
 
 MAX_BACKTRACKS = 30
@@ -44,6 +44,8 @@ class Problem:
         self.operator, self.y, self.penalty = operator, y, penalty
         self.lipschitz, self.eta = lipschitz, eta
         self.y_norm = norm(y)
+        if self.y_norm < math.sqrt(TINY) and y.any():
+            raise ValueError("|y|^2 underflows double precision; change the units of y")
         self.allowance = math.inf
         self.slack = 0.0  # of the latest prox
 

@@ -9,11 +9,13 @@ from sparsepen._inputs.scalars import check_number
 from sparsepen._inverse.arrays import Array, as_numbers, check_finite
 from sparsepen._inverse.denoiser import Denoiser, variation
 from sparsepen._inverse.tv import TV
-from sparsepen._penalties.base import Penalty, strengths
+from sparsepen._penalties.arguments import strengths
+from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 
-# The dual is kept, so a prox that is cut short here carries on in the next iteration.
-MAX_INNER_STEPS = 200
+# A prox that is cut short carries on from its dual in the next iteration, but without momentum.
+# So each cut doubles the limit on its steps, from the first of these to the second.
+FIRST_STEP_LIMIT, LAST_STEP_LIMIT = 200, 3200
 
 
 class Shrunk(NamedTuple):
@@ -61,7 +63,7 @@ class WarmTV:
                 "TV does not support complex data, and x is complex. For a real image with complex "
                 "measurements, give A as a function whose adjoint returns the real part."
             )
-        self.penalty, self.lam = penalty, lam
+        self.penalty, self.lam, self.step_limit = penalty, lam, FIRST_STEP_LIMIT
         self.denoisers = [Denoiser(c.shape, penalty.isotropic) for c in penalty._channels(x, "x")]
 
     def value(self, x: Array) -> float:
@@ -73,11 +75,13 @@ class WarmTV:
         """Denoise z in place, aiming at a slack of at most `allowance`."""
         gap = allowance * step / len(self.denoisers)
         results = [
-            denoiser.denoise(channel, self.lam * step, MAX_INNER_STEPS, gap=gap)
+            denoiser.denoise(channel, self.lam * step, self.step_limit, gap=gap)
             for denoiser, channel in zip(
                 self.denoisers, self.penalty._channels(z, "x"), strict=True
             )
         ]
+        if any(result.gap > gap for result in results):
+            self.step_limit = min(2 * self.step_limit, LAST_STEP_LIMIT)
         cost = self.lam * sum(result.variation for result in results)
         return Shrunk(z, cost, sum(result.gap for result in results) / step)
 

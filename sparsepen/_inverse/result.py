@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparsepen._inverse.arrays import Array
-from sparsepen._plots.convergence import plot_convergence
 from sparsepen._typing import Floats
 
 if TYPE_CHECKING:
@@ -66,6 +65,8 @@ class Reconstruction:
         -------
         list of two Axes
         """
+        from sparsepen._plots.convergence import plot_convergence
+
         return plot_convergence(self.history, self.times, label or self.method, ax)
 
     def __repr__(self) -> str:

@@ -23,7 +23,7 @@ SHARED_PARAMETERS = """A : matrix, linear operator or callable
         A dense or sparse matrix, a SciPy or PyLops operator, or a linear function of x.
     y : array_like
         The measurements, real or complex. For a matrix or operator with m rows, y has m elements
-        in any shape, or is (m, k) for an x of shape (n, k).
+        in any shape, or is (m, k) with k > 1 for an x of shape (n, k).
     penalty : Penalty, TV or object
         Any of this package's, or an object with ``value(x, lam)``, whose result is summed, and
         ``prox(z, lam, step)``. `TV` needs a real x.
@@ -38,7 +38,8 @@ SHARED_PARAMETERS = """A : matrix, linear operator or callable
         operator's `dims`, or that of y if A is square, or flat.
     stop : {"objective", "iterate", "target", "max_iter"}, default "objective"
         Stop when the relative change in the objective, or in x, has been at most `tol` three
-        times running; when the objective reaches `target`; or only at `max_iter`.
+        times running, and the method is no longer gathering speed; when the objective reaches
+        `target`; or only at `max_iter`.
     tol : float, default 1e-6
         It bounds the change in one iteration, not the distance from a minimum.
     target : float, optional
@@ -54,7 +55,7 @@ SHARED_PARAMETERS = """A : matrix, linear operator or callable
     check_adjoint : bool, default True
         Test the adjoint of a function or operator on random arrays first.
     random_state : int or Generator, optional
-        The seed for ``x0="random"``.
+        The seed for ``x0="random"``. Without it, each call draws a new start.
     callback : callable, optional
         Called with a copy of x after each iteration. It may return True to stop.
     progress : bool, default False

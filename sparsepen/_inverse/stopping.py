@@ -28,25 +28,30 @@ class StoppingRule:
                 f"stop='target' and target go together, got stop={stop!r} and target={target!r}"
             )
         self.target = -math.inf if target is None else check_number(target, "target")
-        self.quiet_steps = 0
+        self.quiet_steps, self.largest_fall, self.has_started = 0, 0.0, False
 
     def is_met(self, problem: Problem, current: Point, trial: Point, accepted: bool) -> bool:
         """Judge one more step. A rejected step counts by the change that it would have made."""
         kept = trial if accepted else current
         if self.stop == "target":
             return kept.objective <= self.target
-        noise = problem.objective_noise(kept)
-        small = self.tol * abs(kept.objective) + noise
-        change = abs(trial.objective - current.objective)
+        noise, fall = problem.objective_noise(kept), current.objective - trial.objective
+        small = self.tol * abs(kept.objective)
         if self.stop == "iterate":
-            # A monotone method cannot move on once rounding hides the objective's fall.
-            is_stuck = not accepted and change <= noise
-            quiet = is_stuck or norm(trial.x - current.x) <= self.tol * norm(kept.x)
+            change, bound = norm(trial.x - current.x), self.tol * norm(kept.x)
         else:
-            quiet = change <= small < math.inf
+            change, bound = abs(fall), small
+        # The bound on rounding is generous, so it excuses no step that still goes down.
+        is_quiet = change <= bound < math.inf or -noise <= fall <= 0
         # A step that was small only because its prox was rough is no sign of convergence.
-        self.quiet_steps = self.quiet_steps + 1 if quiet and problem.slack <= small else 0
-        return self.quiet_steps >= PATIENCE
+        is_quiet = is_quiet and problem.slack <= small + noise
+        self.quiet_steps = self.quiet_steps + 1 if is_quiet else 0
+        # Nor is the largest fall yet: the method is still gathering speed. The first fall is left
+        # out, since one step can fit the data.
+        is_growing = fall > self.largest_fall
+        self.largest_fall = max(self.largest_fall, fall) if self.has_started else 0.0
+        self.has_started = True
+        return self.quiet_steps >= PATIENCE and not is_growing
 
     @property
     def goal(self) -> str:
@@ -54,4 +59,4 @@ class StoppingRule:
         if self.stop == "target":
             return f"the objective reached target={self.target:g}"
         subject = "x" if self.stop == "iterate" else "the objective"
-        return f"the relative change in {subject} fell to tol={self.tol:g}"
+        return f"the relative change in {subject} fell to tol={self.tol:g}, or to rounding error"

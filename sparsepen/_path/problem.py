@@ -26,7 +26,7 @@ from sparsepen._results.path import Path
 
 # A reweighting method's lassos are solved this much more tightly than the method itself.
 INNER_SHARE = 0.2
-INNER_ROUNDS = 1000
+LASSO_ROUNDS = 1000
 
 
 class PathProblem:
@@ -64,7 +64,7 @@ class PathProblem:
         options = self.options
         tol, max_rounds = options.tol, options.max_iter
         if options.method != "cd":
-            tol, max_rounds = INNER_SHARE * tol, INNER_ROUNDS
+            tol, max_rounds = INNER_SHARE * tol, LASSO_ROUNDS
         self.working_set = WorkingSet(self.design, self.features)
         if options.family == "gaussian":
             self.lane = Lane(self.working_set, tol, max_rounds)

@@ -1,7 +1,6 @@
 """What all separable penalties share: value semantics and the array maps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from enum import IntEnum
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
@@ -9,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._inputs.arrays import plain_array
 from sparsepen._inputs.scalars import check_number
 from sparsepen._kernels import maps
+from sparsepen._penalties.arguments import elementwise, magnitudes, steps, strengths
 from sparsepen._typing import Code, Floats
 
 if TYPE_CHECKING:
@@ -226,49 +225,3 @@ class Penalty(ABC):
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value:.15g}" for name, value in self._arguments.items())
         return f"{type(self).__name__}({arguments})"
-
-
-def elementwise(kernel: Callable[..., None], data: Floats, *parameters: Floats) -> Floats:
-    """Broadcast the arguments and run a flat kernel, leaving single parameters unexpanded."""
-    shape = np.broadcast(data, *parameters).shape
-    # Keeping a Fortran-ordered array's order saves two transposing copies.
-    order: Any = "F" if data.flags.f_contiguous and not data.flags.c_contiguous else "C"
-
-    def flat(array: Floats) -> Floats:
-        return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel(order)
-
-    out = np.empty(shape, order=order)
-    if out.size:
-        kernel(flat(data), *(x.ravel() if x.size == 1 else flat(x) for x in parameters), flat(out))
-    return out[()]
-
-
-def real_array(values: ArrayLike, name: str) -> Floats:
-    """Convert to aligned float64, refusing what is not a real number."""
-    array = plain_array(values, name)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}")
-    return array.astype(np.float64, copy=not array.flags.aligned)
-
-
-def magnitudes(values: ArrayLike, name: str) -> Floats:
-    """Real values as they are, and complex ones by their modulus."""
-    return real_array(np.abs(values) if np.iscomplexobj(values) else values, name)
-
-
-def strengths(lam: ArrayLike, name: str = "lam") -> Floats:
-    """Check strengths, which are finite and at least 0."""
-    array = real_array(lam, name)
-    return _refuse_unless((array >= 0) & (array < np.inf), array, f"{name} must be in [0, inf)")
-
-
-def steps(step: ArrayLike) -> Floats:
-    """Check steps, which are finite and positive."""
-    array = real_array(step, "step")
-    return _refuse_unless((array > 0) & (array < np.inf), array, "step must be in (0, inf)")
-
-
-def _refuse_unless(valid: Any, array: Floats, rule: str) -> Floats:
-    if not valid.all():
-        raise ValueError(f"{rule}, got {array[~valid].flat[0]}")
-    return array

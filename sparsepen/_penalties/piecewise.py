@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._inputs.scalars import check_number
-from sparsepen._penalties.base import Kind, Penalty, strengths
+from sparsepen._penalties.arguments import strengths
+from sparsepen._penalties.base import Kind, Penalty
 from sparsepen._typing import Code, Floats
 
 LASSO: Code = (Kind.L1, math.inf, 0.0)
