@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import threading
 
 import numpy as np
@@ -120,7 +121,10 @@ def test_an_impossible_request_raises_memory_error():
         sp.fit_path(*regression(9, 3), n_lambdas=10**15)
 
 
-def test_ctrl_c_stops_a_kernel():
+def test_ctrl_c_stops_a_kernel(request):
+    # A shell starts a background job with the signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     X, y = regression(1500, 1200, correlation=0.99)
     timer = threading.Timer(1.0, _thread.interrupt_main)
     timer.start()

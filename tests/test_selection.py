@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import every_shape, outcome, regression
 from scipy import special, stats
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LinearRegression
 
 import sparsepen as sp
 
@@ -61,10 +61,9 @@ def test_a_refit_is_least_squares_on_the_support(shape, fit_intercept):
 def test_a_logistic_refit_is_maximum_likelihood():
     X, y = outcome("binomial", 200, 10)
     fit = sp.fit(X, y, sp.L1(), 0.05, family="binomial")
-    expected = LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-12).fit(
-        X[:, fit.support], y
-    )
-    assert_allclose(fit.refit(X, y).coef[fit.support], expected.coef_[0], rtol=1e-5)
+    refit, columns = fit.refit(X, y), np.column_stack([np.ones(200), X[:, fit.support]])
+    assert_array_equal(refit.support, fit.support)
+    assert_allclose(columns.T @ (y - special.expit(refit.intercept + X @ refit.coef)), 0, atol=1e-5)
 
 
 def test_an_empty_model_refits_to_the_mean():
