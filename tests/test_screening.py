@@ -1,6 +1,7 @@
 """Rough scores stay within their stated bounds, which is all that screening relies on."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -33,11 +34,11 @@ def awkward(rng, n, p):
     return X.astype(np.float32).astype(float)
 
 
-def exact_scores(X, weights, vectors, centred, scaled):
+def unit_scores(X, weights, vectors, centred):
     Z = X - X[weights.argmax()] if centred else X
     Z = Z - weights @ Z if centred else Z
     lengths = np.sqrt(weights @ Z**2)
-    return (vectors * weights) @ (Z / np.where(scaled & (lengths > 0), lengths, 1))
+    return (vectors * weights) @ (Z / np.where(lengths > 0, lengths, 1))
 
 
 @given(
@@ -57,7 +58,7 @@ def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled)
     vectors = (rng.standard_normal((count, n)) * rng.random((count, 1)) ** 8).cumsum(axis=0)
     vectors[-1] = X[:, 0] / np.abs(X[:, 0]).max() if X[:, 0].any() else 1  # the largest product
     vectors /= np.sqrt((vectors**2 @ weights).max())
-    exact = exact_scores(X, weights, vectors, centred, scaled)
+    exact = unit_scores(X, weights, vectors, centred)
 
     rough = RoughScores(design, vectors, np.arange(count) // 10, 0.03)
     assert (exact.max(axis=0) <= rough.high + rough.error).all()
@@ -66,10 +67,21 @@ def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled)
     assert (np.abs(scores[rough.kept.cumsum() - 1] - exact) <= error).all()
 
 
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("unit", [1e-100, 1e-37, 1e40, 1e100])
+def test_unstandardised_columns_beyond_single_precision(layout, unit):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((51, 600))
+    y = X[:, :5].sum(axis=1) + rng.standard_normal(51)
+    for fit in partial(sp.fit_path, penalty=sp.L1(), n_lambdas=30), partial(sp.omp, max_support=30):
+        plain, scaled = (fit(layout(u * X), y, standardize=False) for u in (1, unit))
+        assert_allclose(scaled.coef * unit, plain.coef, atol=1e-8)
+
+
 def test_a_huge_value_in_a_row_without_weight_is_harmless():
     rng = np.random.default_rng(0)
     X, y = rng.standard_normal((41, 400)), rng.standard_normal(41)
-    X[0] = 1e30
+    X[0] = 1e200
     path = sp.fit_path(X, y, sp.L1(), sample_weight=np.arange(41) > 0, n_lambdas=20)
     assert_allclose(path.objective, sp.fit_path(X[1:], y[1:], sp.L1(), n_lambdas=20).objective)
 

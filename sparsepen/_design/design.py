@@ -1,6 +1,7 @@
 """The standardised regression problem. Solvers see data through this class alone."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -126,19 +127,22 @@ class RowDesign(Design):
         self.data, self.weights = data, data.weights
         self.response = data.centred_y if fit_intercept else data.y
         self.lengths = np.sqrt(self.norms)
+        # Rough scores are those of columns of norm 1, which keeps them in single precision's range.
+        gain = np.divide(1, self.spread, out=np.zeros(self.n_features), where=self.norms > 0)
+        self.unit_scaling = replace(self.scaling, gain=gain)
 
     @cached_property
     def sketch(self) -> Sketch | None:
         """What `rough_scores` reads in place of X, if anything."""
-        return self.data.matrix.sketch(self.weights, self.scaling, self.lengths)
+        return self.data.matrix.sketch(self.weights, self.unit_scaling)
 
     @cached_property
     def roughness(self) -> Floats:
         """A bound on each feature's error in `rough_scores`."""
         if self.sketch is not None:
-            return self.sketch.precision * self.lengths
-        about_origin = np.sqrt(self.spread**2 + self.scaling.offset**2) * self.scaling.gain
-        return self.data.matrix.precision * about_origin
+            return np.full(self.n_features, self.sketch.precision)
+        unit = self.unit_scaling
+        return self.data.matrix.precision * np.hypot(1, unit.offset * unit.gain)
 
     def columns(self, features: Indices) -> Columns:
         """Copy some standardised columns."""
@@ -151,10 +155,10 @@ class RowDesign(Design):
         return residuals * self.weights
 
     def rough_scores(self, residuals: Floats) -> Singles:
-        """Z'r for each row r, whose norm is at most 1, by one pass over X. See `roughness`."""
+        """Z'r / `lengths` for each row r of norm at most 1, by one pass. See `roughness`."""
         if self.sketch is not None:
             return self.sketch.scores(residuals)
-        return self.data.matrix.products(self._weighted(residuals), self.scaling)
+        return self.data.matrix.products(self._weighted(residuals), self.unit_scaling)
 
     def exact_scores(self, features: Indices, residuals: Floats) -> Floats:
         """Z[:, features]'r for each row r."""

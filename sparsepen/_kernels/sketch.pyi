@@ -17,5 +17,5 @@ def fill(
     out: NDArray[np.int16],
 ) -> None: ...
 def multiply(
-    rows: NDArray[np.int16], units: Singles, vectors: NDArray[np.int16], out: Singles
+    rows: NDArray[np.int16], unit: float, vectors: NDArray[np.int16], out: Singles
 ) -> None: ...

@@ -98,7 +98,7 @@ def fill(
 
 
 cdef vectorised multiply_rows(
-    Py_ssize_t n, Py_ssize_t p, const int16_t* rows, const float* units, Py_ssize_t count,
+    Py_ssize_t n, Py_ssize_t p, const int16_t* rows, float unit, Py_ssize_t count,
     const int16_t* vectors, float* out, Py_ssize_t stride,
 ) noexcept nogil:
     cdef int32_t sums[2 * GROUP]
@@ -119,18 +119,18 @@ cdef vectorised multiply_rows(
                 dot_pair(n, rows + j * n, rows + other * n, vectors + group * GROUP * n, sums)
                 for k in range(GROUP):
                     scores = out + (group * GROUP + k) * stride
-                    scores[j] = units[j] * <float> sums[k]
-                    scores[other] = units[other] * <float> sums[GROUP + k]
+                    scores[j] = unit * <float> sums[k]
+                    scores[other] = unit * <float> sums[GROUP + k]
         first += BLOCK
 
 
 def multiply(
-    const int16_t[:, ::1] rows, const float[::1] units, const int16_t[:, ::1] vectors,
+    const int16_t[:, ::1] rows, float unit, const int16_t[:, ::1] vectors,
     float[:, :] out,
 ):
-    """out[k, j] = units[j] rows[j] . vectors[k], for a multiple of VECTOR_GROUP vectors."""
+    """out[k, j] = unit rows[j] . vectors[k], for a multiple of VECTOR_GROUP vectors."""
     with nogil:
         multiply_rows(
-            rows.shape[1], rows.shape[0], &rows[0, 0], &units[0], vectors.shape[0],
+            rows.shape[1], rows.shape[0], &rows[0, 0], unit, vectors.shape[0],
             &vectors[0, 0], &out[0, 0], out.strides[0] // sizeof(float),
         )

@@ -121,8 +121,8 @@ class Matrix(ABC):
     def rows(self, rows: Indices) -> "Matrix":
         """The matrix of some rows."""
 
-    def sketch(self, weights: Floats, scaling: Scaling, lengths: Floats) -> "Sketch | None":
-        """A quicker stand-in for `products`, if this matrix can afford one."""
+    def sketch(self, weights: Floats, scaling: Scaling) -> "Sketch | None":
+        """A quicker stand-in for `products` with columns of norm 1, if one is affordable."""
         return None
 
     def exact_products(self, features: Indices, vectors: Floats, scaling: Scaling) -> Floats:

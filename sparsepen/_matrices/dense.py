@@ -120,12 +120,12 @@ class DenseMatrix(Matrix):
                 products.add_dense(tile, origin, gain, lanes[rows], out[group, columns])
         return out
 
-    def sketch(self, weights: Floats, scaling: Scaling, lengths: Floats) -> Sketch | None:
+    def sketch(self, weights: Floats, scaling: Scaling) -> Sketch | None:
         """See `Matrix`."""
         affordable = 2 * self.array.size <= max(self.array.nbytes / 2, SMALL_SKETCH)
         if len(weights) > MOST_ROWS or not affordable or _is_mapped(self.array):
             return None
-        return Sketch(self._tiles(self._lossless_float), weights, scaling, lengths)
+        return Sketch(self._tiles(self._lossless_float), weights, scaling)
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
         """See `Matrix`."""

@@ -17,12 +17,12 @@ MOST_ROWS = 8192
 
 
 class Sketch:
-    """The columns that `scaling` gives, whose norms under `weights` are `lengths`.
+    """The columns that `scaling` gives, whose norms under `weights` are 1 or 0.
 
     Attributes
     ----------
     precision : float
-        Bounds the error of `scores`, relative to the norms of the column and the vector.
+        Bounds the error of `scores`.
     """
 
     def __init__(
@@ -30,27 +30,24 @@ class Sketch:
         tiles: Iterable[tuple[slice, slice, NDArray[Any]]],
         weights: Floats,
         scaling: Scaling,
-        lengths: Floats,
     ) -> None:
-        n, p = len(weights), len(lengths)
-        self.roots, self.lengths = np.sqrt(weights), lengths
+        n, p = len(weights), len(scaling.gain)
+        self.roots, gain = np.sqrt(weights), NORM * scaling.gain
         self.rows = aligned_zeros((p, _round_up(n, sketch.ROW_STEP)), np.int16)
-        gain = np.divide(NORM * scaling.gain, lengths, out=np.zeros(p), where=lengths > 0)
         for rows, columns, tile in tiles:
             shifts = scaling.origin[columns], scaling.offset[columns]
             sketch.fill(tile, *shifts, gain[columns], self.roots[rows], self.rows[columns, rows])
-        self.units = (lengths / NORM**2).astype(np.float32)
         # Each side's rounding error has a norm of at most half the root of n.
         self.precision = 1.01 * np.sqrt(n) / NORM
 
     def scores(self, vectors: Floats, features: Indices | slice = slice(None)) -> Singles:
         """The weighted inner products with each row of `vectors`, whose norms are at most 1."""
-        rows, units, (count, n) = self.rows[features], self.units[features], vectors.shape
+        rows, (count, n) = self.rows[features], vectors.shape
         rounded = aligned_zeros((_round_up(count, sketch.VECTOR_GROUP), rows.shape[1]), np.int16)
         np.rint(vectors * (NORM * self.roots), out=rounded[:count, :n], casting="unsafe")
         out = np.empty((len(rounded), len(rows)), np.float32)
         for part in spans(len(rows), int(MAX_CALL_WORK / rounded.size)):
-            sketch.multiply(rows[part], units[part], rounded, out[:, part])
+            sketch.multiply(rows[part], NORM**-2, rounded, out[:, part])
         return out[:count]
 
 

@@ -20,7 +20,7 @@ def exchange(
     number of places, since every solve pays for each member.
     """
     pressure, used = verdict.pressure.copy(), int(in_use.sum())
-    pressure[verdict.intruders] += 1e3
+    pressure[verdict.intruders] = np.nan_to_num(pressure[verdict.intruders]) + 1e3
     wanted, urgent = np.flatnonzero(working_set.outside & (pressure > near)), len(verdict.intruders)
     if verdict.accepted == 0:
         # An eviction without progress could be undone by the next pass, for ever.

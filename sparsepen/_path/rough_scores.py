@@ -14,7 +14,7 @@ FEW_VECTORS = 4
 
 
 class RoughScores:
-    """Scores for the rows of `vectors`, with an error of about `allowed` times a column's norm.
+    """Scores of columns of norm 1 for the rows of `vectors`, with an error of about `allowed`.
 
     Attributes
     ----------
@@ -42,9 +42,8 @@ class RoughScores:
         self.loadings, self.scores = loadings.astype(np.float32), design.rough_scores(basis)
         self.high, self.low = products.extremes(self.loadings, self.scores)
         # Each basis vector's scores are rough, and so is their sum in single precision.
-        rounding = design.roughness + (len(basis) + 2) * 2.0**-23 * design.lengths
-        self.error = (missed + self.drift) * design.lengths
-        self.error += np.abs(loadings).sum(axis=1).max() * rounding
+        rounding = design.roughness + (len(basis) + 2) * 2.0**-23
+        self.error = missed + self.drift + np.abs(loadings).sum(axis=1).max() * rounding
 
     def of(self, features: Indices) -> tuple[Singles, Floats]:
         """A closer look at some features: their scores at the kept rows, and their errors."""
@@ -53,7 +52,7 @@ class RoughScores:
             return self.scores[:, features], self.error[features]
         if design.sketch is None or len(features) == 0:
             return self.loadings @ self.scores[:, features], self.error[features]
-        error = self.drift * design.lengths[features] + design.roughness[features]
+        error = self.drift + design.roughness[features]
         return design.sketch.scores(self.vectors, features), error
 
 

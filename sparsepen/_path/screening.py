@@ -55,20 +55,22 @@ def screen(
 ) -> Verdict:
     """Check the probes against the features that are `outside`."""
     levels, gain = _entry_scores(features, probes.penalties, probes.rungs)
+    if design.n_samples < len(design.weights):  # a row without weight may be fitted wildly
+        probes.residuals[:, design.weights == 0] = 0
     vectors = probes.residuals / levels[:, None]
     # Unit size keeps single precision within its range.
     size = np.sqrt(((vectors * vectors) @ design.weights).max()) or 1.0
     vectors /= size
-    gains = np.broadcast_to(size * gain, len(outside))
-    sample = slice(None, None, len(outside) // 64 + 1)
-    typical_gain = (gains[sample] * np.sqrt(design.norms[sample])).mean() or size
-    rough = RoughScores(design, vectors, probes.steps, BASIS_ERROR / typical_gain)
+    gains = size * gain * design.lengths
+    typical_gain = gains[:: len(gains) // 64 + 1].mean() or gains.max()
+    rough = RoughScores(design, vectors, probes.steps, BASIS_ERROR / (typical_gain or 1.0))
     pressure = _towards_room(features, rough.high, rough.low) * gains
     doubtful = np.flatnonzero(outside & ~(pressure + rough.error * gains < 1))
 
     # Some features must enter whatever the error, and no later step then needs a closer look.
     (scores, error), steps = rough.of(doubtful), probes.steps[rough.kept]
     least = (scores - scores.clip(-error, error)) * (size * levels[rough.kept, None])
+    least *= design.lengths[doubtful]
     _, wants_in = _judge(features, doubtful, probes.rows(rough.kept), least, tol)
     accepted = steps[wants_in.any(axis=1)].min(initial=steps.max() + 1)
     must_enter: Any = wants_in.any(axis=0)

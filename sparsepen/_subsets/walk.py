@@ -104,6 +104,7 @@ class Walk(ABC):
         bounds = np.abs(design.rough_scores(residuals / np.where(norms > 0, norms, 1)), dtype=float)
         bounds += design.roughness
         bounds *= norms
+        bounds *= design.lengths
         return bounds
 
     def _undo(self, step: Step) -> None:
