@@ -248,6 +248,11 @@ def test_single_precision_on_a_background_neither_stops_early_nor_blames_the_adj
     assert sp.fista(rough, y, sp.TV(), 0.01, adjoint=rough).objective < 1.001 * least
 
 
+def test_the_iterate_rule_goes_on_after_the_objective_has_stopped_changing():
+    x = sp.fista(A, y, L1, 0.1, monotone=False, stop="iterate", tol=1e-14).x
+    assert_allclose((A.T @ (y - A @ x))[x != 0], 0.1 * np.sign(x[x != 0]), rtol=1e-11)
+
+
 def test_a_slow_start_is_not_taken_for_convergence():
     mask = np.random.default_rng(0).random((24, 24)) < 0.5
     sample, image = partial(np.multiply, mask), blurred((24, 24)) + 100

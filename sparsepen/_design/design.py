@@ -68,10 +68,8 @@ class Design(ABC):
         self.spread = np.sqrt(squares)
         if standardize:
             np.divide(gain, self.spread, out=gain, where=varies)
-        self.scaling, self.target = (
-            Scaling(profile.origin, profile.offset, gain),
-            profile.cross * gain,
-        )
+        self.scaling = Scaling(profile.origin, profile.offset, gain)
+        self.target = profile.cross * gain
 
     @abstractmethod
     def gram(self, rows: Indices, columns: Indices) -> Floats:

@@ -37,12 +37,13 @@ class StoppingRule:
             return kept.objective <= self.target
         noise, fall = problem.objective_noise(kept), current.objective - trial.objective
         small = self.tol * abs(kept.objective)
-        if self.stop == "iterate":
-            change, bound = norm(trial.x - current.x), self.tol * norm(kept.x)
-        else:
-            change, bound = abs(fall), small
         # The bound on rounding is generous, so it excuses no step that still goes down.
-        is_quiet = change <= bound < math.inf or -noise <= fall <= 0
+        is_stuck = -noise <= fall <= 0
+        if self.stop == "iterate":
+            is_quiet = norm(trial.x - current.x) <= self.tol * norm(kept.x)
+            is_quiet |= is_stuck and not accepted  # then a monotone method cannot move on
+        else:
+            is_quiet = is_stuck or abs(fall) <= small < math.inf
         # A step that was small only because its prox was rough is no sign of convergence.
         is_quiet = is_quiet and problem.slack <= small + noise
         self.quiet_steps = self.quiet_steps + 1 if is_quiet else 0

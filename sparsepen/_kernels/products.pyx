@@ -1,4 +1,4 @@
-"""Scores of every column against N_LANES vectors, in one pass over X.
+"""Thin products in single precision: chiefly, every column of X against N_LANES vectors.
 
 BLAS is slow at this shape, because it copies X without computing meanwhile. Here each value is
 centred, scaled and rounded to single precision in cache, so units and offsets cost no accuracy.

@@ -26,10 +26,7 @@ class Sketch:
     """
 
     def __init__(
-        self,
-        tiles: Iterable[tuple[slice, slice, NDArray[Any]]],
-        weights: Floats,
-        scaling: Scaling,
+        self, tiles: Iterable[tuple[slice, slice, NDArray[Any]]], weights: Floats, scaling: Scaling
     ) -> None:
         n, p = len(weights), len(scaling.gain)
         self.roots, gain = np.sqrt(weights), NORM * scaling.gain
