@@ -100,7 +100,7 @@ def main():
             (
                 cells
                 for name in problems
-                for cells in race(name, sizes, sizes[0] * (name == problems[0]), runs)
+                for cells in race(name, sizes, sizes[0] if name == "wide" else None, runs)
             ),
         )
     table(

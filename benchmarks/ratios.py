@@ -60,11 +60,14 @@ def raw_data(seed):
             worst.append((*best_times(default, partial(run, penalty), seconds=1), key))
         *times, key = max(worst, key=lambda row: row[0] / row[1])
         yield at_most(f"Raw data over prepared: {name}, worst is {key.upper()}", *times, 1.3)
-    # Dense raw data is row-ordered. Sparse rows must first be converted, which has no target.
-    times = best_times(
-        partial(default.func, raw.tocsr(), *default.args[1:], **default.keywords), default
-    )
-    yield [*at_most(f"CSR over CSC: {name}, MCP", *times, 1)[:-1], ""]
+
+
+def sparse_rows(seed):
+    """CSR must first be converted, which has no target."""
+    X, y, lambdas = workloads.make("sparse", "mcp", seed)
+    run = partial(sp.fit_path, y=y + 5, lambda_min_ratio=lambdas[-1] / lambdas[0])
+    times = best_times(partial(run, 2 * X.tocsr()), partial(run, 2 * X))
+    yield [*at_most("CSR over CSC: sparse, MCP", *times, 1)[:-1], ""]
 
 
 def other_penalties(seed):
@@ -124,7 +127,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_args().seed
-    parts = (threshold_maps, raw_data, other_penalties, drivers, threads, memory)
+    parts = (threshold_maps, raw_data, sparse_rows, other_penalties, drivers, threads, memory)
     table(
         ["Measure", "Cost", "Baseline", "Ratio", "At most"],
         (row for part in parts for row in part(seed)),

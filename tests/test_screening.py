@@ -1,6 +1,5 @@
 """Rough scores stay within their stated bounds, which is all that screening relies on."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from problems import peak_memory
 from scipy import sparse
 
 import sparsepen as sp
@@ -93,9 +93,6 @@ def test_a_very_wide_memory_map_gives_the_same_path_without_a_copy(tmp_path, met
     y = X[:, :5].sum(axis=1) + rng.standard_normal(600)
     np.save(tmp_path / "X.npy", X)
     options = {"method": method, "n_lambdas": 20, "lambda_min_ratio": 0.09}
-    tracemalloc.start()
-    mapped = sp.fit_path(np.load(tmp_path / "X.npy", mmap_mode="r"), y, **options)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert method != "cd" or peak < X.nbytes / 4  # the size of a sketch
-    assert_allclose(mapped.coef, sp.fit_path(X, y, **options).coef, atol=1e-9)
+    mapped = partial(sp.fit_path, np.load(tmp_path / "X.npy", mmap_mode="r"), y, **options)
+    assert method != "cd" or peak_memory(mapped) < X.nbytes / 4  # the size of a sketch
+    assert_allclose(mapped().coef, sp.fit_path(X, y, **options).coef, atol=1e-9)

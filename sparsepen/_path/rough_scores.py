@@ -42,7 +42,7 @@ class RoughScores:
         self.loadings, self.scores = loadings.astype(np.float32), design.rough_scores(basis)
         self.high, self.low = products.extremes(self.loadings, self.scores)
         # Each basis vector's scores are rough, and so is their sum in single precision.
-        rounding = design.roughness + (len(basis) + 2) * 2.0**-23
+        rounding = design.roughness + (len(basis) + 2) * float(np.finfo(np.float32).eps)
         self.error = missed + self.drift + np.abs(loadings).sum(axis=1).max() * rounding
 
     def of(self, features: Indices) -> tuple[Singles, Floats]:
