@@ -60,7 +60,7 @@ def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled)
     vectors /= np.sqrt((vectors**2 @ weights).max())
     exact = unit_scores(X, weights, vectors, centred)
 
-    rough = RoughScores(design, vectors, np.arange(count) // 10, 0.03)
+    rough = RoughScores(design, vectors, 0.03)
     assert (exact.max(axis=0) <= rough.high + rough.error).all()
     assert (exact.min(axis=0) >= rough.low - rough.error).all()
     scores, error = rough.of(np.arange(p))

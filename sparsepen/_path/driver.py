@@ -4,7 +4,6 @@ import numpy as np
 
 from sparsepen._design.design import RowDesign
 from sparsepen._interrupt import checkpoint
-from sparsepen._kernels.products import N_LANES
 from sparsepen._path.intake import RESERVE, exchange, strongest
 from sparsepen._path.ladder import STRENGTH
 from sparsepen._path.lane import Lane
@@ -16,12 +15,9 @@ from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._progress import ProgressBar
 from sparsepen._typing import Floats, Indices
 
-BATCH = N_LANES  # lambdas that share a pass over X
-# A failed check wastes about half a batch. So a batch is cut to about this many slots in all its
-# solutions, each of which also has an overhead worth OVERHEAD slots.
-BATCH_WORK, OVERHEAD = 150_000, 1000
-# One solution is costly beside a pass if its support's Gram rows, this many times, outweigh X.
-COSTLY = 100
+LEAD = 32  # the most rungs that any track may be ahead of the last one recorded by all
+WATCHED_LEAD = 4  # the same where no pass is needed, but the path may end or shows its progress
+ALLOWANCE = 256  # solutions that share a pass, besides the tracks' batches
 # A feature whose pressure is within these may join before it has to.
 NEAREST, FURTHEST = 0.8, 0.5
 
@@ -34,18 +30,16 @@ class Driver:
     ) -> None:
         self.working_set, self.tracks, self.options = working_set, tracks, options
         self.strengths, self.limits = tracks[0].rungs.table[:, STRENGTH], limits
-        self.done, self.reach = 0, BATCH
+        self.done = 0
 
     def run(self, scores: Floats) -> None:
         """Solve at every rung, given each feature's score at the top of the path."""
-        working_set, total = self.working_set, len(self.strengths)
-        if not working_set.is_complete:
+        if not self.working_set.is_complete:
             self._seed(scores)
-        with ProgressBar("lambdas", total, self.options.progress) as bar:
-            while self.tracks and self.done < total:
+        with ProgressBar("lambdas", len(self.strengths), self.options.progress) as bar:
+            while self.tracks:
                 checkpoint()
-                self._advance(self._next_batch())
-                self.tracks = [track for track in self.tracks if track.stop_reason is None]
+                self._advance()
                 bar.update(self.done)
 
     @property
@@ -58,98 +52,74 @@ class Driver:
         if self.options.l1_ratio == 0:
             self._admit(np.flatnonzero(working_set.outside))
             return
-        rung = track.rungs.table[self._next_batch().stop - 1]
+        rung = track.rungs.table[track.batch(self._horizon())[-1]]
         pressure = first_pressure(working_set.features, scores, track.penalty, rung)
         self._admit(strongest(np.flatnonzero(working_set.outside), pressure, RESERVE))
 
-    def _next_batch(self) -> slice:
-        total, options = len(self.strengths), self.options
+    def _horizon(self) -> int:
+        """The first rung that is out of bounds for now."""
+        total = len(self.strengths)
         if self.working_set.is_complete:
-            watched = options.progress or self.limits != NO_LIMITS
-            return slice(self.done, min(self.done + 4, total) if watched else total)
-        stop = min(self.done + self.reach, total)
-        if stop - self.done > 1 and self.strengths[stop - 1] == 0:
-            stop -= 1  # lambda = 0 shares no scale with the others
-        return slice(self.done, stop)
+            watched = self.options.progress or self.limits != NO_LIMITS
+            return min(self.done + WATCHED_LEAD, total) if watched else total
+        if self.strengths[-1] == 0 and self.done < total - 1:
+            total -= 1  # lambda = 0 shares no scale with the others
+        return min(self.done + LEAD, total)
 
-    def _advance(self, batch: slice) -> None:
-        origins = [track.lane.position() for track in self.tracks]
-        attempts: list[Attempt] = []
-        for track in self.tracks:
-            attempts.append(track.attempt(batch, attempts[-1].answers if attempts else None))
-        accepted, verdict = batch.stop - batch.start, None
-        if not self.working_set.is_complete:
-            verdict = self._check(batch, attempts)
-            accepted = verdict.accepted
-            self._pace(attempts, accepted)
-        for track, attempt in zip(self.tracks, attempts, strict=True):
-            if accepted:
-                track.keep(attempt.answers.rows(slice(accepted)), self.done, self.limits)
-        # In reverse, so that a lane that tracks share is left where the first of them needs it.
-        for track, attempt, origin in reversed(
-            list(zip(self.tracks, attempts, origins, strict=True))
-        ):
-            if accepted == 0:
-                track.lane.restart(origin, 0)
-            elif track.stop_reason is None and (
-                accepted < len(attempt.answers.coef) or len(attempts) > 1
-            ):
-                track.resume(attempt, accepted - 1)
-        self.done += accepted
-        if verdict is not None and self.done < len(self.strengths):
-            self._renew(batch, verdict, attempts)
+    def _advance(self) -> None:
+        horizon, allowance = self._horizon(), max(ALLOWANCE // len(self.tracks), WATCHED_LEAD)
+        tried = [(track, track.attempt(horizon, allowance)) for track in self.tracks]
+        attempts = {track: attempt for track, attempt in tried if attempt is not None}
+        verdict = self._check(attempts) if attempts and not self.working_set.is_complete else None
+        first = 0
+        for track, attempt in tried:
+            count = 0 if attempt is None else len(attempt.rungs)
+            holds = np.ones(count, bool)
+            if verdict is not None and attempt is not None:
+                inside, holds = attempt.solutions.report[:, VIOLATION], verdict.holds[first:][:count]
+                np.maximum(inside, verdict.violation[first:][:count], out=inside)
+            track.review(attempt, holds, self.limits)
+            first += count
+        live = [track for track in self.tracks if track.stop_reason is None]
+        self.done = min((track.done for track in live), default=self.done)
+        self.tracks = [track for track in live if track.done < len(self.strengths)]
+        if verdict is not None and self.tracks:
+            self._renew(verdict, list(attempts.values()))
 
-    def _check(self, batch: slice, attempts: list[Attempt]) -> Verdict:
-        """Screen the probes, and add the outside features' violations to the answers'."""
+    def _check(self, attempts: dict[Track, Attempt]) -> Verdict:
+        """Screen the attempts' solutions against the outside features."""
         working_set, design = self.working_set, self.working_set.design
         assert isinstance(design, RowDesign)
-        pairs = list(zip(self.tracks, attempts, strict=True))
+        solutions, rungs, chained = zip(*attempts.values(), strict=True)
         probes = Probes(
-            [track.penalty for track in self.tracks],
-            np.arange(len(pairs)).repeat([len(attempt.steps) for attempt in attempts]),
-            np.concatenate([track.rungs.table[batch][attempt.steps] for track, attempt in pairs]),
-            np.concatenate([attempt.steps for attempt in attempts]),
-            self.tracks[0].lane.residuals(
-                Solutions.stack([attempt.probes for attempt in attempts])
-            ),
+            [track.penalty for track in attempts],
+            np.arange(len(attempts)).repeat([len(own) for own in rungs]),
+            np.concatenate([track.rungs.table[own.rungs] for track, own in attempts.items()]),
+            np.concatenate(chained),
+            self.tracks[0].lane.residuals(Solutions.stack(solutions)),
         )
-        verdict = screen(
-            design, working_set.features, working_set.outside, probes, self.options.tol
-        )
-        start = 0
-        for answers, _, steps in attempts:
-            inside = answers.report[:, VIOLATION]
-            np.maximum(inside, verdict.violation[start : start + len(inside)], out=inside)
-            start += len(steps)
-        return verdict
+        return screen(design, working_set.features, working_set.outside, probes, self.options.tol)
 
-    def _pace(self, attempts: list[Attempt], accepted: int) -> None:
-        """Look less far ahead where a lambda is costly to redo."""
-        per_lambda = sum(len(attempt.steps) for attempt in attempts) / len(attempts[0].answers.coef)
-        design, size = self.working_set.design, len(self.working_set)
-        work = size * np.count_nonzero(attempts[0].answers.coef[-1])
-        if per_lambda > 1:
-            self.reach = min(max(int(BATCH_WORK / (per_lambda * (size + OVERHEAD))), 1), BATCH)
-        elif COSTLY * work > design.n_samples * design.n_features:
-            self.reach = min(accepted + 2, BATCH)
-        else:
-            self.reach = BATCH
-
-    def _renew(self, batch: slice, verdict: Verdict, attempts: list[Attempt]) -> None:
+    def _renew(self, verdict: Verdict, attempts: list[Attempt]) -> None:
         """Bring in the features under most pressure, in place of those under least."""
-        working_set = self.working_set
+        working_set, horizon = self.working_set, self._horizon()
         in_use = np.isin(working_set.members, working_set.features.unpenalised())
         for attempt in attempts:
-            in_use |= attempt.probes.coef.any(axis=0)
+            in_use |= attempt.solutions.coef.any(axis=0)
         for lane in self.lanes:
             in_use |= lane.position().coef[0] != 0
+        for track in self.tracks:
+            for values in track.held():
+                in_use[: len(values)] |= values != 0
         # Pressure grows by about as much as lambda falls before the next check.
-        checked, ahead = self.strengths[[batch.stop - 1, self._next_batch().stop - 1]]
+        last = max(attempt.rungs.max() for attempt in attempts)
+        furthest = max(max(track.batch(horizon), default=0) for track in self.tracks)
+        checked, ahead = self.strengths[[last, furthest]]
         near = min(max(ahead / checked, FURTHEST), NEAREST) if checked else NEAREST
         newcomers, idle = exchange(working_set, verdict, in_use, near)
         if len(newcomers):
-            support = max(np.count_nonzero(attempt.answers.coef[-1]) for attempt in attempts)
-            self._admit(newcomers, idle, int(support))
+            sizes = (np.count_nonzero(attempt.solutions.coef[-1]) for attempt in attempts)
+            self._admit(newcomers, idle, int(max(sizes)))
 
     def _admit(self, newcomers: Indices, idle: Indices = NONE, support: int | None = None) -> None:
         reused = self.working_set.admit(newcomers, idle, support)

@@ -22,7 +22,7 @@ def exchange(
     pressure, used = verdict.pressure.copy(), int(in_use.sum())
     pressure[verdict.intruders] = np.nan_to_num(pressure[verdict.intruders]) + 1e3
     wanted, urgent = np.flatnonzero(working_set.outside & (pressure > near)), len(verdict.intruders)
-    if verdict.accepted == 0:
+    if not verdict.holds.any():
         # An eviction without progress could be undone by the next pass, for ever.
         count = max(RESERVE, used // 4, min(2 * urgent, len(working_set)))
         return strongest(wanted, pressure, count), NONE

@@ -9,7 +9,7 @@ from sparsepen._kernels import maps
 from sparsepen._kernels.descent import Descent
 from sparsepen._path.features import FACTOR
 from sparsepen._path.ladder import RIDGE, STRENGTH
-from sparsepen._path.solutions import INTERCEPT, LOSS, Solutions
+from sparsepen._path.solutions import INTERCEPT, LOSS, Solutions, widened
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._penalties.base import Penalty
 from sparsepen._typing import Floats, Indices
@@ -53,9 +53,9 @@ class Lane:
         """A copy of the current point, for `restart`."""
         return Solutions(self.kernel.coef[None].copy(), self.null.report)
 
-    def restart(self, solutions: Solutions, row: int) -> None:
-        """Go on from another solution."""
-        self.kernel.restart(solutions.coef[row])
+    def restart(self, solution: Solutions) -> None:
+        """Go on from another solution, whose features have kept their slots."""
+        self.kernel.restart(widened(solution.coef[0], len(self.factor)))
 
     def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
         """Solve at each rung in turn. `weights` replace the factors, except in the ridge term."""

@@ -11,7 +11,7 @@ from sparsepen._interrupt import checkpoint
 from sparsepen._path.features import LOWER, UPPER
 from sparsepen._path.ladder import RIDGE, SCALE, STRENGTH
 from sparsepen._path.lane import Lane
-from sparsepen._path.solutions import CAN_JUMP, COST, INTERCEPT, LOSS, ROUNDS, VIOLATION, Solutions
+from sparsepen._path.solutions import CAN_JUMP, COST, INTERCEPT, LOSS, ROUNDS, VIOLATION, Solutions, widened
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.piecewise import L1
@@ -68,9 +68,7 @@ class NewtonLane(Lane):
     def follow(self, reused: Indices) -> None:
         """See `Lane`."""
         super().follow(reused)
-        coef = self.point.coef
-        self.point.coef = np.concatenate([coef, np.zeros(len(self.factor) - len(coef))])
-        self.point.score = None
+        self.point.coef, self.point.score = widened(self.point.coef, len(self.factor)), None
 
     def position(self) -> Solutions:
         """See `Lane`."""
@@ -78,9 +76,9 @@ class NewtonLane(Lane):
         report[0, INTERCEPT] = self.point.intercept
         return Solutions(self.point.coef[None], report)
 
-    def restart(self, solutions: Solutions, row: int) -> None:
+    def restart(self, solution: Solutions) -> None:
         """See `Lane`."""
-        solution = solutions.rows(slice(row, row + 1))
+        solution = solution.widened(len(self.factor))
         eta = self._predictors(solution)[0]
         self.point = self._evaluate(solution.coef[0].copy(), solution.report[0, INTERCEPT], eta)
         self.hessian_is_fresh = False

@@ -18,6 +18,7 @@ from sparsepen._path.reweighted_track import ReweightedTrack
 from sparsepen._path.rules import RULES, check_suits
 from sparsepen._path.solutions import LOSS
 from sparsepen._path.start import Start
+from sparsepen._path.surface_track import SurfaceTrack, link_in_order
 from sparsepen._path.track import Limits, Track
 from sparsepen._path.working_set import WorkingSet
 from sparsepen._penalties.base import Penalty
@@ -86,12 +87,11 @@ class PathProblem:
         limits = Limits(options.max_support, saturated_loss)
         if np.count_nonzero(self.features.eligible):
             tracks = [self.tracks[k] for k in self.order]
+            link_in_order([track for track in tracks if isinstance(track, SurfaceTrack)])
             Driver(self.working_set, tracks, options, limits).run(self.start.scores)
         else:
             for track in self.tracks:
-                track.keep(
-                    self.lane.null.rows(np.zeros(len(self.ladder.lambdas), np.intp)), 0, limits
-                )
+                track.keep(self.lane.null.rows(np.zeros(len(self.ladder.lambdas), np.intp)), limits)
         return [
             finish(track, self.ladder, self.design, self.features, context, options)
             for track in self.tracks
@@ -117,6 +117,8 @@ class PathProblem:
         if options.sigma is not None:
             lambdas = calibrate(lambdas, penalty, options.sigma / np.sqrt(self.design.n_samples))
         rungs = self.ladder.rungs(lambdas, penalty, options.l1_ratio, self.start.top_score)
+        if options.method == "cd" and len(self.penalties) > 1:
+            return SurfaceTrack(penalty, lane, rungs)
         if options.method == "cd" or not RULES[options.method].accepts(penalty):
             return Track(penalty, lane, rungs)
         rule = RULES[options.method]

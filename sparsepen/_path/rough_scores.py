@@ -27,7 +27,7 @@ class RoughScores:
         and have barely moved.
     """
 
-    def __init__(self, design: RowDesign, vectors: Floats, group: Indices, allowed: float) -> None:
+    def __init__(self, design: RowDesign, vectors: Floats, allowed: float) -> None:
         self.design, self.kept = design, np.ones(len(vectors), bool)
         self.loadings: Singles | None = None
         # Shape alone decides, so that every storage of X leads to the same working sets.
@@ -36,7 +36,7 @@ class RoughScores:
             self.scores, self.error = design.rough_scores(vectors), design.roughness
             self.high, self.low = self.scores.max(axis=0), self.scores.min(axis=0)
             return
-        self.kept, self.drift = _thin(vectors, design.weights, group, allowed / 4)
+        self.kept, self.drift = _thin(vectors, design.weights, allowed / 4)
         self.vectors = vectors[self.kept]
         loadings, basis, missed = _compress(self.vectors, design.weights, allowed - self.drift)
         self.loadings, self.scores = loadings.astype(np.float32), design.rough_scores(basis)
@@ -56,12 +56,12 @@ class RoughScores:
         return design.sketch.scores(self.vectors, features), error
 
 
-def _thin(vectors: Floats, weights: Floats, group: Indices, allowed: float) -> tuple[Mask, float]:
+def _thin(vectors: Floats, weights: Floats, allowed: float) -> tuple[Mask, float]:
     """Keep a row for each `allowed` of distance travelled. Also return the furthest from one."""
     moves = np.diff(vectors, axis=0)
     moves *= moves
     travelled = np.concatenate([[0], np.sqrt(moves @ weights).cumsum()])
-    kept = np.concatenate([[True], (np.diff(travelled // allowed) > 0) | (np.diff(group) != 0)])
+    kept = np.concatenate([[True], np.diff(travelled // allowed) > 0])
     return kept, float((travelled - np.maximum.accumulate(travelled * kept)).max())
 
 

@@ -22,12 +22,12 @@ BASIS_ERROR = 0.2
 
 
 class Probes(NamedTuple):
-    """Residuals of solutions, each with its rung, its step in the batch and its penalty."""
+    """Residuals of solutions, each with its rung and its penalty."""
 
     penalties: list[Penalty]
     owners: Indices  # into `penalties`, rising
     rungs: Floats
-    steps: Indices
+    chained: Mask  # whether each falls with the one before it
     residuals: Floats
 
     def rows(self, rows: Mask) -> "Probes":
@@ -36,7 +36,7 @@ class Probes(NamedTuple):
             self.penalties,
             self.owners[rows],
             self.rungs[rows],
-            self.steps[rows],
+            self.chained[rows],
             self.residuals[rows],
         )
 
@@ -44,9 +44,9 @@ class Probes(NamedTuple):
 class Verdict(NamedTuple):
     """What the outside features say to a batch."""
 
-    accepted: int  # the number of leading steps at which none of them must enter
-    violation: Floats  # the worst of them at each probe of those steps
-    intruders: Indices  # features that must enter at some later step
+    holds: Mask  # whether none of them must enter at a probe, or at those that it rests on
+    violation: Floats  # the worst of them at each probe that holds
+    intruders: Indices  # features that must enter at some other probe
     pressure: Floats  # for every feature, its largest score over the score it needs
 
 
@@ -63,28 +63,34 @@ def screen(
     vectors /= size
     gains = size * gain * design.lengths
     typical_gain = gains[:: len(gains) // 64 + 1].mean() or gains.max()
-    rough = RoughScores(design, vectors, probes.steps, BASIS_ERROR / (typical_gain or 1.0))
+    rough = RoughScores(design, vectors, BASIS_ERROR / (typical_gain or 1.0))
     pressure = _towards_room(features, rough.high, rough.low) * gains
     doubtful = np.flatnonzero(outside & ~(pressure + rough.error * gains < 1))
 
-    # Some features must enter whatever the error, and no later step then needs a closer look.
-    (scores, error), steps = rough.of(doubtful), probes.steps[rough.kept]
+    # Some features must enter whatever the error, and those probes then need no closer look.
+    (scores, error), fails = rough.of(doubtful), np.zeros(len(vectors), bool)
     least = (scores - scores.clip(-error, error)) * (size * levels[rough.kept, None])
     least *= design.lengths[doubtful]
     _, wants_in = _judge(features, doubtful, probes.rows(rough.kept), least, tol)
-    accepted = steps[wants_in.any(axis=1)].min(initial=steps.max() + 1)
+    fails[rough.kept] = wants_in.any(axis=1)
     must_enter: Any = wants_in.any(axis=0)
 
-    violation, still_open = np.zeros(len(vectors)), probes.steps < accepted
-    most = np.abs(scores[steps < accepted]).max(axis=0, initial=0) + error
+    violation, still_open = np.zeros(len(vectors)), _standing(fails, probes.chained)
+    most = np.abs(scores[np.unique(rough.kept.cumsum()[still_open] - 1)]).max(axis=0, initial=0) + error
     close = ~(most * gains[doubtful] < 1)
-    if accepted and close.any():
-        probes = probes.rows(still_open)
-        exact = design.exact_scores(doubtful[close], probes.residuals)
-        violation[still_open], wants_in = _judge(features, doubtful[close], probes, exact, tol)
-        accepted = probes.steps[wants_in.any(axis=1)].min(initial=accepted)
+    if still_open.any() and close.any():
+        rest = probes.rows(still_open)
+        exact = design.exact_scores(doubtful[close], rest.residuals)
+        violation[still_open], wants_in = _judge(features, doubtful[close], rest, exact, tol)
+        fails[still_open] = wants_in.any(axis=1)
         must_enter[close] |= wants_in.any(axis=0)
-    return Verdict(int(accepted), violation, doubtful[must_enter], pressure)
+    return Verdict(_standing(fails, probes.chained), violation, doubtful[must_enter], pressure)
+
+
+def _standing(fails: Mask, chained: Mask) -> Mask:
+    """The probes before the first failure in their chain."""
+    chain = (~chained).cumsum()
+    return np.maximum.accumulate(chain * fails) < chain
 
 
 def _judge(

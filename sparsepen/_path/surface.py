@@ -84,7 +84,7 @@ def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) 
     """Fit the surface, without a warning of non-convergence."""
     problem = PathProblem(data, penalties, options)
     paths, position = problem.solve(), problem.ladder.position
-    reached = np.array([position < sum(map(len, track.reports)) for track in problem.tracks])
+    reached = np.array([position < track.done for track in problem.tracks])
     jumps = np.array([_jumps(problem, track)[position] for track in problem.tracks])
     solved = reached.any(axis=0)
     return Surface(

@@ -1,27 +1,29 @@
 """One penalty's progress down the ladder."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from sparsepen._kernels.products import N_LANES
 from sparsepen._path.ladder import Rungs
 from sparsepen._path.lane import Lane
-from sparsepen._path.solutions import COST, LOSS, Solutions
+from sparsepen._path.solutions import LOSS, Solutions
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.rows import SparseRows
-from sparsepen._typing import Floats, Indices
+from sparsepen._typing import Floats, Indices, Mask
+
+BATCH = N_LANES  # lambdas that share a pass over X
+# One solution is costly beside a pass if its support's Gram rows, this many times, outweigh X.
+COSTLY = 100
 
 
 class Attempt(NamedTuple):
-    """Solutions for a batch of lambdas, which hold if no outside feature wants in.
+    """Solutions on the working set, which hold if no outside feature wants in."""
 
-    `probes` are all the solutions to check, beginning with the answers. `steps` says which lambda
-    of the batch each belongs to.
-    """
-
-    answers: Solutions
-    probes: Solutions
-    steps: Indices
+    solutions: Solutions
+    rungs: Indices  # where on the ladder each is
+    chained: Mask  # whether each rests on the one before it, and so falls with it
 
 
 class Limits(NamedTuple):
@@ -35,59 +37,65 @@ NO_LIMITS = Limits(None, -np.inf)
 
 
 class Track:
-    """Solves batches of lambdas by coordinate descent, and keeps those that are accepted."""
+    """Solves batches of lambdas by coordinate descent, and keeps those that hold.
+
+    Attributes
+    ----------
+    done : int
+        The number of rungs recorded.
+    front : int
+        The first rung without a checked solution. `base` is the solution before it.
+    """
 
     def __init__(self, penalty: Penalty, lane: Lane, rungs: Rungs) -> None:
         self.penalty, self.rungs, self.lane, self.lanes = penalty, rungs, lane, [lane]
         self.rows: list[SparseRows] = []
         self.reports: list[Floats] = []
         self.stop_reason: str | None = None
-        self.drafts = 0, Solutions.empty(0, 0)
+        self.done, self.front, self.base, self.reach = 0, 0, lane.position(), BATCH
 
-    def attempt(self, batch: slice, neighbour: Solutions | None) -> Attempt:
-        """Solve on the working set alone, starting from a less concave penalty's answers if any."""
-        rungs = self.rungs.table[batch]
-        if neighbour is None:
-            answers = self.lane.solve(self.penalty, rungs)
-        else:
-            answers = self._follow(neighbour, rungs, self._drafts_from(batch.start))
-            self.drafts = batch.start, answers
-        return Attempt(answers, answers, np.arange(len(rungs)))
+    def batch(self, horizon: int) -> range:
+        """The next rungs to solve at, each from the one before."""
+        if self.lane.working_set.is_complete:
+            return range(self.front, horizon)
+        return range(self.front, min(self.front + self.reach, horizon))
 
-    def _drafts_from(self, first: int) -> Solutions:
-        """The last attempt's answers from rung `first` on, which some outside feature upset."""
-        start, drafts = self.drafts
-        coef, report = drafts.rows(slice(first - start, None))
-        return Solutions(np.pad(coef, ((0, 0), (0, len(self.lane.factor) - coef.shape[1]))), report)
+    def attempt(self, horizon: int, allowance: int) -> Attempt | None:
+        """Solve what comes next before rung `horizon`, if anything can be.
 
-    def _follow(self, neighbour: Solutions, rungs: Floats, drafts: Solutions) -> Solutions:
-        """Descend from each of the neighbour's answers.
-
-        A draft has been down that road already, and needs only the newcomers. It stands unless
-        the neighbour has since become the better start.
+        Beyond one batch, a track may add `allowance` solutions.
         """
-        cells = []
-        for k in range(len(rungs)):
-            rung, cell = rungs[k : k + 1], None
-            if k < len(drafts.coef):
-                self.lane.restart(drafts, k)
-                cell = self.lane.solve(self.penalty, rung)
-                rival = neighbour.report[k, LOSS] + self.lane.cost(
-                    self.penalty, rung, neighbour.coef[k]
-                )
-            if cell is None or cell.report[0, LOSS] + cell.report[0, COST] > rival:
-                self.lane.restart(neighbour, k)
-                cell = self.lane.solve(self.penalty, rung)
-            cells.append(cell)
-        return Solutions.stack(cells)
+        batch = self.batch(horizon)
+        if not batch:
+            return None
+        self.lane.restart(self.base)
+        solutions = self.lane.solve(self.penalty, self.rungs.table[batch.start : batch.stop])
+        rungs = np.arange(batch.start, batch.stop)
+        return Attempt(solutions, rungs, rungs > batch.start)
 
-    def resume(self, attempt: Attempt, step: int) -> None:
-        """Return to where the solver stood after one lambda of the batch."""
-        self.lane.restart(attempt.answers, step)
+    def review(self, attempt: Attempt | None, holds: Mask, limits: Limits) -> None:
+        """Take up those of an attempt's solutions that hold."""
+        if attempt is not None:
+            answers = attempt.solutions.rows(slice(np.count_nonzero(holds)))
+            self._move_front(answers)
+            self.keep(answers, limits)
 
-    def keep(self, answers: Solutions, first: int, limits: Limits) -> None:
-        """Record checked solutions from rung `first` on, up to the one that ends the path."""
-        requested = self.rungs.requested[first : first + len(answers.coef)]
+    def held(self) -> Iterator[Floats]:
+        """Arrays by slot, which are nonzero for features that must stay in the working set."""
+        yield self.base.coef[0]
+
+    def _move_front(self, checked: Solutions) -> None:
+        """Pass some rungs, and look less far ahead where a lambda is costly to redo."""
+        count, working_set = len(checked.coef), self.lane.working_set
+        if count:
+            self.front, self.base = self.front + count, checked.row(count - 1)
+        work = len(working_set) * np.count_nonzero(self.base.coef)
+        is_costly = COSTLY * work > working_set.design.n_samples * working_set.design.n_features
+        self.reach = min(count + 2, BATCH) if is_costly else BATCH
+
+    def keep(self, answers: Solutions, limits: Limits) -> None:
+        """Record checked solutions for the next rungs, up to the one that ends the path."""
+        requested = self.rungs.requested[self.done : self.done + len(answers.coef)]
         (saturated,) = ((answers.report[:, LOSS] < limits.saturated_loss) & requested).nonzero()
         if len(saturated):
             answers = answers.rows(slice(saturated[0] + 1))
@@ -102,3 +110,4 @@ class Track:
                 self.stop_reason = f"the next model exceeds max_support={limits.max_support}"
         self.rows.append(SparseRows.compress(answers.coef, self.lane.working_set.members))
         self.reports.append(answers.report)
+        self.done += len(answers.coef)
