@@ -60,11 +60,20 @@ def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled)
     vectors /= np.sqrt((vectors**2 @ weights).max())
     exact = unit_scores(X, weights, vectors, centred)
 
-    rough = RoughScores(design, vectors, 0.03)
-    assert (exact.max(axis=0) <= rough.high + rough.error).all()
-    assert (exact.min(axis=0) >= rough.low - rough.error).all()
-    scores, error = rough.of(np.arange(p))
-    assert (np.abs(scores[rough.kept.cumsum() - 1] - exact) <= error).all()
+    scales, some = rng.uniform(0.5, 2, count), np.flatnonzero(rng.random(p) < 0.7)
+    rough = RoughScores(design, vectors / scales[:, None], scales, 10 ** rng.uniform(-4, 0.5))
+    exact /= rough.size
+    looks = [(slice(None), rough.first_look())]
+    if len(some):
+        if len(rough.ranks) > 1:
+            looks.append((some, rough.second_look(some)))
+        scores, error = rough.at_corners(some)
+        ends = scores[rough.ends]
+        assert (exact[:, some] <= ends.max(axis=0) + error).all()
+        assert (exact[:, some] >= ends.min(axis=0) - error).all()
+    for chosen, (high, low, error) in looks:
+        assert (exact[:, chosen] <= high + error).all()
+        assert (exact[:, chosen] >= low - error).all()
 
 
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array])

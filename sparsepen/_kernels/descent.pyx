@@ -12,13 +12,14 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
 from . cimport penalty
+from .buffers cimport to_read, to_write
 from .coordinate cimport (
     Coordinate, Door, Feature, Rung, cost, door_height, door_of, minimiser, room, same_door,
     unit_of, violation,
 )
 from .hessian cimport Hessian
 from .newton cimport Newton
-from .problem cimport Problem, coordinate, spend
+from .problem cimport Problem, coordinate, spend, support_size
 from .simd cimport vectorised
 
 # The largest support that is factored without a stored Gram matrix: 128 MB.
@@ -27,6 +28,9 @@ cdef Py_ssize_t MAX_FACTORED = 4096
 cdef double TRIVIAL_COST = 1e5
 # Nearly orthogonal columns need no more rounds than this, and no Newton step.
 cdef Py_ssize_t PLAIN_ROUNDS = 6
+# A start with this many features that the factor lacks is first relaxed, for as long as a sweep
+# of its support drops this many.
+cdef Py_ssize_t MANY_UNFACTORED = 6, MANY_DROPPED = 3
 
 
 # A row of _path.solutions.Solutions.report.
@@ -132,33 +136,45 @@ cdef class Descent:
                     self.state[2, j] += score[j] - self.p.score[j]
                     self.p.score[j] = score[j]
 
-    def solve(
-        self, tuple code, const double[:, ::1] rungs, const double[::1] weights, double tol,
-        Py_ssize_t max_rounds, double[:, ::1] coef, double[:, ::1] report,
-    ):
+    def solve(self, tuple code, rungs, weights, double tol, Py_ssize_t max_rounds, coef, report):
         """Solve at each rung in turn, filling one row of `coef` and of `report` for each."""
-        cdef Py_ssize_t k
-        self.p.shape, self.p.weights, self.tol = penalty.make_shape(code), &weights[0], tol
+        cdef Py_ssize_t k, count = len(rungs), size = self.p.size
+        cdef const Rung* ladder = <const Rung*> to_read(rungs, 3 * count)
+        cdef Report* reports = <Report*> to_write(report, 6 * count)
+        cdef double* solutions = to_write(coef, count * size)
+        self.p.shape, self.tol = penalty.make_shape(code), tol
+        self.p.weights = to_read(weights, size)
         with nogil:
             self.find_runs()
             if not (self.scores_known and self.hessian.stored):
                 self.hessian.refresh(self.p.target, self.p.coef, self.p.score)
             self.scores_known = True
-            for k in range(rungs.shape[0]):
-                self.p.rung = (<const Rung*> &rungs[k, 0])[0]
-                self.p.tolerance = tol * self.p.rung.scale
+            for k in range(count):
+                self.p.rung, self.p.tolerance = ladder[k], tol * ladder[k].scale
                 self.place_doors()
-                self.converge(max_rounds, <Report*> &report[k, 0])
-                memcpy(&coef[k, 0], self.p.coef, self.p.size * sizeof(double))
+                self.converge(max_rounds, reports + k)
+                memcpy(solutions + k * size, self.p.coef, size * sizeof(double))
 
-    def violation_under(self, const double[::1] weights):
-        """The worst violation at the last solution, had it been for these weights."""
-        cdef Report report
-        self.p.weights = &weights[0]
-        self.find_runs()
-        self.place_doors()
-        self.scan(False, &report)
-        return report.violation
+    def violation_under(self, weights, bint frees_support, double enough):
+        """The worst violation at the last lasso's solution, had it been for these weights.
+
+        With `frees_support`, those of nonzero coefficients count as 0. The search ends at any
+        violation above `enough`.
+        """
+        cdef Py_ssize_t a, j, size = self.p.size
+        cdef double worst = 0, excess
+        cdef Coordinate c
+        self.p.weights = to_read(weights, size)
+        for a in range(self.n_alert + size):  # the likeliest first
+            j = self.alert[a] if a < self.n_alert else a - self.n_alert
+            c = coordinate(&self.p, j)
+            if frees_support and self.p.coef[j] != 0:
+                c.strength = 0
+            excess = violation(&c, self.p.coef[j], self.p.score[j])
+            if not excess <= enough:
+                return excess
+            worst = max(worst, excess)
+        return worst
 
     cdef void find_runs(self) noexcept nogil:
         cdef Py_ssize_t j, count = 0
@@ -193,6 +209,8 @@ cdef class Descent:
         cdef Py_ssize_t rounds = 0, stalls = 0, j
         cdef Problem* p = &self.p
         cdef Coordinate c
+        if max_rounds and self.jumps and self.hessian.stored:
+            self.relax()
         while True:
             if rounds < max_rounds:
                 self.accelerate(rounds)
@@ -217,15 +235,31 @@ cdef class Descent:
         report.loss, report.intercept = report.loss + self.null_loss, self.intercept
         return 0
 
+    cdef int relax(self) except -1 nogil:
+        """Sweep a support that is new to the factor, as a milder penalty's is.
+
+        Newton steps would factor all of it, and then drop one feature at a time.
+        """
+        cdef Problem* p = &self.p
+        cdef Py_ssize_t j, dropped = MANY_DROPPED
+        if self.newton.unfactored(p) < MANY_UNFACTORED:
+            return 0
+        while dropped >= MANY_DROPPED:
+            dropped = 0
+            for j in range(p.size):
+                if p.coef[j] != 0:
+                    self.visit(j, p.score[j])
+                    dropped += p.coef[j] == 0
+        return 0
+
     cdef int accelerate(self, Py_ssize_t rounds) except -1 nogil:
         """Take Newton steps, unless plain sweeps have so far been cheaper than a factor."""
         cdef double price, sweep = self.p.size * self.hessian.move_cost
-        cdef Py_ssize_t j, support = 0
+        cdef Py_ssize_t support
         spend(&self.p, sweep)
         if self.hessian.stored:
             return self.newton.improve(&self.p, True)
-        for j in range(self.p.size):
-            support += self.p.coef[j] != 0
+        support = support_size(&self.p)
         price = self.newton.factoring_cost(&self.p) if support <= MAX_FACTORED else INFINITY
         if price <= TRIVIAL_COST + self.debt:
             self.debt = min(self.debt, max(self.debt - price, 0) + 20 * sweep)
@@ -298,27 +332,34 @@ cdef class Descent:
         """Minimise along each listed coordinate. Return whether any moved beyond rounding."""
         cdef Problem* p = &self.p
         cdef Py_ssize_t a, j
-        cdef double score, new
+        cdef double score, old
         cdef bint moved = False
-        cdef penalty.Shape lasso = penalty.Shape(penalty.L1, INFINITY, 0, 1)
         cdef Coordinate c
         qsort(self.violators, self.n_violators, sizeof(Violator), most_urgent_first)
         for a in range(self.n_violators):
             j = self.violators[a].slot
-            score = self.hessian.score_of(j, p.target, p.score)
+            score, old = self.hessian.score_of(j, p.target, p.score), p.coef[j]
             c = coordinate(p, j)
-            if p.coef[j] == 0 and fabs(score) <= door_of(&c, self.tol, p.rung.scale).strict:
+            if old == 0 and fabs(score) <= door_of(&c, self.tol, p.rung.scale).strict:
                 continue
-            if not self.jumps and p.coef[j] != 0:
-                # The quadratic is only a local model, so leap over no hill: follow the tangent.
-                c.strength, c.shape = penalty.slope(c.shape, fabs(p.coef[j]), c.strength), &lasso
-            new = minimiser(&c, p.coef[j], score, p.diagonal[j])
-            if new != p.coef[j]:
-                moved |= fabs(new - p.coef[j]) > 1e-15 * (
-                    fabs(new) + fabs(p.target[j]) / p.diagonal[j]
-                )
-                self.hessian.move(j, new - p.coef[j], p.score)
-                p.coef[j] = new
-                spend(p, 2 * self.hessian.move_cost)
+            self.visit(j, score)
+            moved |= fabs(p.coef[j] - old) > 1e-15 * (
+                fabs(p.coef[j]) + fabs(p.target[j]) / p.diagonal[j]
+            )
         self.hessian.settle(p.target, p.score)
         return moved
+
+    cdef int visit(self, Py_ssize_t j, double score) except -1 nogil:
+        """Minimise along one coordinate."""
+        cdef Problem* p = &self.p
+        cdef penalty.Shape lasso = penalty.Shape(penalty.L1, INFINITY, 0, 1)
+        cdef Coordinate c = coordinate(p, j)
+        if not self.jumps and p.coef[j] != 0:
+            # The quadratic is only a local model, so leap over no hill: follow the tangent.
+            c.strength, c.shape = penalty.slope(c.shape, fabs(p.coef[j]), c.strength), &lasso
+        cdef double new = minimiser(&c, p.coef[j], score, p.diagonal[j])
+        if new != p.coef[j]:
+            self.hessian.move(j, new - p.coef[j], p.score)
+            p.coef[j] = new
+            spend(p, 2 * self.hessian.move_cost)
+        return 0

@@ -4,6 +4,7 @@ from libc.math cimport copysign, fabs
 
 from . cimport penalty
 from .bernstein cimport MAX_REFINEMENTS, fold_point
+from .buffers cimport to_read, to_write
 from .penalty cimport Shape, Threshold
 from .simd cimport vectorised
 
@@ -86,22 +87,25 @@ def value(tuple code, const double[::1] b, const double[::1] lam, double[::1] ou
 cdef vectorised mcp_slopes(
     double gamma, const double* t, const double* lam, double* out, Py_ssize_t n
 ) noexcept nogil:
-    """With the kind known, the loop has no branch. DC calls this after every lasso."""
+    """With the kind known, the loop has no branch. DC and ALM call this after every lasso."""
     cdef Shape shape = Shape(penalty.MCP, gamma, 0, 1)
     cdef Py_ssize_t i
     for i in range(n):
         out[i] = penalty.slope(&shape, fabs(t[i]), lam[i])
 
 
-def slope(tuple code, const double[::1] t, const double[::1] lam, double[::1] out):
+def slope(tuple code, t, lam, out):
     cdef Shape shape = penalty.make_shape(code)
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, n = len(out), n_lam = len(lam)
+    cdef const double* sizes = to_read(t, n)
+    cdef const double* strengths = to_read(lam, 1 if n_lam == 1 else n)
+    cdef double* slopes = to_write(out, n)
     with nogil:
-        if shape.kind == penalty.MCP and lam.shape[0] > 1:
-            mcp_slopes(shape.gamma, &t[0], &lam[0], &out[0], out.shape[0])
+        if shape.kind == penalty.MCP and n_lam > 1:
+            mcp_slopes(shape.gamma, sizes, strengths, slopes, n)
         else:
-            for i in range(out.shape[0]):
-                out[i] = penalty.slope(&shape, fabs(t[i]), at(lam, i))
+            for i in range(n):
+                slopes[i] = penalty.slope(&shape, fabs(sizes[i]), strengths[i if n_lam > 1 else 0])
 
 
 def dead_zone(tuple code, const double[::1] lam, const double[::1] step, double[::1] out):

@@ -22,6 +22,7 @@ cdef class Newton:
     cdef Local* local
 
     cdef int bind(self, Hessian hessian, const Py_ssize_t[::1] replaced, bint reweighted) except -1
+    cdef Py_ssize_t unfactored(self, const Problem* p) noexcept nogil
     cdef double factoring_cost(self, const Problem* p) noexcept nogil
     cdef int improve(self, Problem* p, bint factored) except -1 nogil
 

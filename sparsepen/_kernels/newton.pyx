@@ -14,7 +14,7 @@ from libc.math cimport fabs
 from .coordinate cimport Coordinate, cost, unit_of
 from .face cimport FULL_STEP, NEW_FACE, NO_STEP, Step, advance, survey
 from .penalty cimport is_curved
-from .problem cimport coordinate, spend
+from .problem cimport coordinate, spend, support_size
 
 # Rows of `vectors`.
 cdef enum:
@@ -78,14 +78,16 @@ cdef class Newton:
             self.members[a], self.shifts[a] = self.members[a + 1], self.shifts[a + 1]
             self.true_shifts[a] = self.true_shifts[a + 1]
 
+    cdef Py_ssize_t unfactored(self, const Problem* p) noexcept nogil:
+        """The number of nonzero coefficients that the factor lacks."""
+        cdef Py_ssize_t a, count = support_size(p)
+        for a in range(self.factor.size):
+            count -= p.coef[self.members[a]] != 0
+        return count
+
     cdef double factoring_cost(self, const Problem* p) noexcept nogil:
         """Multiply-adds to bring the factor up to the current support and solve with it."""
-        cdef Py_ssize_t j
-        cdef double support = 0, missing = 0
-        for j in range(p.size):
-            if p.coef[j] != 0:
-                support += 1
-                missing += not self.is_member[j]
+        cdef double support = support_size(p), missing = self.unfactored(p)
         return support * (support + missing * (support / 3 + self.hessian.entry_cost))
 
     cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil:

@@ -25,6 +25,13 @@ cdef inline Coordinate coordinate(const Problem* p, Py_ssize_t j) noexcept nogil
     )
 
 
+cdef inline Py_ssize_t support_size(const Problem* p) noexcept nogil:
+    cdef Py_ssize_t j, count = 0
+    for j in range(p.size):
+        count += p.coef[j] != 0
+    return count
+
+
 cdef inline int spend(Problem* p, double work) except -1 nogil:
     """Count work, and every few hundredths of a second let Python raise a KeyboardInterrupt."""
     p.work += work

@@ -25,14 +25,42 @@ static inline void sp_add_lanes(float a, const float *x, float *sums) {
     for (int k = 0; k < SP_LANES; k++) sums[k] += a * x[k];
 }
 
-/* Stretch each lane's range over a panel's sums. */
-static inline void sp_widen_range(const float *sums, float *high, float *low) {
-    for (int c = 0; c < SP_PANEL; c++, sums += SP_LANES)
+/* Compilers keep sums in registers only when told that they are vectors. */
+#if defined(__GNUC__)
+typedef float sp_floats __attribute__((vector_size(2 * SP_LANES), aligned(4), may_alias));
+#else
+typedef float sp_floats;
+#endif
+#define SP_WIDTH (int)(sizeof(sp_floats) / sizeof(float))
+#define SP_PIECES (SP_LANES / SP_WIDTH)
+
+/* sums[c][k] += panel[c] lanes[k]. */
+static inline void sp_add_outer(const float *panel, ptrdiff_t gap, const float *lanes,
+                                sp_floats sums[SP_PANEL][SP_PIECES]) {
+    for (int c = 0; c < SP_PANEL; c++)
+        for (int k = 0; k < SP_PIECES; k++)
+            sums[c][k] += panel[c * gap] * ((const sp_floats *)lanes)[k];
+}
+
+/* Stretch each lane's range over its products with SP_PANEL rows of `rank` loadings. */
+static inline void sp_widen_range(ptrdiff_t rank, const float *loadings, const float *vectors,
+                                  float *high, float *low) {
+    sp_floats sums[SP_PANEL][SP_PIECES] = {{{0}}};
+    float values[SP_PANEL][SP_LANES];
+    for (ptrdiff_t i = 0; i < rank; i++)
+        sp_add_outer(loadings + i, rank, vectors + SP_LANES * i, sums);
+    for (int c = 0; c < SP_PANEL; c++)
+        for (int k = 0; k < SP_PIECES; k++) ((sp_floats *)values[c])[k] = sums[c][k];
 #pragma omp simd
-        for (int k = 0; k < SP_LANES; k++) {
-            high[k] = sums[k] > high[k] ? sums[k] : high[k];
-            low[k] = sums[k] < low[k] ? sums[k] : low[k];
+    for (int k = 0; k < SP_LANES; k++) {
+        float top = values[0][k], bottom = top;
+        for (int c = 1; c < SP_PANEL; c++) {
+            top = values[c][k] > top ? values[c][k] : top;
+            bottom = values[c][k] < bottom ? values[c][k] : bottom;
         }
+        high[k] = top > high[k] ? top : high[k];
+        low[k] = bottom < low[k] ? bottom : low[k];
+    }
 }
 
 /* sums[c][k] += sum_i panel[i][c] vectors[i][k]. Waiting for the next panel would take as long
@@ -41,29 +69,13 @@ static inline void sp_add_panel(ptrdiff_t n, const float *panel, ptrdiff_t row_g
                                 ptrdiff_t column_gap, const float *vectors, float *sums,
                                 sp_ahead *next) {
     sp_ahead ahead = *next;
-#if defined(__GNUC__)
-    /* Compilers keep these sums in registers only when told that they are vectors. */
-    typedef float half __attribute__((vector_size(2 * SP_LANES), aligned(4), may_alias));
-    half low[SP_PANEL] = {{0}}, high[SP_PANEL] = {{0}};
+    sp_floats local[SP_PANEL][SP_PIECES] = {{{0}}};
     for (ptrdiff_t i = 0; i < n; i++, panel += row_gap) {
-        const half *row = (const half *)vectors + 2 * i, first = row[0], second = row[1];
-        for (int c = 0; c < SP_PANEL; c++) {
-            low[c] += panel[c * column_gap] * first;
-            high[c] += panel[c * column_gap] * second;
-        }
+        sp_add_outer(panel, column_gap, vectors + SP_LANES * i, local);
         sp_prefetch_line(&ahead);
     }
-    for (int c = 0; c < SP_PANEL; c++) {
-        ((half *)sums)[2 * c] += low[c];
-        ((half *)sums)[2 * c + 1] += high[c];
-    }
-#else
-    float local[SP_PANEL * SP_LANES] = {0};
-    for (ptrdiff_t i = 0; i < n; i++, panel += row_gap)
-        for (int c = 0; c < SP_PANEL; c++)
-            sp_add_lanes(panel[c * column_gap], vectors + SP_LANES * i, local + SP_LANES * c);
-    for (int k = 0; k < SP_PANEL * SP_LANES; k++) sums[k] += local[k];
-#endif
+    for (int c = 0; c < SP_PANEL; c++)
+        for (int k = 0; k < SP_PIECES; k++) ((sp_floats *)sums)[c * SP_PIECES + k] += local[c][k];
     *next = ahead;
 }
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from cython cimport floating
 from libc.float cimport FLT_MAX
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from .simd cimport vectorised
+from .simd cimport prefetch, vectorised
 
 
 cdef extern from "products.h" nogil:
@@ -26,7 +26,9 @@ cdef extern from "products.h" nogil:
         Py_ssize_t done
 
     void add_lanes "sp_add_lanes"(float a, const float* x, float* sums) noexcept
-    void widen_range "sp_widen_range"(const float* sums, float* high, float* low) noexcept
+    void widen_range "sp_widen_range"(
+        Py_ssize_t rank, const float* loadings, const float* vectors, float* high, float* low
+    ) noexcept
     void add_panel "sp_add_panel"(
         Py_ssize_t n, const float* panel, Py_ssize_t row_gap, Py_ssize_t column_gap,
         const float* vectors, float* sums, Ahead* ahead,
@@ -181,21 +183,20 @@ cdef vectorised bound_products(
     const float* loadings, Py_ssize_t count, const float* scores, Py_ssize_t rank, Py_ssize_t p,
     float* block, float* out,
 ) noexcept nogil:
-    cdef float sums[PANEL * LANES]
     cdef float found[2][LANES]
-    cdef Ahead idle = Ahead(NULL, 0, 0, 0, 0)
     cdef Py_ssize_t j = 0, b, c, k, panel, width
     while j < p:
         width = min(p - j, <Py_ssize_t> LANES)
         for k in range(LANES):
             found[0][k], found[1][k] = -FLT_MAX, FLT_MAX
         for b in range(rank):
-            for k in range(width):
-                block[b * LANES + k] = scores[b * p + j + k]
+            prefetch(scores + b * p + min(j + 2 * LANES, p - 1))
+            if width == LANES:  # a copy of fixed length needs no call
+                memcpy(block + b * LANES, scores + b * p + j, LANES * sizeof(float))
+            else:
+                memcpy(block + b * LANES, scores + b * p + j, width * sizeof(float))
         for panel in range(count // PANEL):
-            memset(sums, 0, sizeof(sums))
-            add_panel(rank, loadings + panel * PANEL * rank, 1, rank, block, sums, &idle)
-            widen_range(sums, found[0], found[1])
+            widen_range(rank, loadings + panel * PANEL * rank, block, found[0], found[1])
         for c in range(2):
             for k in range(width):
                 out[c * p + j + k] = found[c][k]

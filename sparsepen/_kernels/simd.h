@@ -57,6 +57,19 @@ static inline void sp_axpy4(ptrdiff_t n, const double *a, const double *x0, cons
         y[i] += (a0 * x0[i] + a1 * x1[i]) + (a2 * x2[i] + a3 * x3[i]);
 }
 
+/* y_k += sum_r a[r][k] x_r for three vectors x_r, and four y_k that are `stride` apart. */
+static inline void sp_axpy3x4(ptrdiff_t n, const double *a, const double *x0, const double *x1,
+                              const double *x2, double *y, ptrdiff_t stride) {
+    double c[12];
+    for (int k = 0; k < 12; k++) c[k] = a[k];
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double u = x0[i], v = x1[i], w = x2[i];
+        for (int k = 0; k < 4; k++)
+            y[k * stride + i] = y[k * stride + i] + c[k] * u + c[4 + k] * v + c[8 + k] * w;
+    }
+}
+
 /* A Givens rotation of (x, y) that writes its first result to out. */
 static inline void sp_rotate(ptrdiff_t n, double c, double s, const double *x, double *y,
                              double *out) {

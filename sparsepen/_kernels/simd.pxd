@@ -12,6 +12,10 @@ cdef extern from "simd.h" nogil:
         Py_ssize_t n, const double* a,
         const double* x0, const double* x1, const double* x2, const double* x3, double* y,
     ) noexcept
+    void axpy3x4 "sp_axpy3x4"(
+        Py_ssize_t n, const double* a, const double* x0, const double* x1, const double* x2,
+        double* y, Py_ssize_t stride,
+    ) noexcept
     void rotate "sp_rotate"(
         Py_ssize_t n, double c, double s, const double* x, double* y, double* out
     ) noexcept

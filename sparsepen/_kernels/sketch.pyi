@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._typing import Floats, Singles
+from sparsepen._typing import Floats, Indices, Singles
 
 ROW_STEP: int
 VECTOR_GROUP: int
@@ -17,5 +17,9 @@ def fill(
     out: NDArray[np.int16],
 ) -> None: ...
 def multiply(
-    rows: NDArray[np.int16], unit: float, vectors: NDArray[np.int16], out: Singles
+    rows: NDArray[np.int16],
+    chosen: Indices | None,
+    unit: float,
+    vectors: NDArray[np.int16],
+    out: Singles,
 ) -> None: ...

@@ -97,26 +97,35 @@ def fill(
             fill_by_row(&x[0, 0], x.strides[0] // size, job)
 
 
+cdef inline const int16_t* row_at(
+    const int16_t* rows, const Py_ssize_t* chosen, Py_ssize_t n, Py_ssize_t j
+) noexcept nogil:
+    return rows + n * (j if chosen == NULL else chosen[j])
+
+
 cdef vectorised multiply_rows(
-    Py_ssize_t n, Py_ssize_t p, const int16_t* rows, float unit, Py_ssize_t count,
-    const int16_t* vectors, float* out, Py_ssize_t stride,
+    Py_ssize_t n, Py_ssize_t p, const int16_t* rows, const Py_ssize_t* chosen, float unit,
+    Py_ssize_t count, const int16_t* vectors, float* out, Py_ssize_t stride,
 ) noexcept nogil:
     cdef int32_t sums[2 * GROUP]
-    cdef Py_ssize_t first = 0, group, pair, j, other, k, _
-    cdef Py_ssize_t groups = count // GROUP, lines = (n + 16 * groups - 1) // (16 * groups)
-    cdef Py_ssize_t ahead
+    cdef Py_ssize_t first = 0, group, pair, j, other, k, line, lines = (n + 31) // 32
+    cdef Py_ssize_t groups = count // GROUP, share = (lines + groups - 1) // groups
+    cdef const int16_t* ahead
     cdef float* scores
     while first < p:
-        ahead = (first + 2 * BLOCK) * n
         for group in range(groups):
             for pair in range((min(p - first, <Py_ssize_t> BLOCK) + 1) // 2):
-                # A later block arrives bit by bit during this one's arithmetic.
-                for _ in range(min(lines, (p * n - ahead) // 32)):
-                    prefetch(rows + ahead)
-                    ahead += 32
                 j = first + 2 * pair
                 other = min(j + 1, p - 1)
-                dot_pair(n, rows + j * n, rows + other * n, vectors + group * GROUP * n, sums)
+                # A later block arrives bit by bit during this one's arithmetic.
+                for k in range(j + 2 * BLOCK, min(j + 2 * BLOCK + 2, p)):
+                    ahead = row_at(rows, chosen, n, k)
+                    for line in range(group * share, min(group * share + share, lines)):
+                        prefetch(ahead + 32 * line)
+                dot_pair(
+                    n, row_at(rows, chosen, n, j), row_at(rows, chosen, n, other),
+                    vectors + group * GROUP * n, sums,
+                )
                 for k in range(GROUP):
                     scores = out + (group * GROUP + k) * stride
                     scores[j] = unit * <float> sums[k]
@@ -125,12 +134,18 @@ cdef vectorised multiply_rows(
 
 
 def multiply(
-    const int16_t[:, ::1] rows, float unit, const int16_t[:, ::1] vectors,
-    float[:, :] out,
+    const int16_t[:, ::1] rows, const Py_ssize_t[::1] chosen, float unit,
+    const int16_t[:, ::1] vectors, float[:, :] out,
 ):
-    """out[k, j] = unit rows[j] . vectors[k], for a multiple of VECTOR_GROUP vectors."""
+    """out[k, j] = unit rows[chosen[j]] . vectors[k], for a multiple of VECTOR_GROUP vectors.
+
+    With None for `chosen`, the rows are taken in order.
+    """
+    cdef const Py_ssize_t* indices = NULL
+    if chosen is not None:
+        indices = &chosen[0]
     with nogil:
         multiply_rows(
-            rows.shape[1], rows.shape[0], &rows[0, 0], unit, vectors.shape[0],
+            rows.shape[1], out.shape[1], &rows[0, 0], indices, unit, vectors.shape[0],
             &vectors[0, 0], &out[0, 0], out.strides[0] // sizeof(float),
         )

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sparsepen._kernels import fitted
 from sparsepen._kernels.hessian import ColumnHessian
 from sparsepen._matrices.base import MAX_CALL_WORK, spans
 from sparsepen._typing import Floats, Indices
@@ -13,7 +14,6 @@ from sparsepen._typing import Floats, Indices
 # solver then takes the same steps for both, and so reaches the same local minimum.
 SMALL_GRAM = 600
 LARGEST_GRAM = 8192  # 512 MB
-ALIKE = 64  # solutions whose fitted values are computed together
 
 
 class Columns(ABC):
@@ -58,14 +58,11 @@ class DenseColumns(Columns):
 
     def combine(self, coef: Floats) -> Floats:
         """See `Columns`."""
-        if coef.ndim == 2 and len(coef) > ALIKE and len(self) > 2 * ALIKE:
-            # Neighbouring solutions share most of their supports, which the whole lot does not.
-            return np.concatenate([self.combine(coef[rows]) for rows in spans(len(coef), ALIKE)])
-        used = coef.any(axis=0) if coef.ndim == 2 else coef != 0
-        # Copying the columns in use pays if they are few, or if there are many rows.
-        if used.sum() < len(self) * (0.5 if coef.size >= 16 * len(self) else 0.2):
-            return coef[..., used] @ self.values[used]
-        return coef @ self.values
+        rows, n = np.ascontiguousarray(np.atleast_2d(coef)), self.values.shape[1]
+        out = np.zeros((len(rows), n))
+        for part in spans(len(rows), int(MAX_CALL_WORK / (self.values.size + 1))):
+            fitted.add(rows[part], self.values, out[part])
+        return out.reshape(*coef.shape[:-1], n)
 
     def correlate(self, vectors: Floats) -> Floats:
         """See `Columns`."""

@@ -37,14 +37,15 @@ class Sketch:
         # Each side's rounding error has a norm of at most half the root of n.
         self.precision = 1.01 * np.sqrt(n) / NORM
 
-    def scores(self, vectors: Floats, features: Indices | slice = slice(None)) -> Singles:
+    def scores(self, vectors: Floats, features: Indices | None = None) -> Singles:
         """The weighted inner products with each row of `vectors`, whose norms are at most 1."""
-        rows, (count, n) = self.rows[features], vectors.shape
+        rows, (count, n) = self.rows, vectors.shape
         rounded = aligned_zeros((_round_up(count, sketch.VECTOR_GROUP), rows.shape[1]), np.int16)
         np.rint(vectors * (NORM * self.roots), out=rounded[:count, :n], casting="unsafe")
-        out = np.empty((len(rounded), len(rows)), np.float32)
-        for part in spans(len(rows), int(MAX_CALL_WORK / rounded.size)):
-            sketch.multiply(rows[part], NORM**-2, rounded, out[:, part])
+        out = np.empty((len(rounded), len(rows if features is None else features)), np.float32)
+        for part in spans(out.shape[1], int(MAX_CALL_WORK / rounded.size)):
+            source, chosen = (rows[part], None) if features is None else (rows, features[part])
+            sketch.multiply(source, chosen, NORM**-2, rounded, out[:, part])
         return out[:count]
 
 

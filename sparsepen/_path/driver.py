@@ -17,9 +17,9 @@ from sparsepen._typing import Floats, Indices
 
 LEAD = 32  # the most rungs that any track may be ahead of the last one recorded by all
 WATCHED_LEAD = 4  # the same where no pass is needed, but the path may end or shows its progress
-ALLOWANCE = 256  # solutions that share a pass, besides the tracks' batches
+ALLOWANCE = 192  # solutions that share a pass, besides the tracks' batches
 # A feature whose pressure is within these may join before it has to.
-NEAREST, FURTHEST = 0.8, 0.5
+NEAREST, FURTHEST = 0.85, 0.5
 
 
 class Driver:
@@ -76,7 +76,10 @@ class Driver:
             count = 0 if attempt is None else len(attempt.rungs)
             holds = np.ones(count, bool)
             if verdict is not None and attempt is not None:
-                inside, holds = attempt.solutions.report[:, VIOLATION], verdict.holds[first:][:count]
+                inside, holds = (
+                    attempt.solutions.report[:, VIOLATION],
+                    verdict.holds[first:][:count],
+                )
                 np.maximum(inside, verdict.violation[first:][:count], out=inside)
             track.review(attempt, holds, self.limits)
             first += count

@@ -7,7 +7,7 @@ from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._typing import Floats, Indices, Mask
 
 RESERVE = 64  # idle features that even the smallest working set has room for
-IDLE_SHARE = 0.8  # and more of them for each one in use
+IDLE_SHARE = 0.7  # and more of them for each one in use
 SENIORITY = 0.03  # the extra pressure that it takes to displace a member
 
 

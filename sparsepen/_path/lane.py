@@ -12,7 +12,10 @@ from sparsepen._path.ladder import RIDGE, STRENGTH
 from sparsepen._path.solutions import INTERCEPT, LOSS, Solutions, widened
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.piecewise import L1
 from sparsepen._typing import Floats, Indices
+
+LASSO = L1()
 
 
 class Lane:
@@ -61,9 +64,13 @@ class Lane:
         """Solve at each rung in turn. `weights` replace the factors, except in the ridge term."""
         return self._descend(penalty, rungs, weights, self.tol, self.max_rounds)
 
-    def violation_under(self, weights: Floats) -> float:
-        """The worst violation at the last solution, had it been for these weights."""
-        return self.kernel.violation_under(weights)
+    def solve_lasso(self, rung: Floats, weights: Floats, coef: Floats, report: Floats) -> None:
+        """`solve` for the lasso at one rung, into the rows given."""
+        self.kernel.solve(LASSO._code, rung, weights, self.tol, self.max_rounds, coef, report)
+
+    def violation_under(self, weights: Floats, frees_support: bool, enough: float) -> float:
+        """The last lasso's worst violation under other weights, or any that is above `enough`."""
+        return self.kernel.violation_under(weights, frees_support, enough)
 
     def cost(
         self, penalty: Penalty, rung: Floats, coef: Floats, weights: Floats | None = None
@@ -72,7 +79,12 @@ class Lane:
         strengths = rung[0, STRENGTH] * (self.factor if weights is None else weights)
         values = np.empty(len(coef))
         maps.value(penalty._code, coef, strengths, values)
-        return float(values.sum() + rung[0, RIDGE] * (self.factor @ (coef * coef)) / 2)
+        return float(values.sum()) + self.ridge_cost(rung, coef)
+
+    def ridge_cost(self, rung: Floats, coef: Floats) -> float:
+        """The ridge term alone."""
+        ridge = rung[0, RIDGE]
+        return float(ridge * (self.factor @ (coef * coef)) / 2) if ridge else 0.0
 
     def _descend(
         self, penalty: Penalty, rungs: Floats, weights: Floats | None, tol: float, max_rounds: int
@@ -85,7 +97,8 @@ class Lane:
     def residuals(self, solutions: Solutions) -> Floats:
         """Y less each solution's fitted values."""
         assert isinstance(self.design, RowDesign)
-        return self.design.response - self.working_set.columns.combine(solutions.coef)
+        fitted = self.working_set.columns.combine(solutions.coef)
+        return np.subtract(self.design.response, fitted, out=fitted)
 
     def null_scores(self) -> Floats:
         """Every feature's score in the model without features."""

@@ -10,11 +10,19 @@ from sparsepen._families import Family
 from sparsepen._interrupt import checkpoint
 from sparsepen._path.features import LOWER, UPPER
 from sparsepen._path.ladder import RIDGE, SCALE, STRENGTH
-from sparsepen._path.lane import Lane
-from sparsepen._path.solutions import CAN_JUMP, COST, INTERCEPT, LOSS, ROUNDS, VIOLATION, Solutions, widened
+from sparsepen._path.lane import LASSO, Lane
+from sparsepen._path.solutions import (
+    CAN_JUMP,
+    COST,
+    INTERCEPT,
+    LOSS,
+    ROUNDS,
+    VIOLATION,
+    Solutions,
+    widened,
+)
 from sparsepen._path.working_set import NONE, WorkingSet
 from sparsepen._penalties.base import Penalty
-from sparsepen._penalties.piecewise import L1
 from sparsepen._typing import Floats, Indices
 
 INNER_ROUNDS = 30
@@ -106,6 +114,10 @@ class NewtonLane(Lane):
             trail = [*trail[-1:], self.point]
         return Solutions.stack(solved)
 
+    def solve_lasso(self, rung: Floats, weights: Floats, coef: Floats, report: Floats) -> None:
+        """See `Lane`."""
+        coef[:], report[:] = self._converge(LASSO, rung, weights)
+
     def _extrapolate(self, penalty: Penalty, rungs: Floats, weights: Floats, before: Point) -> None:
         """Carry on in the direction of the last two solutions, if that lowers the objective."""
         point, (first, second, third) = self.point, rungs[:, STRENGTH] + rungs[:, RIDGE]
@@ -158,7 +170,7 @@ class NewtonLane(Lane):
             self._load()
             slopes = np.minimum(penalty.derivative(point.coef, rung[0, STRENGTH] * weights), 1e200)
             unit_rung = np.array([[1.0, rung[0, RIDGE], rung[0, SCALE]]])
-            goal = self._descend(L1(), unit_rung, slopes, tol, INNER_ROUNDS).coef[0]
+            goal = self._descend(LASSO, unit_rung, slopes, tol, INNER_ROUNDS).coef[0]
             reached = self._search(penalty, rung, weights, cost, goal, 50)
         return point.loss + cost if reached is None else reached
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsepen._interrupt import checkpoint
-from sparsepen._path.ladder import RIDGE, SCALE, STRENGTH, Rungs
+from sparsepen._path.ladder import Rungs
 from sparsepen._path.lane import Lane
 from sparsepen._path.rules import Rule
 from sparsepen._path.solutions import (
@@ -20,33 +20,29 @@ from sparsepen._path.solutions import (
 )
 from sparsepen._path.track import Attempt, Limits, Track
 from sparsepen._penalties.base import Penalty
-from sparsepen._penalties.piecewise import L1
 from sparsepen._typing import Floats, Mask
 
-LASSO = L1()
 # Iteration i at one lambda is closer to iteration i at the last than to iteration i - 1 at this
 # one. So the first few iterations each have a lane, and with it a factor, of their own.
-LANES = 3
+LANES = 6
 # Iterations at one lambda between checks, until it has had as many. A failure wastes the rest.
-STRETCH = 32
+STRETCH = 48
 
 
 class Run(NamedTuple):
     """The state at one lambda after its last checked iterate."""
 
-    count: int
+    n_iter: int
     iterate: Solutions
-    weights: Floats  # for the next lasso
-    touched: Mask  # where they differ from those of a feature that was never in the model
+    shifts: Floats  # the next weights, less those of features that were never in the model
     is_finished: bool
 
 
 class Stretch(NamedTuple):
-    """Consecutive iterates at one lambda, each with the weights that it leads to."""
+    """Consecutive iterates at one lambda, which await their check."""
 
     rung: int
-    iterates: list[Solutions]
-    weights: list[Floats]
+    weights: list[Floats]  # those that each leads to
     resting: Floats  # the weights of features that were never in the model
     is_finished: bool
 
@@ -86,25 +82,27 @@ class ReweightedTrack(Track):
 
     def attempt(self, horizon: int, allowance: int) -> Attempt | None:
         """See `Track`."""
-        batch, waiting = self.batch(horizon), list(self.runs.items())
+        batch, self.stretches = self.batch(horizon), []
+        waiting = [(k, run) for k, run in self.runs.items() if not run.is_finished]
+        if not batch and not waiting:
+            return None
+        room = Solutions.empty(len(batch) + (allowance if waiting else 0), len(self.lane.factor))
         if batch:
             self.lane.restart(self.base)
-        self.stretches = [self._iterate(k, None, 1) for k in batch]
-        self.n_scouts = len(batch)
+        count = self.n_scouts = len(batch)
+        for row, k in enumerate(batch):
+            self.stretches.append(self._iterate(k, None, room.row(row)))
+        patience = allowance if self.lane.working_set.is_complete else STRETCH
         for k, run in waiting:
-            if allowance and not run.is_finished:
-                patience = allowance if self.lane.working_set.is_complete else STRETCH
-                stretch = self._iterate(k, run, min(max(patience, run.count), allowance))
-                self.stretches.append(stretch)
-                allowance -= len(stretch.iterates)
-        if not self.stretches:
-            return None
-        lengths = [len(stretch.iterates) for stretch in self.stretches]
+            if count < len(room.coef):
+                rows = room.rows(slice(count, count + max(patience, run.n_iter)))
+                self.stretches.append(self._iterate(k, run, rows))
+                count += len(self.stretches[-1].weights)
+        lengths = [len(stretch.weights) for stretch in self.stretches]
         rungs = np.array([stretch.rung for stretch in self.stretches]).repeat(lengths)
         chained = np.diff(rungs, prepend=-1) == 0
         chained[1 : len(batch)] = True
-        iterates = [iterate for stretch in self.stretches for iterate in stretch.iterates]
-        return Attempt(Solutions.stack(iterates), rungs, chained)
+        return Attempt(room.rows(slice(count)), rungs, chained)
 
     def review(self, attempt: Attempt | None, holds: Mask, limits: Limits) -> None:
         """See `Track`."""
@@ -113,21 +111,18 @@ class ReweightedTrack(Track):
         if self.n_scouts:
             self._move_front(attempt.solutions.rows(slice(holds[: self.n_scouts].sum())))
         first = 0
-        for k, iterates, weights, resting, is_finished in self.stretches:
-            if count := np.count_nonzero(holds[first : first + len(iterates)]):
+        for k, weights, resting, is_finished in self.stretches:
+            if count := int(holds[first : first + len(weights)].sum()):
                 self.runs[k] = Run(
-                    count + (self.runs[k].count if k in self.runs else 0),
+                    count + (self.runs[k].n_iter if k in self.runs else 0),
                     attempt.solutions.row(first + count - 1),
-                    weights[count - 1],
-                    weights[count - 1] != resting,
-                    is_finished and count == len(iterates),
+                    weights[count - 1] - resting,
+                    is_finished and count == len(weights),
                 )
-            first += len(iterates)
+            first += len(weights)
         answers, size = list[Solutions](), len(self.lane.factor)
         while (k := self.done + len(answers)) < self.front and self.runs[k].is_finished:
-            run = self.runs.pop(k)
-            answers.append(run.iterate.widened(size))
-            self.weights = run.weights
+            answers.append(self.runs.pop(k).iterate.widened(size))
         if answers:
             self.keep(Solutions.stack(answers), limits)
 
@@ -135,50 +130,55 @@ class ReweightedTrack(Track):
         """See `Track`."""
         yield from super().held()
         for run in self.runs.values():
-            yield run.iterate.coef[0] + 0 if run.is_finished else np.abs(run.iterate.coef[0]) + run.touched
+            yield run.iterate.coef[0]
+            if not run.is_finished:
+                yield run.shifts
 
-    def _iterate(self, k: int, run: Run | None, limit: int) -> Stretch:
-        """Go on with the run at rung k, or begin it, for at most `limit` iterations."""
+    def _iterate(self, k: int, run: Run | None, room: Solutions) -> Stretch:
+        """Go on with the run at rung k, or begin it, until it ends or has filled `room`."""
         rung = self.rungs.table[k : k + 1]
-        rule = self.rule(self.penalty, rung[0, STRENGTH] * self.lane.factor)
-        weights = rule.first_weights
-        unit_rung = np.array([[1.0, rung[0, RIDGE], rung[0, SCALE]]])
+        strength, ridge, scale = rung[0].tolist()
+        rule = self.rule(self.penalty, strength * self.lane.factor)
+        unit_rung, tolerance = np.array([[1.0, ridge, scale]]), self.tol * scale
+        weights = resting = rule.first_weights
         if not self.rungs.requested[k]:  # only a warm start for the next lasso
-            return Stretch(k, [self.lane.solve(LASSO, unit_rung, weights)], [weights], weights, True)
-        resting = weights
+            self.lane.solve_lasso(unit_rung, weights, *room)
+            return Stretch(k, [weights], resting, True)
         if self.start_weights is not None:
             weights = self.start_weights[self.lane.working_set.members]
             resting = rule.update(weights, np.zeros(len(weights)))
-        first = 0
+        first, lane = 0, self.lane
         if run is not None:
-            first, size = run.count, len(weights)
-            weights = np.where(widened(run.touched, size), widened(run.weights, size), resting)
-            if self._lane_for(first) is self._lane_for(first - 1):
-                self._lane_for(first).restart(run.iterate)
+            first, lane = run.n_iter, self._lane_for(run.n_iter)
+            weights = resting + widened(run.shifts, len(resting))
+            if lane is self._lane_for(first - 1):
+                lane.restart(run.iterate)
         del self.history[first:]
 
-        iterates, updates, tolerance = [], [], self.tol * rung[0, SCALE]
-        for iteration in range(first, first + limit):
-            lane = self._lane_for(iteration)
-            iterates.append(solution := lane.solve(LASSO, unit_rung, weights))
-            sizes, report = np.abs(solution.coef[0]), solution.report[0]
+        updates = []
+        for iteration, (coef, report) in enumerate(zip(*room, strict=True), first):
+            if iteration < len(self.lanes):
+                lane = self.lanes[iteration]
+            lane.solve_lasso(unit_rung, weights, coef, report)
             if self.traced:
-                ridge = rung[0, RIDGE] * float(lane.factor @ sizes**2) / 2
-                self.history.append(report[LOSS] + ridge + rule.cost(weights, sizes))
-            used, weights = weights, rule.update(weights, sizes)
+                cost = lane.ridge_cost(rung, coef) + rule.cost(weights, coef)
+                self.history.append(report[LOSS] + cost)
+            used, weights = weights, rule.update(weights, coef)
             updates.append(weights)
-            violation = lane.violation_under(rule.limit(weights, sizes))
+            violation = lane.violation_under(weights, rule.frees_support, tolerance)
             if violation <= tolerance or iteration + 1 == self.max_iter:
                 break
             if iteration % 8 == 7:
                 checkpoint()
-                if np.array_equal(weights, used):  # the inner solver has met rounding error
+                if not np.count_nonzero(weights != used):  # the inner solver has met rounding error
                     break
         else:
-            return Stretch(k, iterates, updates, resting, False)
-        report[COST] = lane.cost(self.penalty, rung, solution.coef[0])
+            return Stretch(k, updates, resting, False)
+        if not violation <= tolerance:
+            violation = lane.violation_under(weights, rule.frees_support, np.inf)
+        self.weights, report[COST] = weights, lane.cost(self.penalty, rung, coef)
         report[VIOLATION], report[ROUNDS], report[CAN_JUMP] = violation, iteration + 1, False
-        return Stretch(k, iterates, updates, resting, True)
+        return Stretch(k, updates, resting, True)
 
     def _lane_for(self, iteration: int) -> Lane:
         return self.lanes[min(iteration, len(self.lanes) - 1)]

@@ -3,87 +3,120 @@
 import numpy as np
 
 from sparsepen._design.design import RowDesign
-from sparsepen._kernels import products
+from sparsepen._kernels import outline, products
+from sparsepen._kernels.sketch import VECTOR_GROUP
 from sparsepen._matrices.sketch import MOST_ROWS
 from sparsepen._typing import Floats, Indices, Mask, Singles
 
-SAMPLE = 48  # vectors whose principal axes are taken at a time
+# Errors, as shares of the score needed to enter: of a chord, and of the basis at each look.
+DRIFT, COARSE, FINE = 0.05, 0.4, 0.14
 # From this many features on, a basis for even a few vectors costs less than it saves.
 MANY_FEATURES = 8192
-FEW_VECTORS = 4
+EPSILON = float(np.finfo(np.float32).eps)
 
 
 class RoughScores:
-    """Scores of columns of norm 1 for the rows of `vectors`, with an error of about `allowed`.
+    """Scores of columns of norm 1 for the rows of ``scales[:, None] * residuals / size``.
+
+    A score is linear in the residual, so it is extreme at a corner of the track that they trace.
+    The corners are written in their principal axes. The leading axes clear most features, and only
+    the others are scored on the rest. Errors are sized for a score of `needed`, before division.
 
     Attributes
     ----------
-    high, low : ndarray
-        Each feature's extreme scores.
-    error : ndarray
-        A bound on each feature's error in those.
-    kept : ndarray
-        The rows that are scored. Each stands for the rows after it that are in the same `group`
-        and have barely moved.
+    is_corner : ndarray
+        The rows that are scored. Each other row is near the chord between those either side.
     """
 
-    def __init__(self, design: RowDesign, vectors: Floats, allowed: float) -> None:
-        self.design, self.kept = design, np.ones(len(vectors), bool)
-        self.loadings: Singles | None = None
+    def __init__(self, design: RowDesign, residuals: Floats, scales: Floats, needed: float) -> None:
+        self.design, roots = design, np.sqrt(design.weights)
+        self.per_root = np.divide(1, roots, out=np.zeros(len(roots)), where=roots > 0)
         # Shape alone decides, so that every storage of X leads to the same working sets.
-        is_wide = design.n_features >= MANY_FEATURES and len(design.weights) <= MOST_ROWS
-        if len(vectors) <= (FEW_VECTORS if is_wide else products.N_LANES):
-            self.scores, self.error = design.rough_scores(vectors), design.roughness
-            self.high, self.low = self.scores.max(axis=0), self.scores.min(axis=0)
-            return
-        self.kept, self.drift = _thin(vectors, design.weights, allowed / 4)
-        self.vectors = vectors[self.kept]
-        loadings, basis, missed = _compress(self.vectors, design.weights, allowed - self.drift)
-        self.loadings, self.scores = loadings.astype(np.float32), design.rough_scores(basis)
-        self.high, self.low = products.extremes(self.loadings, self.scores)
-        # Each basis vector's scores are rough, and so is their sum in single precision.
-        rounding = design.roughness + (len(basis) + 2) * float(np.finfo(np.float32).eps)
-        self.error = missed + self.drift + np.abs(loadings).sum(axis=1).max() * rounding
+        is_wide = design.n_features >= MANY_FEATURES and len(roots) <= MOST_ROWS
+        few = VECTOR_GROUP if is_wide else products.N_LANES
+        allowed = DRIFT * needed if len(residuals) > few else 0.0
+        corners, self.is_corner, drift = outline.corners(residuals, scales, roots, allowed)
+        before = self.is_corner.cumsum() - 1
+        self.ends = np.array([before, before + ~self.is_corner])
+        # Unit size keeps single precision within its range.
+        self.size = float(np.sqrt(np.einsum("ki,ki->k", corners, corners).max())) or 1.0
+        corners /= self.size
+        self.corners, self.drift = corners, drift / self.size
+        self.loadings: Singles | None = None
+        self.basis, self.ranks = corners, [len(corners)]
+        if len(corners) > few:
+            self._find_axes(needed / self.size)
+        # Only a sketch can be read again for some features at little cost.
+        first = self.basis if design.sketch is None else self.basis[: self.ranks[0]]
+        self.scores = design.rough_scores(first * self.per_root)
 
-    def of(self, features: Indices) -> tuple[Singles, Floats]:
-        """A closer look at some features: their scores at the kept rows, and their errors."""
+    def _find_axes(self, needed: float) -> None:
+        corners = self.corners
+        coordinates, left = outline.low_rank(corners @ corners.T, FINE * needed, VECTOR_GROUP)
+        if coordinates.size == 0:
+            return
+        # Pivoting alone takes about a third more vectors than the principal axes of its span.
+        coordinates = coordinates @ np.linalg.eigh(coordinates.T @ coordinates)[1][:, ::-1]
+        beyond = ((coordinates[:, ::-1] ** 2).cumsum(axis=1) + left[:, None]).max(axis=0)
+        counts = (int((beyond > (share * needed) ** 2).sum()) for share in (COARSE, FINE))
+        groups = {max(-(-count // VECTOR_GROUP), 1) for count in counts}
+        self.ranks = sorted({min(VECTOR_GROUP * count, len(beyond)) for count in groups})
+        coordinates = coordinates[:, : self.ranks[-1]]
+        basis = coordinates.T @ corners
+        basis /= np.sqrt(np.einsum("ki,ki->k", basis, basis))[:, None]
+        loadings = np.linalg.solve(basis @ basis.T, basis @ corners.T).T
+        self.basis, self.loadings = basis, loadings.astype(np.float32)
+
+    def first_look(self) -> tuple[Singles, Singles, Floats]:
+        """Every feature's highest and lowest score, and a bound on their error."""
+        return self._extremes(self.scores[: self.ranks[0]], slice(None))
+
+    def second_look(self, features: Indices) -> tuple[Singles, Singles, Floats]:
+        """The same for some features, with less error. It needs a second rank."""
+        scores, sketch = self.scores.take(features, axis=1), self.design.sketch
+        if sketch is not None:
+            rest = sketch.scores(self.basis[len(scores) :] * self.per_root, features)
+            scores = np.concatenate([scores, rest])
+        return self._extremes(scores, features)
+
+    def at_corners(self, features: Indices) -> tuple[Singles, Floats]:
+        """The closest look at some features: their scores, and a bound on the error at any row."""
         design = self.design
         if self.loadings is None:
-            return self.scores[:, features], self.error[features]
-        if design.sketch is None or len(features) == 0:
-            return self.loadings @ self.scores[:, features], self.error[features]
-        error = self.drift + design.roughness[features]
-        return design.sketch.scores(self.vectors, features), error
+            scores = self.scores.take(features, axis=1)
+        elif design.sketch is not None:
+            scores = design.sketch.scores(self.corners * self.per_root, features)
+        else:
+            scores = self.loadings @ self.scores.take(features, axis=1)
+            return scores, self._error(self.loadings, features)
+        return scores, self.drift + design.roughness[features]
 
+    def beside(self, corners: Mask) -> Mask:
+        """The rows that are among some corners, or on a chord that ends at one."""
+        return corners[self.ends].any(axis=0)
 
-def _thin(vectors: Floats, weights: Floats, allowed: float) -> tuple[Mask, float]:
-    """Keep a row for each `allowed` of distance travelled. Also return the furthest from one."""
-    moves = np.diff(vectors, axis=0)
-    moves *= moves
-    travelled = np.concatenate([[0], np.sqrt(moves @ weights).cumsum()])
-    kept = np.concatenate([[True], np.diff(travelled // allowed) > 0])
-    return kept, float((travelled - np.maximum.accumulate(travelled * kept)).max())
+    def around(self, rows: Mask) -> Mask:
+        """The corners that are among some rows, or that end their chords."""
+        corners = np.zeros(len(self.corners), bool)
+        corners[self.ends[:, rows]] = True
+        return corners
 
+    def _extremes(
+        self, scores: Singles, features: Indices | slice
+    ) -> tuple[Singles, Singles, Floats]:
+        if self.loadings is None:
+            error = self.drift + self.design.roughness[features]
+            return scores.max(axis=0), scores.min(axis=0), error
+        loadings = np.ascontiguousarray(self.loadings[:, : len(scores)])
+        high, low = products.extremes(loadings, scores)
+        return high, low, self._error(loadings, features)
 
-def _compress(vectors: Floats, weights: Floats, allowed: float) -> tuple[Floats, Floats, float]:
-    """Write the rows of `vectors` as ``loadings @ basis``, with errors of about `allowed` at most.
-
-    Norms are weighted, and the basis vectors have norm 1. Also returns the largest error's norm.
-    """
-    remainder, loadings, basis = vectors.copy(), list[Floats](), list[Floats]()
-    errors = (remainder * remainder) @ weights
-    while not basis or (errors.max() > allowed**2 and sum(map(len, basis)) < len(vectors)):
-        unmet = np.flatnonzero(errors >= min(allowed**2, errors.max()))
-        sample = remainder[unmet[:: -(-len(unmet) // SAMPLE)]]
-        variances, axes = np.linalg.eigh((sample * weights) @ sample.T)
-        if variances[-1] <= 0:
-            return np.zeros((len(vectors), 1)), vectors[:1], float(np.sqrt(errors.max()))
-        # leftover[r] is the most that a sampled vector has along the r + 1 weakest axes.
-        leftover = (axes * axes * np.maximum(variances, 0)).cumsum(axis=1).max(axis=0)
-        kept = (leftover > (0.8 * allowed) ** 2) & (variances > 1e-10 * variances[-1])
-        kept[-1] = True
-        basis.append((axes[:, kept] / np.sqrt(variances[kept])).T @ sample)
-        loadings.append(remainder @ (basis[-1] * weights).T)
-        remainder -= loadings[-1] @ basis[-1]
-        errors = (remainder * remainder) @ weights
-    return np.hstack(loadings), np.vstack(basis), float(np.sqrt(errors.max()))
+    def _error(self, loadings: Singles, features: Indices | slice) -> Floats:
+        rank = loadings.shape[1]
+        remainder = loadings @ self.basis[:rank]
+        remainder -= self.corners
+        missed = np.sqrt(np.einsum("ki,ki->k", remainder, remainder).max())
+        # Each basis vector's scores are rough, and so is their sum in single precision.
+        reach = float(np.abs(loadings).sum(axis=1).max())
+        fixed = float(missed) + self.drift + reach * (rank + 2) * EPSILON
+        return fixed + reach * self.design.roughness[features]

@@ -1,7 +1,7 @@
 """How DC, ALM and CM choose the next weighted lasso.
 
 A rule works on one lambda. Its arrays are by slot: `strengths` is each feature's own lambda,
-`weights` are those of the last lasso, and `sizes` are the magnitudes of that lasso's solution.
+`weights` are those of the last lasso, and `coef` is that lasso's solution.
 """
 
 from abc import ABC, abstractmethod
@@ -20,10 +20,11 @@ class Rule(ABC):
     """A weight update, and the objective that it never raises."""
 
     suitable: ClassVar[str]
+    frees_support = True  # whether a fixed point's weights are 0 on its support
 
     def __init__(self, penalty: Penalty, strengths: Floats) -> None:
         self.code, self.strengths = penalty._code, strengths
-        self.first_weights = self._slope(np.zeros(len(strengths)))
+        self.first_weights = self._slope(np.zeros(len(strengths)), strengths)
 
     @staticmethod
     @abstractmethod
@@ -31,25 +32,21 @@ class Rule(ABC):
         """Whether the method is defined for this penalty."""
 
     @abstractmethod
-    def update(self, weights: Floats, sizes: Floats) -> Floats:
+    def update(self, weights: Floats, coef: Floats) -> Floats:
         """The next weights."""
 
     @abstractmethod
-    def cost(self, weights: Floats, sizes: Floats) -> float:
+    def cost(self, weights: Floats, coef: Floats) -> float:
         """The penalty term of the objective."""
 
-    def limit(self, updated: Floats, sizes: Floats) -> Floats:
-        """The weights that a fixed point with this support would have."""
-        return updated * (sizes == 0)
-
-    def _slope(self, sizes: Floats) -> Floats:
-        out = np.empty(len(sizes))
-        maps.slope(self.code, sizes, self.strengths, out)
+    def _slope(self, coef: Floats, strengths: Floats) -> Floats:
+        out = np.empty(len(coef))
+        maps.slope(self.code, coef, strengths, out)
         return out
 
-    def _value(self, sizes: Floats, strengths: Floats) -> Floats:
-        out = np.empty(len(sizes))
-        maps.value(self.code, sizes, strengths, out)
+    def _value(self, coef: Floats, strengths: Floats) -> Floats:
+        out = np.empty(len(coef))
+        maps.value(self.code, coef, strengths, out)
         return out
 
 
@@ -57,19 +54,17 @@ class DC(Rule):
     """Replace the penalty by its tangent."""
 
     suitable = "a penalty with a finite slope at 0: L1, MCP, SCAD, CappedL1 or a Bernstein penalty"
+    frees_support = False
 
     @staticmethod
     def accepts(penalty: Penalty) -> bool:
         return penalty._has_finite_slope
 
-    def update(self, weights: Floats, sizes: Floats) -> Floats:
-        return self._slope(sizes)
+    def update(self, weights: Floats, coef: Floats) -> Floats:
+        return self._slope(coef, self.strengths)
 
-    def cost(self, weights: Floats, sizes: Floats) -> float:
-        return float(self._value(sizes, self.strengths).sum())
-
-    def limit(self, updated: Floats, sizes: Floats) -> Floats:
-        return updated
+    def cost(self, weights: Floats, coef: Floats) -> float:
+        return float(self._value(coef, self.strengths).sum())
 
 
 class ALM(Rule):
@@ -81,11 +76,11 @@ class ALM(Rule):
     def accepts(penalty: Penalty) -> bool:
         return isinstance(penalty, MCP) and penalty.gamma < np.inf
 
-    def update(self, weights: Floats, sizes: Floats) -> Floats:
-        return np.maximum(weights - sizes / self.code[1], 0)
+    def update(self, weights: Floats, coef: Floats) -> Floats:
+        return self._slope(coef, weights)  # which is max(w - |b| / gamma, 0)
 
-    def cost(self, weights: Floats, sizes: Floats) -> float:
-        return float(self._value(sizes, weights).sum())
+    def cost(self, weights: Floats, coef: Floats) -> float:
+        return float(self._value(coef, weights).sum())
 
 
 class CM(Rule):
@@ -105,13 +100,12 @@ class CM(Rule):
     def accepts(penalty: Penalty) -> bool:
         return isinstance(penalty, Bernstein) and penalty.gamma != np.inf
 
-    def update(self, weights: Floats, sizes: Floats) -> Floats:
-        return np.where(
-            sizes == 0, weights, weights * np.minimum(self._slope(sizes) * self.per_slope, 1)
-        )
+    def update(self, weights: Floats, coef: Floats) -> Floats:
+        share = np.minimum(self._slope(coef, self.strengths) * self.per_slope, 1)
+        return np.where(coef == 0, weights, weights * share)
 
-    def cost(self, weights: Floats, sizes: Floats) -> float:
-        return float((weights * self.per_slope) @ self._value(sizes, self.strengths))
+    def cost(self, weights: Floats, coef: Floats) -> float:
+        return float((weights * self.per_slope) @ self._value(coef, self.strengths))
 
 
 RULES: dict[str, type[Rule]] = {"dc": DC, "alm": ALM, "cm": CM}

@@ -17,9 +17,6 @@ from sparsepen._path.rough_scores import RoughScores
 from sparsepen._penalties.base import Penalty
 from sparsepen._typing import Floats, Indices, Mask
 
-# The error allowed in a basis for the residuals, as a share of the score needed to enter.
-BASIS_ERROR = 0.2
-
 
 class Probes(NamedTuple):
     """Residuals of solutions, each with its rung and its penalty."""
@@ -29,16 +26,6 @@ class Probes(NamedTuple):
     rungs: Floats
     chained: Mask  # whether each falls with the one before it
     residuals: Floats
-
-    def rows(self, rows: Mask) -> "Probes":
-        """Select some."""
-        return Probes(
-            self.penalties,
-            self.owners[rows],
-            self.rungs[rows],
-            self.chained[rows],
-            self.residuals[rows],
-        )
 
 
 class Verdict(NamedTuple):
@@ -57,34 +44,56 @@ def screen(
     levels, gain = _entry_scores(features, probes.penalties, probes.rungs)
     if design.n_samples < len(design.weights):  # a row without weight may be fitted wildly
         probes.residuals[:, design.weights == 0] = 0
-    vectors = probes.residuals / levels[:, None]
-    # Unit size keeps single precision within its range.
-    size = np.sqrt(((vectors * vectors) @ design.weights).max()) or 1.0
-    vectors /= size
-    gains = size * gain * design.lengths
+    gains = gain * design.lengths
     typical_gain = gains[:: len(gains) // 64 + 1].mean() or gains.max()
-    rough = RoughScores(design, vectors, BASIS_ERROR / (typical_gain or 1.0))
-    pressure = _towards_room(features, rough.high, rough.low) * gains
-    doubtful = np.flatnonzero(outside & ~(pressure + rough.error * gains < 1))
+    rough = RoughScores(
+        design, np.ascontiguousarray(probes.residuals), 1 / levels, 1 / (typical_gain or 1.0)
+    )
+    gains *= rough.size
+    pressure, doubtful = _narrow(rough, features, outside, gains)
+    count = len(levels)
+    if len(doubtful) == 0:
+        return Verdict(np.ones(count, bool), np.zeros(count), doubtful, pressure)
+
+    scores, error = rough.at_corners(doubtful)
+    is_close: Any = ~(np.abs(scores) < 1 / gains[doubtful] - error)
+    (close,) = is_close.any(axis=0).nonzero()
+    doubtful, scores, error = doubtful[close], scores.take(close, axis=1), error[close]
+    is_close = is_close.take(close, axis=1)
 
     # Some features must enter whatever the error, and those probes then need no closer look.
-    (scores, error), fails = rough.of(doubtful), np.zeros(len(vectors), bool)
-    least = (scores - scores.clip(-error, error)) * (size * levels[rough.kept, None])
+    least = (scores - scores.clip(-error, error)) * (rough.size * levels[rough.is_corner, None])
     least *= design.lengths[doubtful]
-    _, wants_in = _judge(features, doubtful, probes.rows(rough.kept), least, tol)
-    fails[rough.kept] = wants_in.any(axis=1)
+    _, wants_in = _judge(features, doubtful, probes, rough.is_corner, least, tol)
+    fails, violation = np.zeros(count, bool), np.zeros(count)
+    fails[rough.is_corner] = wants_in.any(axis=1)
     must_enter: Any = wants_in.any(axis=0)
 
-    violation, still_open = np.zeros(len(vectors)), _standing(fails, probes.chained)
-    most = np.abs(scores[np.unique(rough.kept.cumsum()[still_open] - 1)]).max(axis=0, initial=0) + error
-    close = ~(most * gains[doubtful] < 1)
-    if still_open.any() and close.any():
-        rest = probes.rows(still_open)
-        exact = design.exact_scores(doubtful[close], rest.residuals)
-        violation[still_open], wants_in = _judge(features, doubtful[close], rest, exact, tol)
-        fails[still_open] = wants_in.any(axis=1)
+    is_open = _standing(fails, probes.chained) & rough.beside(is_close.any(axis=1))
+    if is_open.any():
+        (close,) = is_close[rough.around(is_open)].any(axis=0).nonzero()
+        exact = design.exact_scores(doubtful[close], probes.residuals[is_open])
+        violation[is_open], wants_in = _judge(
+            features, doubtful[close], probes, is_open, exact, tol
+        )
+        fails[is_open] = wants_in.any(axis=1)
         must_enter[close] |= wants_in.any(axis=0)
     return Verdict(_standing(fails, probes.chained), violation, doubtful[must_enter], pressure)
+
+
+def _narrow(
+    rough: RoughScores, features: Features, outside: Mask, gains: Floats
+) -> tuple[Floats, Indices]:
+    """`Verdict.pressure`, and the outside features that the basis cannot clear."""
+    high, low, error = rough.first_look()
+    pressure = _towards_room(features, slice(None), high, low) * gains
+    (doubtful,) = (outside & ~(pressure + error * gains < 1)).nonzero()
+    if len(rough.ranks) > 1 and len(doubtful):
+        high, low, error = rough.second_look(doubtful)
+        own_gains = gains[doubtful]
+        pressure[doubtful] = closer = _towards_room(features, doubtful, high, low) * own_gains
+        doubtful = doubtful[~(closer + error * own_gains < 1)]
+    return pressure, doubtful
 
 
 def _standing(fails: Mask, chained: Mask) -> Mask:
@@ -94,23 +103,22 @@ def _standing(fails: Mask, chained: Mask) -> Mask:
 
 
 def _judge(
-    features: Features, chosen: Indices, probes: Probes, scores: Floats, tol: float
+    features: Features, chosen: Indices, probes: Probes, rows: Mask, scores: Floats, tol: float
 ) -> tuple[Floats, Mask]:
-    """Each probe's worst violation among some features, and which of them must enter there."""
+    """Some probes' worst violations among some features, and which of them must enter there."""
     worst, wants_in = np.zeros(len(scores)), np.zeros(scores.shape, np.uint8)
     scores, table = np.ascontiguousarray(scores), features.entry_table(chosen)
+    owners, rungs = probes.owners[rows], probes.rungs[rows]
     for k, penalty in enumerate(probes.penalties if len(chosen) else ()):
-        own = slice(*probes.owners.searchsorted([k, k + 1]))
-        entry.judge(
-            penalty._code, table, probes.rungs[own], scores[own], tol, worst[own], wants_in[own]
-        )
+        own = slice(*owners.searchsorted([k, k + 1]))
+        entry.judge(penalty._code, table, rungs[own], scores[own], tol, worst[own], wants_in[own])
     return worst, wants_in.view(bool)
 
 
 def first_pressure(features: Features, scores: Floats, penalty: Penalty, rung: Floats) -> Floats:
     """`Verdict.pressure` for scores that are already known."""
     levels, gains = _entry_scores(features, [penalty], rung[None])
-    return _towards_room(features, scores, scores) * gains / levels[0]
+    return _towards_room(features, slice(None), scores, scores) * gains / levels[0]
 
 
 def _entry_scores(
@@ -133,8 +141,9 @@ def _entry_scores(
     return levels, gains
 
 
-def _towards_room(features: Features, high: Any, low: Any) -> Floats:
+def _towards_room(features: Features, chosen: Indices | slice, high: Any, low: Any) -> Floats:
     """The largest score in a direction that the bounds allow."""
     if features.bounds is None:
         return np.maximum(high, -low)
-    return np.maximum(high * (features.bounds[1] > 0), -low * (features.bounds[0] < 0))
+    lower, upper = (side[chosen] for side in features.bounds)
+    return np.maximum(high * (upper > 0), -low * (lower < 0))

@@ -1,0 +1,3 @@
+from sparsepen._typing import Floats
+
+def add(coef: Floats, columns: Floats, out: Floats) -> None: ...
