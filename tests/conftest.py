@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -8,3 +9,19 @@ common = {"deadline": None, "database": None, "suppress_health_check": list(Heal
 settings.register_profile("quick", max_examples=30, derandomize=True, **common)
 settings.register_profile("thorough", max_examples=1000, **common)
 settings.load_profile("quick")
+
+CRAMPED = {
+    "driver.ALLOWANCE": 7,
+    "driver.RESERVE": 2,
+    "intake.RESERVE": 2,
+    "intake.IDLE_SHARE": 0.2,
+    "reweighted_track.STRETCH": 2,
+}
+
+
+@pytest.fixture(params=[False, True], ids=["usual", "cramped"])
+def working_room(request, monkeypatch):
+    """With little room, checks often fail, slots change hands and runs are cut into pieces."""
+    if request.param:
+        for name, value in CRAMPED.items():
+            monkeypatch.setattr(f"sparsepen._path.{name}", value)

@@ -78,6 +78,26 @@ def test_each_agrees_with_a_plain_version(method, penalty, shape, seed, n_iter, 
 
 
 @capped
+@pytest.mark.usefixtures("working_room")
+@every_method
+@pytest.mark.parametrize("seed", range(2))
+def test_runs_that_are_interrupted_and_rolled_back_agree_with_a_plain_version(
+    method, penalty, seed
+):
+    X, y = standardised(SHAPES["wide"], seed)
+    slopes = np.geomspace(0.5, 0.1, 12)
+    lambdas, options = slopes / formulas.slope(penalty, 0.0, 1.0), {"tol": 1e-10, "max_iter": 12}
+    path = sp.fit_path(X, y, penalty, method=method, lambdas=lambdas, **options)
+    for fit, slope, n_iter in zip(path, slopes, path.n_iter, strict=True):
+        start = np.full(X.shape[1], slope)
+        coef, weights, history = plain_version(method, X, y, penalty, fit.lam, start, n_iter)
+        assert_allclose(fit.coef, coef, atol=1e-7)
+    last = getattr(sp, method)(X, y, penalty, lambdas[-1], **options)
+    assert_allclose(last.weights, weights, atol=1e-7)
+    assert_allclose(last.history, history, rtol=1e-7)
+
+
+@capped
 @every_method
 @given(st.data(), shapes, seeds, st.floats(0.1, 1))
 def test_the_objective_never_rises(method, penalty, data, shape, seed, lam):

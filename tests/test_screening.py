@@ -13,6 +13,7 @@ from scipy import sparse
 import sparsepen as sp
 from sparsepen._design.dataset import Dataset
 from sparsepen._design.design import RowDesign
+from sparsepen._matrices.columns import DenseColumns
 from sparsepen._path.rough_scores import RoughScores
 
 LAYOUTS = [
@@ -74,6 +75,14 @@ def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled)
     for chosen, (high, low, error) in looks:
         assert (exact[:, chosen] <= high + error).all()
         assert (exact[:, chosen] >= low - error).all()
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1, 9, 1700]), st.integers(1, 20), st.integers(1, 11))
+def test_fitted_values_that_skip_zeros_are_the_matrix_product(seed, n, size, count):
+    rng = np.random.default_rng(seed)
+    columns = rng.standard_normal((size, n))
+    coef = rng.standard_normal((count, size)) * (rng.random((count, size)) < rng.random())
+    assert_allclose(DenseColumns(columns).combine(coef), coef @ columns, atol=1e-13)
 
 
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array])

@@ -15,6 +15,7 @@ from strategies import data_options, seeds
 import sparsepen as sp
 
 GRIDS = [None, sp.Log(1), sp.Exp(alpha=5), [sp.L0(), sp.SCAD(), sp.Lq(), sp.L1()]]
+every_family = pytest.mark.parametrize("family", ["gaussian", "binomial"])
 
 
 @pytest.mark.parametrize("penalties", GRIDS, ids=str)
@@ -28,16 +29,41 @@ def test_every_cell_is_optimal(penalties, data, shape, seed):
         assert_allclose(path.residual, Audit(path, X, y, **options).residual(), atol=1e-6)
 
 
+def assert_improves_on_neighbours(surface, X, y, family):
+    """At each lambda, for the penalties that reach it."""
+    for k in range(len(surface.lambdas)):
+        for milder, fit in pairwise(path[k] for path in surface if k < len(path)):
+            start = SimpleNamespace(
+                penalty=fit.penalty,
+                lambdas=np.array([fit.lam]),
+                coef=milder.coef[None],
+                intercept=np.array([milder.intercept]),
+            )
+            assert fit.objective <= Audit(start, X, y, family=family).objective[0] + 1e-12
+
+
+@pytest.mark.usefixtures("working_room")
 @every_shape
-@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@every_family
 def test_each_cell_improves_on_its_neighbour(shape, family):
     X, y = outcome(family, *shape, correlation=0.9)
     surface = sp.fit_surface(X, y, lambdas=np.geomspace(0.4, 0.05, 20), family=family, tol=1e-6)
-    for milder, path in pairwise(surface):
-        start = SimpleNamespace(
-            penalty=path.penalty, lambdas=path.lambdas, coef=milder.coef, intercept=milder.intercept
-        )
-        assert np.all(path.objective <= Audit(start, X, y, family=family).objective + 1e-12)
+    assert_improves_on_neighbours(surface, X, y, family)
+
+
+@pytest.mark.usefixtures("working_room")
+@every_shape
+@every_family
+@pytest.mark.parametrize("max_support", [None, 8])
+def test_the_other_penalties_go_on_when_one_ends(shape, family, max_support):
+    X, y = outcome(family, *shape)
+    surface = sp.fit_surface(X, y, family=family, n_lambdas=40, max_support=max_support, tol=1e-6)
+    assert max_support is None or len({len(path) for path in surface}) > 1
+    assert_improves_on_neighbours(surface, X, y, family)
+    for path in surface:
+        assert (path.stop_reason is None) == (len(path) == 40)
+        assert path.n_nonzero.max() <= (max_support or np.inf)
+        assert Audit(path, X, y, family=family).residual().max() <= 1e-6
 
 
 @every_shape
