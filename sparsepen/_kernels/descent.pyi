@@ -26,4 +26,5 @@ class Descent:
         max_rounds: int,
         coef: Floats,
         report: Floats,
+        restarts: bool = ...,
     ) -> None: ...

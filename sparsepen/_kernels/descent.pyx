@@ -136,8 +136,14 @@ cdef class Descent:
                     self.state[2, j] += score[j] - self.p.score[j]
                     self.p.score[j] = score[j]
 
-    def solve(self, tuple code, rungs, weights, double tol, Py_ssize_t max_rounds, coef, report):
-        """Solve at each rung in turn, filling one row of `coef` and of `report` for each."""
+    def solve(
+        self, tuple code, rungs, weights, double tol, Py_ssize_t max_rounds, coef, report,
+        bint restarts=False,
+    ):
+        """Solve at each rung in turn, filling one row of `coef` and of `report` for each.
+
+        Each starts from the last solution or, with `restarts`, from what its row holds.
+        """
         cdef Py_ssize_t k, count = len(rungs), size = self.p.size
         cdef const Rung* ladder = <const Rung*> to_read(rungs, 3 * count)
         cdef Report* reports = <Report*> to_write(report, 6 * count)
@@ -146,10 +152,13 @@ cdef class Descent:
         self.p.weights = to_read(weights, size)
         with nogil:
             self.find_runs()
-            if not (self.scores_known and self.hessian.stored):
-                self.hessian.refresh(self.p.target, self.p.coef, self.p.score)
-            self.scores_known = True
+            self.scores_known &= self.hessian.stored
             for k in range(count):
+                if restarts:
+                    memcpy(self.p.coef, solutions + k * size, size * sizeof(double))
+                if restarts or not self.scores_known:
+                    self.hessian.refresh(self.p.target, self.p.coef, self.p.score)
+                self.scores_known = True
                 self.p.rung, self.p.tolerance = ladder[k], tol * ladder[k].scale
                 self.place_doors()
                 self.converge(max_rounds, reports + k)

@@ -64,6 +64,12 @@ class Lane:
         """Solve at each rung in turn. `weights` replace the factors, except in the ridge term."""
         return self._descend(penalty, rungs, weights, self.tol, self.max_rounds)
 
+    def solve_from(self, starts: Solutions, penalty: Penalty, rungs: Floats) -> Solutions:
+        """Solve at each rung from its own row of `starts`, which may be overwritten."""
+        code, weights = penalty._code, self.factor
+        self.kernel.solve(code, rungs, weights, self.tol, self.max_rounds, *starts, restarts=True)
+        return starts
+
     def solve_lasso(self, rung: Floats, weights: Floats, coef: Floats, report: Floats) -> None:
         """`solve` for the lasso at one rung, into the rows given."""
         self.kernel.solve(LASSO._code, rung, weights, self.tol, self.max_rounds, coef, report)

@@ -114,6 +114,14 @@ class NewtonLane(Lane):
             trail = [*trail[-1:], self.point]
         return Solutions.stack(solved)
 
+    def solve_from(self, starts: Solutions, penalty: Penalty, rungs: Floats) -> Solutions:
+        """See `Lane`."""
+        solved = []
+        for k in range(len(rungs)):
+            self.restart(starts.row(k))
+            solved.append(self._converge(penalty, rungs[k : k + 1], self.factor))
+        return Solutions.stack(solved)
+
     def solve_lasso(self, rung: Floats, weights: Floats, coef: Floats, report: Floats) -> None:
         """See `Lane`."""
         coef[:], report[:] = self._converge(LASSO, rung, weights)

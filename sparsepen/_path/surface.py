@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._design.reading import Data, read_data, takes_moments
+from sparsepen._kernels import maps
 from sparsepen._path.options import Options, parse_options
 from sparsepen._path.problem import PathProblem
 from sparsepen._path.track import Track
@@ -97,7 +98,7 @@ def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) 
 
 def _jumps(problem: PathProblem, track: Track) -> Mask:
     """Whether, at each rung, some coordinate's own problem is not convex."""
-    features, penalty = problem.features, track.penalty
+    features, code = problem.features, track.penalty._code
     factor = np.ones(len(features.norms)) if features.factor is None else features.factor
     penalised = features.eligible & (factor > 0)
     factor, norms = factor[penalised], features.norms[penalised] * problem.curvature
@@ -111,7 +112,7 @@ def _jumps(problem: PathProblem, track: Track) -> Mask:
 
     return np.array(
         [
-            not all(penalty.is_continuous(strength * m, step) for m, step in extremes(ridge))
+            not all(maps.is_continuous(code, strength * m, step) for m, step in extremes(ridge))
             for strength, ridge, _ in track.rungs.table.tolist()
         ]
     )

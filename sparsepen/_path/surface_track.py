@@ -8,20 +8,25 @@ import numpy as np
 
 from sparsepen._path.ladder import Rungs
 from sparsepen._path.lane import Lane
-from sparsepen._path.solutions import COST, LOSS, Solutions
+from sparsepen._path.solutions import COST, LOSS, Solutions, widened
 from sparsepen._path.track import Attempt, Limits, Track
 from sparsepen._penalties.base import Penalty
 from sparsepen._typing import Floats, Mask
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Cell:
     """The solution for one penalty at one lambda."""
 
-    solution: Solutions
+    coef: Floats
+    report: Floats
     start: "Cell | None" = None  # the milder penalty's, which it is known to improve on
     holds: bool = False
     is_final: bool = False
+
+    def rests_on(self, start: "Cell") -> bool:
+        """Whether it holds, and improves on that start."""
+        return self.holds and self.start is start
 
 
 class SurfaceTrack(Track):
@@ -50,52 +55,53 @@ class SurfaceTrack(Track):
         """See `Track`."""
         if self.leads:
             return super().attempt(horizon, allowance)
-        rungs: list[int] = []
-        for k, start in self.starts.items():
-            if len(rungs) == allowance:
-                break
-            cell = self.cells[k] = self._descend(k, start)
-            self._hand_on(k, cell)
-            if not cell.holds:
-                rungs.append(k)
+        starts, cells = self.starts, self.cells
+        due = [k for k in starts if k not in cells or not cells[k].rests_on(starts[k])][:allowance]
+        # A draft has been down the road already, and needs only the features that have joined.
+        drafts = {k: cells[k] for k in due if k in cells and not cells[k].holds}
+        self._descend(drafts, [draft.start for draft in drafts.values()])
+        afresh = {k: starts[k] for k in due if not self._stands(k)}
+        self._descend(afresh, list(afresh.values()))
+        rungs = [k for k in due if not cells[k].holds]
         if not rungs:
             return None
-        solutions = Solutions.stack([self.cells[k].solution for k in rungs])
+        solutions = self._gather([cells[k] for k in rungs])
         return Attempt(solutions, np.array(rungs), np.zeros(len(rungs), bool))
 
-    def _descend(self, k: int, start: Cell) -> Cell:
-        """Solve at rung k.
+    def _descend(self, origins: dict[int, Cell], starts: list[Cell | None]) -> None:
+        """Solve at some rungs from their `origins`, which are no worse than these starts."""
+        if origins:
+            rungs, points = self.rungs.table[list(origins)], self._gather(list(origins.values()))
+            solved = self.lane.solve_from(points, self.penalty, rungs)
+            for k, coef, report, start in zip(origins, *solved, starts, strict=True):
+                self.cells[k] = Cell(coef, report, start)
+                self._hand_on(k, self.cells[k])
 
-        A draft has been down the road from an earlier start, and needs only the features that
-        have joined since. It stands unless the new start is better.
-        """
-        rung, draft = self.rungs.table[k : k + 1], self.cells.get(k)
-        if draft is not None and not draft.holds:
-            self.lane.restart(draft.solution)
-            draft = Cell(self.lane.solve(self.penalty, rung), draft.start)
-        if draft is not None and draft.start is not start:
-            coef, report = start.solution.widened(len(self.lane.factor))
-            rival = report[0, LOSS] + self.lane.cost(self.penalty, rung, coef[0])
-            if draft.solution.report[0, LOSS] + draft.solution.report[0, COST] <= rival:
-                draft.start = start
-        if draft is not None and draft.start is start:
-            return draft
-        self.lane.restart(start.solution)
-        return Cell(self.lane.solve(self.penalty, rung), start)
+    def _stands(self, k: int) -> bool:
+        """Whether rung k has a cell that is no worse than its start, which may have changed."""
+        cell, start = self.cells.get(k), self.starts[k]
+        if cell is None:
+            return False
+        if cell.start is not start:
+            coef = widened(start.coef, len(self.lane.factor))
+            cost = self.lane.cost(self.penalty, self.rungs.table[k : k + 1], coef)
+            if cell.report[LOSS] + cell.report[COST] <= start.report[LOSS] + cost:
+                cell.start = start
+        return cell.start is start
 
     def review(self, attempt: Attempt | None, holds: Mask, limits: Limits) -> None:
         """See `Track`."""
-        first = self.done
-        if self.leads:
+        first, leads = self.done, self.leads
+        if leads:
             super().review(attempt, holds, limits)
-            for k in range(first, self.done):
-                assert attempt is not None
-                self._hand_on(k, Cell(attempt.solutions.row(k - first), is_final=True))
-        else:
-            for row in np.flatnonzero(holds).tolist():
-                assert attempt is not None
-                cell = self.cells[int(attempt.rungs[row])]
-                cell.solution, cell.holds = attempt.solutions.row(row), True
+        if attempt is not None:
+            rows = zip(attempt.rungs.tolist(), *attempt.solutions, holds.tolist(), strict=True)
+            for k, coef, report, cell_holds in rows:
+                if not leads:
+                    self.cells[k].report, self.cells[k].holds = report, cell_holds
+                elif k < self.done:
+                    self._hand_on(k, Cell(coef, report, is_final=True))
+        if not leads:
             self._keep_settled(limits)
             for k in range(first, self.done):
                 del self.starts[k]
@@ -108,12 +114,11 @@ class SurfaceTrack(Track):
         """Record the leading cells that hold, and whose starts will not change again."""
         settled = []
         for k, start in self.starts.items():
-            cell = self.cells.get(k)
-            if cell is None or not (cell.holds and cell.start is start and start.is_final):
+            if not (start.is_final and k in self.cells and self.cells[k].rests_on(start)):
                 break
-            settled.append(cell.solution.widened(len(self.lane.factor)))
+            settled.append(self.cells[k])
         if settled:
-            answers = Solutions.stack(settled)
+            answers = self._gather(settled)
             self._move_front(answers)
             self.keep(answers, limits)
 
@@ -121,7 +126,12 @@ class SurfaceTrack(Track):
         """See `Track`."""
         yield from super().held()
         for cell in (*self.starts.values(), *self.cells.values()):
-            yield cell.solution.coef[0]
+            yield cell.coef
+
+    def _gather(self, cells: list[Cell]) -> Solutions:
+        size = len(self.lane.factor)
+        coef = np.array([widened(cell.coef, size) for cell in cells])
+        return Solutions(coef, np.array([cell.report for cell in cells]))
 
     def _hand_on(self, k: int, cell: Cell) -> None:
         if self.sharper is not None:
