@@ -14,8 +14,7 @@ from sparsepen._results.rows import SparseRows
 from sparsepen._typing import Floats, Indices, Mask
 
 BATCH = N_LANES  # lambdas that share a pass over X
-# One solution is costly beside a pass if its support's Gram rows, this many times, outweigh X.
-COSTLY = 100
+SOLVE_COST = 100  # for each entry of the support's Gram rows, where a pass costs 1 for each of X's
 
 
 class Attempt(NamedTuple):
@@ -85,13 +84,13 @@ class Track:
         yield self.base.coef[0]
 
     def _move_front(self, checked: Solutions) -> None:
-        """Pass some rungs, and look less far ahead where a lambda is costly to redo."""
+        """Pass some rungs, and next try as many, and as many more as a saved pass would pay for."""
         count, working_set = len(checked.coef), self.lane.working_set
         if count:
             self.front, self.base = self.front + count, checked.row(count - 1)
-        work = len(working_set) * np.count_nonzero(self.base.coef)
-        is_costly = COSTLY * work > working_set.design.n_samples * working_set.design.n_features
-        self.reach = min(count + 2, BATCH) if is_costly else BATCH
+        work = SOLVE_COST * len(working_set) * int(np.count_nonzero(self.base.coef))
+        pass_work = working_set.design.n_samples * working_set.design.n_features
+        self.reach = min(count + 2 + pass_work // (work + 1), BATCH)
 
     def keep(self, answers: Solutions, limits: Limits) -> None:
         """Record checked solutions for the next rungs, up to the one that ends the path."""
