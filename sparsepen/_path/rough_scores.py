@@ -39,9 +39,10 @@ class RoughScores:
         before = self.is_corner.cumsum() - 1
         self.ends = np.array([before, before + ~self.is_corner])
         # Unit size keeps single precision within its range.
-        self.size = float(np.sqrt(np.einsum("ki,ki->k", corners, corners).max())) or 1.0
+        squares = np.einsum("ki,ki->k", corners, corners)
+        self.size = float(np.sqrt(squares.max())) or 1.0
         corners /= self.size
-        self.corners, self.drift = corners, drift / self.size
+        self.corners, self.squares, self.drift = corners, squares / self.size**2, drift / self.size
         self.loadings: Singles | None = None
         self.basis, self.ranks = corners, [len(corners)]
         if len(corners) > few:
@@ -64,7 +65,8 @@ class RoughScores:
         coordinates = coordinates[:, : self.ranks[-1]]
         basis = coordinates.T @ corners
         basis /= np.sqrt(np.einsum("ki,ki->k", basis, basis))[:, None]
-        loadings = np.linalg.solve(basis @ basis.T, basis @ corners.T).T
+        self.metric, self.overlaps = basis @ basis.T, corners @ basis.T
+        loadings = np.linalg.solve(self.metric, self.overlaps.T).T
         self.basis, self.loadings = basis, loadings.astype(np.float32)
 
     def first_look(self) -> tuple[Singles, Singles, Floats]:
@@ -113,10 +115,11 @@ class RoughScores:
 
     def _error(self, loadings: Singles, features: Indices | slice) -> Floats:
         rank = loadings.shape[1]
-        remainder = loadings @ self.basis[:rank]
-        remainder -= self.corners
-        missed = np.sqrt(np.einsum("ki,ki->k", remainder, remainder).max())
-        # Each basis vector's scores are rough, and so is their sum in single precision.
         reach = float(np.abs(loadings).sum(axis=1).max())
+        # Each corner's squared distance from its sum of basis vectors, and room for cancellation.
+        change = loadings @ self.metric[:rank, :rank] - 2 * self.overlaps[:, :rank]
+        squares = self.squares + np.einsum("kr,kr->k", loadings, change)
+        missed = np.sqrt(squares.max() + 1e-15 * (len(self.per_root) + rank) * (1 + reach) ** 2)
+        # Each basis vector's scores are rough, and so is their sum in single precision.
         fixed = float(missed) + self.drift + reach * (rank + 2) * EPSILON
         return fixed + reach * self.design.roughness[features]
