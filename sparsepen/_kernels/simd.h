@@ -11,8 +11,14 @@
 #define VECTORISED
 #elif __GNUC__ >= 12
 #define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default"), flatten))
+#define WIDELY_VECTORISED \
+    __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
 #else
 #define VECTORISED __attribute__((target_clones("fma", "default"), flatten))
+#endif
+
+#ifndef WIDELY_VECTORISED
+#define WIDELY_VECTORISED VECTORISED
 #endif
 
 #if defined(__GNUC__)

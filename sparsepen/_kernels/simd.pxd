@@ -1,6 +1,8 @@
 cdef extern from "simd.h" nogil:
     # As a return type, this compiles the function once for each instruction set.
     ctypedef void vectorised "VECTORISED void"
+    # And this for AVX-512 too, which pays only in long loops that are not bound by memory.
+    ctypedef void widely_vectorised "WIDELY_VECTORISED void"
 
     void prefetch "SP_PREFETCH"(const void* address) noexcept
     double dot "sp_dot"(Py_ssize_t n, const double* x, const double* y) noexcept

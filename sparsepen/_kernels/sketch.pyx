@@ -8,7 +8,7 @@ from cython cimport floating
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memcpy
 
-from .simd cimport prefetch, vectorised
+from .simd cimport prefetch, vectorised, widely_vectorised
 
 
 cdef extern from "sketch.h" nogil:
@@ -103,7 +103,7 @@ cdef inline const int16_t* row_at(
     return rows + n * (j if chosen == NULL else chosen[j])
 
 
-cdef vectorised multiply_rows(
+cdef widely_vectorised multiply_rows(
     Py_ssize_t n, Py_ssize_t p, const int16_t* rows, const Py_ssize_t* chosen, float unit,
     Py_ssize_t count, const int16_t* vectors, float* out, Py_ssize_t stride,
 ) noexcept nogil:
