@@ -84,6 +84,8 @@ def test_progress_is_shown_only_on_request(capsys):
     assert capsys.readouterr() == ("", "")
     sp.fit_path(X, y, progress=True)
     assert "100/100" in capsys.readouterr().err
+    short = sp.fit_path(*regression(40, 400), max_support=6, progress=True)
+    assert f" {len(short)}/100" in capsys.readouterr().err.split("\r")[-1]
 
 
 def test_results_agree_with_each_other():

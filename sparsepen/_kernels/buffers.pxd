@@ -1,4 +1,4 @@
-# For calls made thousands of times in a fit. A typed memoryview takes six times as long to set up.
+# For calls made thousands of times in a fit. A typed memoryview is much slower to set up.
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 
@@ -10,7 +10,7 @@ cdef inline double* address(object array, Py_ssize_t count, int flags) except NU
     cdef bint fits = view.itemsize == sizeof(double) and view.len == count * view.itemsize
     PyBuffer_Release(&view)
     if not fits:
-        raise ValueError(f"expected an array of {count} float64 values")
+        raise ValueError(f"expected an array of {count} values of 8 bytes")
     return values
 
 

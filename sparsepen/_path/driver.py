@@ -18,6 +18,7 @@ from sparsepen._typing import Floats, Indices
 LEAD = 32  # the most rungs that any track may be ahead of the last one recorded by all
 WATCHED_LEAD = 4  # the same where no pass is needed, but the path may end or shows its progress
 ALLOWANCE = 192  # solutions that share a pass, besides the tracks' batches
+LEAST_SHARE = 4  # of those, for one track
 # A feature whose pressure is within these may join before it has to.
 NEAREST, FURTHEST = 0.85, 0.5
 
@@ -67,7 +68,7 @@ class Driver:
         return min(self.done + LEAD, total)
 
     def _advance(self) -> None:
-        horizon, allowance = self._horizon(), max(ALLOWANCE // len(self.tracks), WATCHED_LEAD)
+        horizon, allowance = self._horizon(), max(ALLOWANCE // len(self.tracks), LEAST_SHARE)
         tried = [(track, track.attempt(horizon, allowance)) for track in self.tracks]
         attempts = {track: attempt for track, attempt in tried if attempt is not None}
         verdict = self._check(attempts) if attempts and not self.working_set.is_complete else None
@@ -76,15 +77,14 @@ class Driver:
             count = 0 if attempt is None else len(attempt.rungs)
             holds = np.ones(count, bool)
             if verdict is not None and attempt is not None:
-                inside, holds = (
-                    attempt.solutions.report[:, VIOLATION],
-                    verdict.holds[first:][:count],
-                )
-                np.maximum(inside, verdict.violation[first:][:count], out=inside)
+                own, inside = slice(first, first + count), attempt.solutions.report[:, VIOLATION]
+                np.maximum(inside, verdict.violation[own], out=inside)
+                holds = verdict.holds[own]
             track.review(attempt, holds, self.limits)
             first += count
         live = [track for track in self.tracks if track.stop_reason is None]
-        self.done = min((track.done for track in live), default=self.done)
+        furthest = max(track.done for track in self.tracks)
+        self.done = min((track.done for track in live), default=furthest)
         self.tracks = [track for track in live if track.done < len(self.strengths)]
         if verdict is not None and self.tracks:
             self._renew(verdict, list(attempts.values()))

@@ -60,9 +60,9 @@ class Lane:
         """Go on from another solution, whose features have kept their slots."""
         self.kernel.restart(widened(solution.coef[0], len(self.factor)))
 
-    def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
-        """Solve at each rung in turn. `weights` replace the factors, except in the ridge term."""
-        return self._descend(penalty, rungs, weights, self.tol, self.max_rounds)
+    def solve(self, penalty: Penalty, rungs: Floats) -> Solutions:
+        """Solve at each rung in turn."""
+        return self._descend(penalty, rungs, self.factor, self.tol, self.max_rounds)
 
     def solve_from(self, starts: Solutions, penalty: Penalty, rungs: Floats) -> Solutions:
         """Solve at each rung from its own row of `starts`, which may be overwritten."""
@@ -71,7 +71,7 @@ class Lane:
         return starts
 
     def solve_lasso(self, rung: Floats, weights: Floats, coef: Floats, report: Floats) -> None:
-        """`solve` for the lasso at one rung, into the rows given."""
+        """Solve into the rows given. `weights` replace the factors, except in the ridge term."""
         self.kernel.solve(LASSO._code, rung, weights, self.tol, self.max_rounds, coef, report)
 
     def violation_under(self, weights: Floats, frees_support: bool, enough: float) -> float:
@@ -93,10 +93,9 @@ class Lane:
         return float(ridge * (self.factor @ (coef * coef)) / 2) if ridge else 0.0
 
     def _descend(
-        self, penalty: Penalty, rungs: Floats, weights: Floats | None, tol: float, max_rounds: int
+        self, penalty: Penalty, rungs: Floats, weights: Floats, tol: float, max_rounds: int
     ) -> Solutions:
         solutions = Solutions.empty(len(rungs), len(self.factor))
-        weights = self.factor if weights is None else weights
         self.kernel.solve(penalty._code, rungs, weights, tol, max_rounds, *solutions)
         return solutions
 

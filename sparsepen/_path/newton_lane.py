@@ -103,14 +103,14 @@ class NewtonLane(Lane):
         """See `Lane`."""
         return self.design.residual_scores(self.residuals(solution)[0])
 
-    def solve(self, penalty: Penalty, rungs: Floats, weights: Floats | None = None) -> Solutions:
+    def solve(self, penalty: Penalty, rungs: Floats) -> Solutions:
         """See `Lane`."""
-        weights, solved, trail = self.factor if weights is None else weights, [], list[Point]()
+        solved, trail = [], list[Point]()
         for k in range(len(rungs)):
             rung = rungs[k : k + 1]
             if k >= 2:
-                self._extrapolate(penalty, rungs[k - 2 : k + 1], weights, trail[0])
-            solved.append(self._converge(penalty, rung, weights))
+                self._extrapolate(penalty, rungs[k - 2 : k + 1], trail[0])
+            solved.append(self._converge(penalty, rung, self.factor))
             trail = [*trail[-1:], self.point]
         return Solutions.stack(solved)
 
@@ -126,7 +126,7 @@ class NewtonLane(Lane):
         """See `Lane`."""
         coef[:], report[:] = self._converge(LASSO, rung, weights)
 
-    def _extrapolate(self, penalty: Penalty, rungs: Floats, weights: Floats, before: Point) -> None:
+    def _extrapolate(self, penalty: Penalty, rungs: Floats, before: Point) -> None:
         """Carry on in the direction of the last two solutions, if that lowers the objective."""
         point, (first, second, third) = self.point, rungs[:, STRENGTH] + rungs[:, RIDGE]
         if not penalty._is_lasso and (np.sign(point.coef) != np.sign(before.coef)).any():
@@ -139,8 +139,8 @@ class NewtonLane(Lane):
         coef = np.where(coef * point.coef > 0, coef.clip(table[:, LOWER], table[:, UPPER]), 0.0)
         eta += self.working_set.columns.combine(coef - (point.coef + move))
         guess, rung = self._evaluate(coef, point.intercept + shift, eta), rungs[2:]
-        old = point.loss + self.cost(penalty, rung, point.coef, weights)
-        if guess.loss + self.cost(penalty, rung, coef, weights) < old:
+        old = point.loss + self.cost(penalty, rung, point.coef)
+        if guess.loss + self.cost(penalty, rung, coef) < old:
             self.point, self.hessian_is_fresh = guess, False
 
     def _converge(self, penalty: Penalty, rung: Floats, weights: Floats) -> Solutions:

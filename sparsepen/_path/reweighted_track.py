@@ -76,6 +76,8 @@ class ReweightedTrack(Track):
         self.start_weights: Floats | None = None
         self.weights, self.history = np.empty(0), list[float]()
         self.runs: dict[int, Run] = {}  # by rung, from `done` to `front`
+        # The last attempt's. The first `n_begun` are the plain lassos that begin new runs.
+        self.stretches, self.n_begun = list[Stretch](), 0
         self.traced = rungs.requested.sum() == 1
         if not self.traced:
             self.lanes += [lane.branch() for _ in range(LANES - 1)]
@@ -89,7 +91,7 @@ class ReweightedTrack(Track):
         room = Solutions.empty(len(batch) + (allowance if waiting else 0), len(self.lane.factor))
         if batch:
             self.lane.restart(self.base)
-        count = self.n_scouts = len(batch)
+        count = self.n_begun = len(batch)
         for row, k in enumerate(batch):
             self.stretches.append(self._iterate(k, None, room.row(row)))
         patience = allowance if self.lane.working_set.is_complete else STRETCH
@@ -108,8 +110,8 @@ class ReweightedTrack(Track):
         """See `Track`."""
         if attempt is None:
             return
-        if self.n_scouts:
-            self._move_front(attempt.solutions.rows(slice(holds[: self.n_scouts].sum())))
+        if self.n_begun:
+            self._move_front(attempt.solutions.rows(slice(holds[: self.n_begun].sum())))
         first = 0
         for k, weights, resting, is_finished in self.stretches:
             if count := int(holds[first : first + len(weights)].sum()):
@@ -151,7 +153,7 @@ class ReweightedTrack(Track):
         if run is not None:
             first, lane = run.n_iter, self._lane_for(run.n_iter)
             weights = resting + widened(run.shifts, len(resting))
-            if lane is self._lane_for(first - 1):
+            if lane is self._lane_for(first - 1):  # a lane of its own is at a better start
                 lane.restart(run.iterate)
         del self.history[first:]
 
