@@ -1,6 +1,6 @@
 """Costs relative to something else measured in the same run, mostly our own MCP path.
 
-Usage: python -m benchmarks.ratios [--seed N]
+Usage: python -m benchmarks.ratios [--seed N] [--only drivers memory ...]
 """
 
 import argparse
@@ -124,13 +124,15 @@ def memory(seed):
 
 
 def main():
+    parts = (threshold_maps, raw_data, sparse_rows, other_penalties, drivers, threads, memory)
+    by_name = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    seed = parser.parse_args().seed
-    parts = (threshold_maps, raw_data, sparse_rows, other_penalties, drivers, threads, memory)
+    parser.add_argument("--only", nargs="+", choices=by_name, default=by_name)
+    arguments = parser.parse_args()
     table(
         ["Measure", "Cost", "Baseline", "Ratio", "At most"],
-        (row for part in parts for row in part(seed)),
+        (row for name in arguments.only for row in by_name[name](arguments.seed)),
     )
 
 
