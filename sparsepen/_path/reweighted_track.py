@@ -149,7 +149,7 @@ class ReweightedTrack(Track):
         if self.start_weights is not None:
             weights = self.start_weights[self.lane.working_set.members]
             resting = rule.update(weights, np.zeros(len(weights)))
-        first, lane = 0, self.lane
+        first = 0
         if run is not None:
             first, lane = run.n_iter, self._lane_for(run.n_iter)
             weights = resting + widened(run.shifts, len(resting))
@@ -159,8 +159,7 @@ class ReweightedTrack(Track):
 
         updates = []
         for iteration, (coef, report) in enumerate(zip(*room, strict=True), first):
-            if iteration < len(self.lanes):
-                lane = self.lanes[iteration]
+            lane = self._lane_for(iteration)
             lane.solve_lasso(unit_rung, weights, coef, report)
             if self.traced:
                 cost = lane.ridge_cost(rung, coef) + rule.cost(weights, coef)
