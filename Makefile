@@ -17,7 +17,7 @@ test: $(VENV)/.test $(VENV)/.package
 lint: $(VENV)/.lint $(VENV)/.test $(VENV)/.build
 	ruff check .
 	ruff format --check .
-	cython-lint sparsepen/_kernels/*.pyx sparsepen/_kernels/*.pxd
+	cython-lint $$(find sparsepen/_kernels -name '*.pyx' -o -name '*.pxd')
 	mypy
 
 api: $(VENV)/.test $(VENV)/.package

@@ -13,17 +13,22 @@ py = import('python').find_installation(pure: false)
 # Whole folders are installed, so that a new module needs no entry here.
 excluded = ['_kernels', '__pycache__']
 foreach folder : [
-  '_critical',
-  '_design',
-  '_inputs',
+  '_data',
+  '_data/matrices',
   '_inverse',
-  '_matrices',
-  '_path',
+  '_losses',
   '_penalties',
   '_plots',
   '_results',
   '_selection',
-  '_subsets',
+  '_solvers',
+  '_solvers/greedy',
+  '_solvers/greedy/critical',
+  '_solvers/greedy/subsets',
+  '_solvers/inner',
+  '_solvers/path',
+  '_solvers/working_set',
+  '_utils',
   'estimators',
 ]
   excluded += folder / '__pycache__'

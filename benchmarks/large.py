@@ -16,7 +16,7 @@ import numpy as np
 
 import sparsepen as sp
 from benchmarks.measure import duration, table, verdict
-from sparsepen._matrices.dense import DenseMatrix
+from sparsepen._data.matrices.dense import DenseMatrix
 
 CHUNK, COLUMNS, ROWS = 50_000, 200, 2000
 

@@ -1,7 +1,7 @@
 """Fast, checked sparse estimation with nonconvex penalties."""
 
 try:
-    from sparsepen._kernels import maps as _maps  # noqa: F401
+    from sparsepen._kernels.penalties import maps as _maps  # noqa: F401
 except ImportError as error:
     raise ImportError(
         f"sparsepen's compiled kernels are missing from {__path__[0]}. If that is a source "
@@ -9,14 +9,11 @@ except ImportError as error:
         "environment that `make test` creates."
     ) from error
 
-from sparsepen._critical.api import critical_path
-from sparsepen._design.moments import Moments
+from sparsepen import _moved  # noqa: F401
+from sparsepen._data.moments import Moments
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.solvers import fista, ista, twist
 from sparsepen._inverse.tv import TV, denoise_tv
-from sparsepen._path.api import fit, fit_path
-from sparsepen._path.reweighting import alm, cm, dc
-from sparsepen._path.surface import fit_surface
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
@@ -30,8 +27,12 @@ from sparsepen._results.storage import load
 from sparsepen._results.subsets import Subsets
 from sparsepen._results.surface import Surface
 from sparsepen._selection.cross_validation import cross_validate
-from sparsepen._subsets.api import best_subset, omp, stepwise
-from sparsepen._warnings import ConvergenceWarning
+from sparsepen._solvers.greedy.critical.api import critical_path
+from sparsepen._solvers.greedy.subsets.api import best_subset, omp, stepwise
+from sparsepen._solvers.path.api import fit, fit_path
+from sparsepen._solvers.path.reweighting import alm, cm, dc
+from sparsepen._solvers.path.surface import fit_surface
+from sparsepen._utils.warnings import ConvergenceWarning
 
 __version__ = "0.1.0"
 

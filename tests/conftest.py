@@ -11,11 +11,11 @@ settings.register_profile("thorough", max_examples=1000, **common)
 settings.load_profile("quick")
 
 CRAMPED = {
-    "driver.ALLOWANCE": 7,
-    "driver.RESERVE": 2,
-    "intake.RESERVE": 2,
-    "intake.IDLE_SHARE": 0.2,
-    "reweighted_track.STRETCH": 2,
+    "path.driver.ALLOWANCE": 7,
+    "path.driver.RESERVE": 2,
+    "working_set.update.RESERVE": 2,
+    "working_set.update.IDLE_SHARE": 0.2,
+    "path.reweighted_state.STRETCH": 2,
 }
 
 
@@ -24,4 +24,4 @@ def working_room(request, monkeypatch):
     """With little room, checks often fail, slots change hands and runs are cut into pieces."""
     if request.param:
         for name, value in CRAMPED.items():
-            monkeypatch.setattr(f"sparsepen._path.{name}", value)
+            monkeypatch.setattr(f"sparsepen._solvers.{name}", value)

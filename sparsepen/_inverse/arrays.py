@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._inputs.arrays import plain_array
+from sparsepen._data.arrays import plain_array
 
 Array: TypeAlias = NDArray[Any]
 

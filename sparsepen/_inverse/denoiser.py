@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsepen._interrupt import checkpoint
-from sparsepen._kernels import tv, tv_line
-from sparsepen._typing import Floats
+from sparsepen._kernels.tv import tv, tv_line
+from sparsepen._utils.interrupts import checkpoint
+from sparsepen._utils.typing import Floats
 
 # Pixel updates in one kernel call, which cannot be interrupted.
 WORK_PER_CALL = 20_000_000

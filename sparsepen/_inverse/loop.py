@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_flag
 from sparsepen._inverse.arrays import Array
 from sparsepen._inverse.problem import Point, Problem
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.schemes import Ista
 from sparsepen._inverse.set_up import set_up
 from sparsepen._inverse.stopping import StoppingRule
-from sparsepen._progress import ProgressBar
-from sparsepen._warnings import warn
+from sparsepen._utils.progress import ProgressBar
+from sparsepen._utils.scalars import check_flag
+from sparsepen._utils.warnings import warn
 
 # A residual this many times the first is divergence, caught long before it overflows.
 DIVERGENCE = 1e12

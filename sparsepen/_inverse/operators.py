@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._interrupt import checkpoint
 from sparsepen._inverse.arrays import Array, as_numbers, check_finite, inner, norm
 from sparsepen._inverse.forms import Map, Shape, as_functions
+from sparsepen._utils.interrupts import checkpoint
 
 # Loose enough for an operator that works in single precision.
 ADJOINT_TOLERANCE = 1e-4

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from sparsepen._interrupt import checkpoint
 from sparsepen._inverse.arrays import Array, inner, move, norm
 from sparsepen._inverse.operators import TINY, Operator
 from sparsepen._inverse.regularisers import Exact, Shrunk, WarmTV
+from sparsepen._utils.interrupts import checkpoint
 
 MAX_BACKTRACKS = 30
 # About the most that one of them multiplies L by, so that all of them cannot overflow it.

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_number
 from sparsepen._inverse.arrays import Array, as_numbers, check_finite
 from sparsepen._inverse.denoiser import Denoiser, variation
 from sparsepen._inverse.tv import TV
 from sparsepen._penalties.arguments import strengths
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
+from sparsepen._utils.scalars import check_number
 
 # A prox that is cut short carries on from its dual in the next iteration, but without momentum.
 # So each cut doubles the limit on its steps, from the first of these to the second.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparsepen._inverse.arrays import Array
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_flag, check_number
 from sparsepen._inverse.arrays import Array, blend, inner
 from sparsepen._inverse.problem import Anchor, Point, Problem
+from sparsepen._utils.scalars import check_flag, check_number
 
 
 class Ista:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_choice, check_count, check_flag, check_number
 from sparsepen._inverse.arrays import Array, check_array, norm
 from sparsepen._inverse.forms import Shape
 from sparsepen._inverse.operators import Operator, random_array
 from sparsepen._inverse.problem import Point, Problem
 from sparsepen._inverse.regularisers import bind
+from sparsepen._utils.scalars import check_choice, check_count, check_flag, check_number
 
 STARTS = ("zeros", "random", "adjoint")
 

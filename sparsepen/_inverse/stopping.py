@@ -2,9 +2,9 @@
 
 import math
 
-from sparsepen._inputs.scalars import check_choice, check_count, check_number
 from sparsepen._inverse.arrays import norm
 from sparsepen._inverse.problem import Point, Problem
+from sparsepen._utils.scalars import check_choice, check_count, check_number
 
 RULES = ("objective", "iterate", "target", "max_iter")
 # An accelerated method pauses whenever it turns round, so one small change proves little.

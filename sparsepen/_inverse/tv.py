@@ -6,11 +6,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._inputs.scalars import check_count, check_flag, check_number
 from sparsepen._inverse.arrays import Array, check_array
 from sparsepen._inverse.denoiser import Denoiser, variation
-from sparsepen._typing import Floats
-from sparsepen._warnings import warn
+from sparsepen._utils.scalars import check_count, check_flag, check_number
+from sparsepen._utils.typing import Floats
+from sparsepen._utils.warnings import warn
 
 MAX_AXES = 3
 

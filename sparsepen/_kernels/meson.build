@@ -5,6 +5,8 @@ cc = meson.get_compiler('c')
 c_args = cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno', '-fopenmp-simd')
 # Fused multiply-adds, which strict C11 turns off. They round once instead of twice.
 c_args += cc.get_supported_arguments('-ffp-contract=fast')
+# Cython gives every module a converter for the shared enum, which few of them use.
+c_args += cc.get_supported_arguments('-Wno-unused-function')
 if not get_option('dispatch')
   c_args += '-DSPARSEPEN_NO_DISPATCH'
 endif
@@ -20,34 +22,43 @@ cython_args = [
   '-Xauto_pickle=False',
 ]
 
-kernels = [
-  'branching',
-  'cholesky',
-  'descent',
-  'entry',
-  'fitted',
-  'hessian',
-  'maps',
-  'newton',
-  'outline',
-  'products',
-  'sketch',
-  'sums',
-  'tv',
-  'tv_line',
-]
+# Cython's memoryview code is compiled once, here, and not into every module.
+shared = custom_target(
+  output: '_shared.c',
+  command: meson.get_compiler('cython').cmd_array() + ['-3', '--generate-shared=@OUTPUT@'],
+)
+cython_args += '--shared=sparsepen._kernels._shared'
 
-foreach name : kernels
-  py.extension_module(
-    name,
-    name + '.pyx',
-    c_args: c_args,
-    cython_args: cython_args,
-    dependencies: cc.find_library('m', required: false),
-    install: true,
-    limited_api: '3.11',
-    subdir: 'sparsepen/_kernels',
-  )
-  py.install_sources(name + '.pyi', subdir: 'sparsepen/_kernels')
+common = {
+  'c_args': c_args,
+  'dependencies': cc.find_library('m', required: false),
+  'include_directories': include_directories('.'),
+  'install': true,
+  'limited_api': '3.11',
+}
+py.extension_module('_shared', shared, subdir: 'sparsepen/_kernels', kwargs: common)
+
+kernels = {
+  '.': ['layouts'],
+  'descent': ['coordinate_descent', 'hessian', 'support_newton'],
+  'kkt': ['entry', 'outline', 'products', 'quantised'],
+  'linalg': ['cholesky', 'fitted', 'sums'],
+  'penalties': ['maps'],
+  'subsets': ['branching'],
+  'tv': ['tv', 'tv_line'],
+}
+
+foreach folder, names : kernels
+  package = folder == '.' ? 'sparsepen/_kernels' : 'sparsepen/_kernels' / folder
+  py.install_sources(folder / '__init__.py', subdir: package)
+  foreach name : names
+    py.extension_module(
+      name,
+      folder / name + '.pyx',
+      cython_args: cython_args,
+      subdir: package,
+      kwargs: common,
+    )
+    py.install_sources(folder / name + '.pyi', subdir: package)
+  endforeach
 endforeach
-py.install_sources('__init__.py', subdir: 'sparsepen/_kernels')

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._inputs.arrays import plain_array
-from sparsepen._typing import Floats
+from sparsepen._data.arrays import plain_array
+from sparsepen._utils.typing import Floats
 
 
 def elementwise(kernel: Callable[..., None], data: Floats, *parameters: Floats) -> Floats:

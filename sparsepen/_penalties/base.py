@@ -1,33 +1,20 @@
 """What all separable penalties share: value semantics and the array maps."""
 
 from abc import ABC, abstractmethod
-from enum import IntEnum
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._inputs.scalars import check_number
-from sparsepen._kernels import maps
+from sparsepen._kernels.layouts import Kind
+from sparsepen._kernels.penalties import maps
 from sparsepen._penalties.arguments import elementwise, magnitudes, steps, strengths
-from sparsepen._typing import Code, Floats
+from sparsepen._utils.scalars import check_number
+from sparsepen._utils.typing import Code, Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-class Kind(IntEnum):
-    """The kernels' number for each penalty, in the order of `Kind` in penalty.pxd."""
-
-    L1 = 0
-    MCP = 1
-    SCAD = 2
-    CAPPED_L1 = 3
-    L0 = 4
-    LQ = 5
-    BERNSTEIN_GAMMA = 6
-    BERNSTEIN_ALPHA = 7
 
 
 class Penalty(ABC):

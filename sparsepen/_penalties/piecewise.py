@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._inputs.scalars import check_number
+from sparsepen._kernels.layouts import Kind
 from sparsepen._penalties.arguments import strengths
-from sparsepen._penalties.base import Kind, Penalty
-from sparsepen._typing import Code, Floats
+from sparsepen._penalties.base import Penalty
+from sparsepen._utils.scalars import check_number
+from sparsepen._utils.typing import Code, Floats
 
 LASSO: Code = (Kind.L1, math.inf, 0.0)
 

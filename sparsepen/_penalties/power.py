@@ -1,8 +1,9 @@
 """The penalties whose slope at 0 is infinite."""
 
-from sparsepen._inputs.scalars import check_number
-from sparsepen._penalties.base import Kind, Penalty
-from sparsepen._typing import Code
+from sparsepen._kernels.layouts import Kind
+from sparsepen._penalties.base import Penalty
+from sparsepen._utils.scalars import check_number
+from sparsepen._utils.typing import Code
 
 
 class Lq(Penalty):

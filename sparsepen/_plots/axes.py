@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._extras import require
-from sparsepen._typing import Floats
+from sparsepen._utils.extras import require
+from sparsepen._utils.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

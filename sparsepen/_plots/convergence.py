@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsepen._plots.axes import panels
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ import numpy as np
 from sparsepen._plots.axes import panels
 from sparsepen._plots.subsets import name_traces, traces
 from sparsepen._results.critical import CriticalPath
-from sparsepen._typing import Floats, Indices, Mask
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_count
 from sparsepen._plots.axes import falling_lambda_axis, panels
 from sparsepen._results.path import Path
+from sparsepen._utils.scalars import check_count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

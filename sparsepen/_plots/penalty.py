@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsepen._penalties.base import Penalty
 from sparsepen._plots.axes import panels
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ import numpy as np
 from sparsepen._plots.axes import panels
 from sparsepen._results.sequence import ModelSequence
 from sparsepen._results.subsets import Subsets
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsepen._plots.axes import panels
 from sparsepen._results.surface import Surface
-from sparsepen._typing import Floats, Indices
+from sparsepen._utils.typing import Floats, Indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,15 +1,17 @@
 """What a result remembers of the problem that it solves."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from sparsepen._families import FAMILIES
-from sparsepen._inputs.names import locate
-from sparsepen._inputs.vectors import per_row
-from sparsepen._matrices.convert import as_matrix
-from sparsepen._typing import Floats, Indices, Names
+from sparsepen._data.design import Design
+from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._data.names import locate
+from sparsepen._data.vectors import per_row
+from sparsepen._losses.base import Loss
+from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
+from sparsepen._utils.typing import Floats, Indices, Names
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +25,31 @@ class Context:
     null_loss: float  # of the model without features
     loss_is_known: bool = True  # otherwise losses lack a constant, for want of y's variance
     least_loss: float = 0.0  # of an exact fit
-    family: str = "gaussian"
+    family: Loss = LEAST_SQUARES
     method: str = "cd"
     l1_ratio: float = 1.0
     standardize: bool = True
     spread: Floats | None = None  # each column's standard deviation, or root mean square
     penalty_factor: Floats | None = None  # infinite for a feature that could not enter
+
+    @classmethod
+    def describe(cls, design: Design, **details: Any) -> Self:
+        """Describe a design. `details` add to or replace what it knows."""
+        known: dict[str, Any] = {
+            "n_samples": design.n_samples,
+            "n_features": design.n_features,
+            "feature_names": design.feature_names,
+            "fit_intercept": design.fit_intercept,
+            "standardize": design.standardize,
+            "spread": design.spread,
+            "loss_is_known": design.loss_is_known,
+            "null_loss": float(design.y_norm / 2),
+        }
+        return cls(**known | details)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release kept the family's name.
+        vars(self).update(state, family=check_family(state["family"]))
 
     def labels(self, features: Indices) -> list[str]:
         """Names for some features, invented if X had none."""
@@ -43,10 +64,7 @@ class Context:
     @property
     def saturated_loss(self) -> float:
         """The loss below which a likelihood model has run out of data to explain."""
-        if self.family == "gaussian":
-            return -np.inf
-        # Mean deviance is near 1 under a sound Poisson model, however much that model explains.
-        return self.least_loss + 0.01 * min(self.null_loss - self.least_loss, np.log(2))
+        return self.family.saturated_loss(self.null_loss, self.least_loss)
 
     def require_loss(self, purpose: str) -> None:
         """Refuse to go on if the residual variance cannot be found."""
@@ -55,7 +73,7 @@ class Context:
 
     def response(self, eta: Floats) -> Floats:
         """Put linear predictors on the response's scale."""
-        return FAMILIES[self.family].mean(eta)
+        return self.family.mean(eta)
 
     def linear_predictor(
         self, X: Any, features: Indices, coef: Floats, intercept: Floats, offset: Any

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_choice, check_number
 from sparsepen._results.context import Context
-from sparsepen._typing import Floats, Indices
+from sparsepen._utils.scalars import check_choice, check_number
+from sparsepen._utils.typing import Floats, Indices
 
 CRITERIA = ("aic", "bic", "ebic")
 
@@ -20,11 +20,7 @@ def information(
     context.require_loss("an information criterion")
     n, p = context.n_samples, context.n_features
     n_parameters = n_nonzero + context.fit_intercept
-    if context.family == "gaussian":
-        # Exact fits tie, instead of being ranked by their rounding errors.
-        misfit = n * np.log(2 * np.maximum(loss, 1e-14 * context.null_loss or 1e-300))
-    else:
-        misfit = 2 * n * (loss - context.least_loss)
+    misfit = context.family.misfit(loss, context.null_loss, context.least_loss, n)
     charge = n_parameters * (2.0 if name == "aic" else math.log(n))
     if name == "ebic":
         orderings = np.array([math.lgamma(k + 1) + math.lgamma(p - k + 1) for k in n_nonzero])

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_number
 from sparsepen._penalties.piecewise import L1
 from sparsepen._penalties.power import Lq
 from sparsepen._results.fit import Fit
 from sparsepen._results.sparse_search import SparseSearch
-from sparsepen._typing import Floats, Indices, Mask
+from sparsepen._utils.scalars import check_number
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import numpy as np
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.surface import Surface
-from sparsepen._typing import Floats, Indices, Mask
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

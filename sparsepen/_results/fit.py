@@ -8,7 +8,7 @@ import numpy as np
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
 from sparsepen._results.summary import tabulate
-from sparsepen._typing import File, Floats, Indices, Names
+from sparsepen._utils.typing import File, Floats, Indices, Names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,7 +62,7 @@ class Fit:
     @property
     def family(self) -> str:
         """The name of the loss."""
-        return self._context.family
+        return self._context.family.name
 
     @property
     def saturated(self) -> bool:

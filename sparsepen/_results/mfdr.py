@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sparsepen._inputs.scalars import check_number
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
 from sparsepen._results.rows import SparseRows
-from sparsepen._typing import Floats
+from sparsepen._utils.scalars import check_number
+from sparsepen._utils.typing import Floats
 
 
 def marginal_fdr(
@@ -20,8 +20,8 @@ def marginal_fdr(
     """See `Path.mfdr`."""
     from scipy.special import ndtr
 
-    if context.family != "gaussian":
-        raise ValueError(f"mfdr needs family='gaussian', but this path is {context.family!r}")
+    if not context.family.is_quadratic:
+        raise ValueError(f"mfdr needs family='gaussian', but this path is {context.family.name!r}")
     n, every = context.n_samples, np.arange(context.n_features)
     if sigma is None:
         context.require_loss("mfdr without sigma")
@@ -36,13 +36,13 @@ def marginal_fdr(
     kinds, counts = np.unique(factor[penalised] + 1j * norms[penalised], return_counts=True)
     expected = np.empty(len(lambdas))
     for k, lam in enumerate(lambdas):
-        # The score at which a feature enters. For L1, MCP and SCAD it is m_j lambda.
+        # The gradient at which a feature enters. For L1, MCP and SCAD it is m_j lambda.
         strength = context.l1_ratio * lam * kinds.real
-        door = penalty.derivative(0.0, strength)
+        threshold = penalty.derivative(0.0, strength)
         if context.method == "cd":
             curvature = kinds.imag + (1 - context.l1_ratio) * lam * kinds.real
-            door = penalty.dead_zone(strength, 1 / curvature) * curvature
-        z = door * np.sqrt(n / kinds.imag) / max(noise[k], 1e-150)
+            threshold = penalty.dead_zone(strength, 1 / curvature) * curvature
+        z = threshold * np.sqrt(n / kinds.imag) / max(noise[k], 1e-150)
         expected[k] = 2 * counts @ ndtr(-z)
     selected = np.bincount(rows.row_of_each, penalised[rows.features], len(lambdas))
     return np.minimum(expected / np.maximum(selected, 1), 1) * (selected > 0)

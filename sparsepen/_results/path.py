@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.mfdr import marginal_fdr
 from sparsepen._results.sequence import ModelSequence
-from sparsepen._typing import File, Floats, Indices, Mask
+from sparsepen._utils.typing import File, Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ class Path(ModelSequence):
     @property
     def family(self) -> str:
         """The name of the loss."""
-        return self._context.family
+        return self._context.family.name
 
     @property
     def saturated(self) -> Mask:
@@ -116,7 +116,7 @@ class Path(ModelSequence):
     def __repr__(self) -> str:
         context, failed = self._context, len(self) - self.converged.sum()
         lines = [
-            f"Path({self.penalty!r}, {context.family}, {context.method}: "
+            f"Path({self.penalty!r}, {self.family}, {context.method}: "
             f"{context.n_samples} rows, {context.n_features} features)",
             f"  {len(self)} lambdas from {self.lambdas.max():.4g} to {self.lambdas.min():.4g}, "
             f"with {self.n_nonzero.min()} to {self.n_nonzero.max()} nonzero coefficients",

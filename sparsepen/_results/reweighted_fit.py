@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sparsepen._results.fit import Fit
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sparsepen._typing import Floats, Indices
+from sparsepen._utils.typing import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from sparsepen._results.context import Context
 from sparsepen._results.criteria import information
 from sparsepen._results.fit import Fit
 from sparsepen._results.rows import SparseRows
-from sparsepen._typing import Floats, Indices, Names
+from sparsepen._utils.typing import Floats, Indices, Names
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

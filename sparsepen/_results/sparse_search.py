@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sparsepen._results.sequence import ModelSequence
-from sparsepen._typing import Floats, Mask
+from sparsepen._utils.typing import Floats, Mask
 
 TOLERANCE = 1e-8
 

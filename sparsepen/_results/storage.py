@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._families import FAMILIES
+from sparsepen._losses.catalogue import check_family
 from sparsepen._penalties.catalogue import CLASSES
 from sparsepen._results.context import Context
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.reweighted_fit import ReweightedFit
 from sparsepen._results.rows import SparseRows
-from sparsepen._typing import File
+from sparsepen._utils.typing import File
 
 VERSION = 1
 KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Path, Fit, ReweightedFit)}
@@ -39,6 +39,8 @@ def save(result: Path | Fit, file: File) -> None:
     for name, value in _flatten(result, "").items():
         if name == "penalty" and value is not None:
             header[name] = {"class": type(value).__name__, "arguments": value._arguments}
+        elif name == "context.family":
+            header[name] = value.name
         elif not isinstance(value, np.ndarray):
             header[name] = value.item() if isinstance(value, np.generic) else value
         elif value.dtype == object:
@@ -131,6 +133,7 @@ def _decode(flat: dict[str, Any]) -> Path | Fit:
         flat["penalty"] = CLASSES[flat["penalty"]["class"]](**flat["penalty"]["arguments"])
     if flat["context.feature_names"] is not None:
         flat["context.feature_names"] = np.array(flat["context.feature_names"], dtype=object)
+    flat["context.family"] = check_family(flat["context.family"])
     result = _build(KINDS[flat["kind"]], flat, "")
     if not _is_consistent(result):
         raise ValueError("its arrays do not fit together")
@@ -143,7 +146,7 @@ def _is_consistent(result: Path | Fit) -> bool:
         context.n_features,
         (context.feature_names, context.spread, context.penalty_factor),
     )
-    if context.family not in FAMILIES or any(x is not None and x.shape != (p,) for x in by_feature):
+    if any(x is not None and x.shape != (p,) for x in by_feature):
         return False
     if isinstance(result, Fit):
         return np.shape(result.coef) == (p,)

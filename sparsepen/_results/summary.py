@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsepen._results.context import Context
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 
 
 class Text(str):

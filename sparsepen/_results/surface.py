@@ -9,7 +9,7 @@ import numpy as np
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
-from sparsepen._typing import Floats, Mask
+from sparsepen._utils.typing import Floats, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

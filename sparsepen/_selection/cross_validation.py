@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._design.reading import is_tall, takes_moments
-from sparsepen._inputs.arrays import is_distributed
-from sparsepen._path.api import DEFAULT_PENALTY
-from sparsepen._path.options import parse_options
-from sparsepen._path.surface import solve_surface
-from sparsepen._path.warn import warn_unless_converged
+from sparsepen._data.arrays import is_distributed
+from sparsepen._data.reading import is_tall
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
-from sparsepen._progress import ProgressBar
 from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._selection.evaluation import FoldTask, Outcome
-from sparsepen._selection.execution import check_workers, run_tasks
 from sparsepen._selection.folds import draw_seed
 from sparsepen._selection.scoring import Scorer
 from sparsepen._selection.splitting import split_data
-from sparsepen._typing import Floats
+from sparsepen._solvers.arguments import takes_moments
+from sparsepen._solvers.options import parse_options
+from sparsepen._solvers.path.api import DEFAULT_PENALTY
+from sparsepen._solvers.path.surface import solve_surface
+from sparsepen._solvers.path.warn import warn_unless_converged
+from sparsepen._utils.progress import ProgressBar
+from sparsepen._utils.threads import check_workers, run_tasks
+from sparsepen._utils.typing import Floats
 
 
 @takes_moments

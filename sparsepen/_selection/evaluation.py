@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsepen._design.dataset import Dataset
-from sparsepen._design.moments import Moments
-from sparsepen._design.reading import Data
-from sparsepen._path.options import Options
-from sparsepen._path.problem import PathProblem
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.moments import Moments
+from sparsepen._data.reading import Data
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.path import Path
 from sparsepen._selection.scoring import Scorer
-from sparsepen._typing import Floats, Mask
+from sparsepen._solvers.options import Options
+from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._utils.typing import Floats, Mask
 
 
 class Outcome(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._design.dataset import Dataset
-from sparsepen._inputs.scalars import check_count
-from sparsepen._typing import Floats, Indices
+from sparsepen._data.dataset import Dataset
+from sparsepen._utils.scalars import check_count
+from sparsepen._utils.typing import Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._design.reading import read_data
-from sparsepen._path.options import Options
-from sparsepen._path.problem import PathProblem
-from sparsepen._path.warn import warn_unless_converged
+from sparsepen._data.reading import read_data
 from sparsepen._penalties.piecewise import L1
 from sparsepen._results.fit import Fit
+from sparsepen._solvers.options import Options
+from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.warn import warn_unless_converged
 
 
 def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
@@ -19,13 +19,15 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     if unknown:
         raise TypeError(f"refit() has no option {min(unknown)!r}")
     context = fit._context
-    data = read_data(X, y, given.pop("sample_weight", None), given.pop("offset", None), fit.family)
+    data = read_data(
+        X, y, given.pop("sample_weight", None), given.pop("offset", None), context.family
+    )
     positions = context.locate(data.feature_names, data.n_features)
     factor = np.full(data.n_features, np.inf)
     factor[positions[fit.support]] = 0
     options = Options(
         lambdas=0.0,
-        family=fit.family,
+        family=context.family,
         penalty_factor=factor,
         fit_intercept=context.fit_intercept,
         **given,

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._families import FAMILIES, Family
-from sparsepen._inputs.scalars import check_choice
-from sparsepen._typing import Floats
+from sparsepen._losses.base import Loss
+from sparsepen._utils.scalars import check_choice
+from sparsepen._utils.typing import Floats
 
 DESCRIPTIONS = {
     "mse": "mean squared error",
@@ -35,21 +35,20 @@ class Scorer:
     """A named error or the user's function, for one family."""
 
     rule: str | Callable[..., float]
-    family: Family
+    family: Loss
     weights_go: str | None = None  # how a function takes weights: "by name" or "by position"
 
     @classmethod
-    def check(cls, scoring: Any, family_name: str, weighted: bool) -> "Scorer":
+    def check(cls, scoring: Any, family: Loss, weighted: bool) -> "Scorer":
         """Check the `scoring` option."""
-        family = FAMILIES[family_name]
         if callable(scoring):
             return cls(scoring, family, _how_weights_go(scoring, weighted))
         name = "deviance" if scoring is None else scoring
         name = ALIASES.get(name, name) if isinstance(name, str) else name
         check_choice(name, "scoring", DESCRIPTIONS)
-        if name in BINOMIAL_ONLY and family_name != "binomial":
+        if name in BINOMIAL_ONLY and name not in family.scores:
             raise ValueError(f"scoring={scoring!r} needs family='binomial'")
-        return cls("mse" if (name, family_name) == ("deviance", "gaussian") else name, family)
+        return cls("mse" if name == "deviance" and family.is_quadratic else name, family)
 
     @property
     def description(self) -> str:
@@ -76,7 +75,7 @@ class Scorer:
 
     def _losses(self, y: Floats, eta: Floats) -> Floats:
         if self.rule == "deviance":
-            return 2 * (self.family.loss(y, eta) - self.family.least_loss(y))
+            return 2 * (self.family.row_losses(y, eta) - self.family.least_row_losses(y))
         if self.rule == "error_rate":
             return np.where(eta > 0, 1 - y, y)
         gap = y - self.family.mean(eta)

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._design.dataset import Dataset
-from sparsepen._design.design import prefers_gram
-from sparsepen._design.grouped import moments_by_label
-from sparsepen._design.moments import Moments
-from sparsepen._design.reading import (
+from sparsepen._data.arrays import is_distributed
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.design import prefers_gram
+from sparsepen._data.grouped import moments_by_label
+from sparsepen._data.moments import Moments
+from sparsepen._data.reading import (
     Data,
     check_moments,
     is_moments_list,
@@ -18,11 +19,9 @@ from sparsepen._design.reading import (
     read_data,
     require_rows,
 )
-from sparsepen._families import FAMILIES
-from sparsepen._inputs.arrays import is_distributed
 from sparsepen._selection.folds import Dealer, Folds, is_count, make_folds
 from sparsepen._selection.scoring import Scorer
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 
 Part = Dataset | list[Moments]
 
@@ -99,7 +98,7 @@ def split_data(
     X: Any, y: Any, sample_weight: Any, offset: Any, cv: Any, groups: Any, seed: int, scorer: Scorer
 ) -> Split:
     """Read the data and draw the folds."""
-    family = scorer.family.name
+    family = scorer.family
     if isinstance(X, Moments):
         raise TypeError("cross_validate needs a list with one Moments for each fold")
     if is_moments_list(X):
@@ -110,7 +109,7 @@ def split_data(
 
     data = read_data(X, y, sample_weight, offset, family)
     assert isinstance(data, Dataset)
-    FAMILIES[family].check_mean(data.y_mean)
+    family.bind(data)
     n = len(data.y)
     folds = make_folds(
         cv,
@@ -118,12 +117,12 @@ def split_data(
         seed,
         n,
         data,
-        family == "binomial",
+        family.fold_strata(data.y) is not None,
         np.empty((n, 0)) if is_distributed(X) else X,
     )
     n_labels = folds.n_labels
     few = n_labels <= min(MAX_LABELS, MAX_MOMENT_VALUES / data.n_features**2)
-    if family != "gaussian" or not few or is_distributed(X) or not prefers_gram(data):
+    if not family.is_quadratic or not few or is_distributed(X) or not prefers_gram(data):
         return Split(data, folds, data)
     assert folds.labels is not None
     by_label = moments_by_label(data, folds.labels, n_labels)
@@ -148,8 +147,8 @@ def _split_moments(parts: list[Moments], cv: Any, groups: Any, scorer: Scorer) -
 def _split_distributed(
     X: Any, y: Any, sample_weight: Any, offset: Any, cv: Any, groups: Any, seed: int, scorer: Scorer
 ) -> Split:
-    from sparsepen._design.distributed import reduce_rows
-    from sparsepen._matrices.distributed import known_shape, own_lengths
+    from sparsepen._data.matrices.distributed import known_shape, own_lengths
+    from sparsepen._data.reduction import reduce_rows
 
     _require_mse(scorer, "a tall Dask X")
     labels: Any

@@ -1,6 +1,6 @@
 """scikit-learn estimators. They need scikit-learn, which the rest of the package does not."""
 
-from sparsepen._extras import require as _require
+from sparsepen._utils.extras import require as _require
 
 _require("sklearn", "sparsepen.estimators")
 

@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sparsepen._inputs.scalars import check_choice
-from sparsepen._matrices.base import Matrix
-from sparsepen._matrices.convert import as_matrix
-from sparsepen._path.api import DEFAULT_PENALTY, fit
+from sparsepen._data.matrices.base import Matrix
+from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.fit import Fit
 from sparsepen._selection.cross_validation import cross_validate
-from sparsepen._typing import Floats
+from sparsepen._solvers.path.api import DEFAULT_PENALTY, fit
+from sparsepen._utils.scalars import check_choice
+from sparsepen._utils.typing import Floats
 
 # The package finds NaN within its own first pass over X, and says where it is.
 CHECKS = {"accept_sparse": True, "ensure_all_finite": False}

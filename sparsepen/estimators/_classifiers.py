@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
-from sparsepen._typing import Floats
+from sparsepen._utils.typing import Floats
 from sparsepen.estimators._base import AtOneLambda, CrossValidated, SparseEstimator
 
 

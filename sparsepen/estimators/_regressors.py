@@ -6,9 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
-from sparsepen._inputs.scalars import check_choice
 from sparsepen._penalties.base import Penalty
-from sparsepen._typing import Floats
+from sparsepen._utils.scalars import check_choice
+from sparsepen._utils.typing import Floats
 from sparsepen.estimators._base import AtOneLambda, CrossValidated, SparseEstimator
 
 

@@ -1,1 +1,0 @@
-"""The critical path of lq-constrained least squares."""

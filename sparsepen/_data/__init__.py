@@ -1,0 +1,1 @@
+"""The one way in for data: checks, frames, matrices, moments and the standardised design."""

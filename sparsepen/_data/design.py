@@ -1,0 +1,186 @@
+"""The standardised regression problem. Solvers see data through this class alone."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.matrices.base import Scaling
+from sparsepen._data.matrices.columns import SMALL_GRAM, Columns
+from sparsepen._data.matrices.quantised import QuantisedCopy
+from sparsepen._data.moments import Moments
+from sparsepen._kernels.linalg import sums
+from sparsepen._utils.caching import cached_property
+from sparsepen._utils.typing import Floats, Indices, Singles
+
+# With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
+ALWAYS_GRAM = 256
+# Tall data activates most features in the end, so up to this many it gets the whole matrix too.
+TALL_GRAM = 2048
+
+
+class Design(ABC):
+    """Columns z_j = (x_j - centre_j) gain_j, and inner products under weights that sum to 1.
+
+    With an intercept, y and the columns are centred. Without one, nothing is. A coefficient of
+    z_j, times gain_j, is the coefficient of x_j.
+
+    Attributes
+    ----------
+    scaling : Scaling
+        The centres and gains. A column that does not vary has gain 0.
+    norms : ndarray
+        z_j'z_j: 1 when standardised, and 0 for a column that does not vary.
+    xty : ndarray
+        z_j'y, each feature's gradient at zero coefficients.
+    y_centre, y_norm : float
+        What was subtracted from y, and y'y after that.
+    n_samples : int
+        The number of rows that have weight.
+    """
+
+    loss_is_known = True
+
+    def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
+        profile = data.profile if isinstance(data, Dataset) else data._profile
+        y_mean, y_variance = (
+            data.y_mean,
+            data.y_variance if isinstance(data, Dataset) else data._covariance[-1, -1],
+        )
+        self.n_samples, self.n_features = data.n_samples, data.n_features
+        self.feature_names, self.profile = data.feature_names, profile
+        self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
+        if fit_intercept:
+            self.y_centre, self.y_norm = y_mean, y_variance
+        else:
+            profile = profile.about_zero(y_mean)
+            self.y_centre, self.y_norm = 0.0, y_variance + y_mean * y_mean
+        self.about_centre, self.centre, squares = profile, profile.mean, profile.variance
+        varies = squares > 1e-290
+        gain = varies.astype(np.float64)
+        # Columns that came standardised get equal norms too, which lets one threshold serve all.
+        self.norms = (
+            gain.copy() if standardize else np.where(abs(squares - 1) < 1e-13, 1, squares * gain)
+        )
+        self.spread = np.sqrt(squares)
+        if standardize:
+            np.divide(gain, self.spread, out=gain, where=varies)
+        self.scaling = Scaling(profile.origin, profile.offset, gain)
+        self.xty = profile.cross * gain
+
+    @abstractmethod
+    def gram(self, rows: Indices, columns: Indices) -> Floats:
+        """A block of Z'Z."""
+
+    @abstractmethod
+    def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
+        """Z'(y - Z[:, features] coef) for all features, in double precision."""
+
+
+class GramDesign(Design):
+    """A design known by its moments."""
+
+    def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
+        super().__init__(data, fit_intercept, standardize)
+        gain = self.scaling.gain
+        if isinstance(data, Dataset):
+            self.full_gram = data.matrix.covariance(data.weights, self.about_centre, gain)
+        else:
+            covariance, self.loss_is_known = data._covariance[:-1, :-1], data._knows_y
+            self.full_gram, uncentred = np.empty(covariance.shape), not fit_intercept
+            sums.adjust_products(covariance, 1, uncentred, self.profile.mean, gain, self.full_gram)
+        self.full_gram.ravel()[:: self.n_features + 1] = self.norms
+
+    def gram(self, rows: Indices, columns: Indices) -> Floats:
+        """See `Design`."""
+        return self.full_gram.take(rows, axis=0).take(columns, axis=1)
+
+    def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
+        """See `Design`."""
+        return self.xty - coef @ self.full_gram.take(features, axis=0)
+
+
+class RowDesign(Design):
+    """A design that keeps its rows, and standardises columns only as they are asked for."""
+
+    def __init__(self, data: Dataset, fit_intercept: bool, standardize: bool) -> None:
+        super().__init__(data, fit_intercept, standardize)
+        self.data, self.weights = data, data.weights
+        self.response = data.centred_y if fit_intercept else data.y
+        self.lengths = np.sqrt(self.norms)
+        # Approximate gradients are those of columns of norm 1, which keeps them in single precision's range.
+        gain = np.divide(1, self.spread, out=np.zeros(self.n_features), where=self.norms > 0)
+        self.unit_scaling = replace(self.scaling, gain=gain)
+
+    @cached_property
+    def quantised(self) -> QuantisedCopy | None:
+        """What `approximate_gradients` reads in place of X, if anything."""
+        return self.data.matrix.quantised(self.weights, self.unit_scaling)
+
+    @cached_property
+    def gradient_error(self) -> Floats:
+        """A bound on each feature's error in `approximate_gradients`."""
+        if self.quantised is not None:
+            return np.full(self.n_features, self.quantised.precision)
+        unit = self.unit_scaling
+        return self.data.matrix.precision * np.hypot(1, unit.offset * unit.gain)
+
+    def columns(self, features: Indices) -> Columns:
+        """Copy some standardised columns."""
+        return self.data.matrix.columns(features, self.scaling[features])
+
+    def _weighted(self, residuals: Floats) -> Floats:
+        # Centring the residuals stands in for centring the columns.
+        if self.fit_intercept:
+            residuals = residuals - (residuals @ self.weights)[:, None]
+        return residuals * self.weights
+
+    def approximate_gradients(self, residuals: Floats) -> Singles:
+        """Z'r / `lengths` for each row r of norm at most 1, by one pass. See `gradient_error`."""
+        if self.quantised is not None:
+            return self.quantised.neg_gradients(residuals)
+        return self.data.matrix.products(self._weighted(residuals), self.unit_scaling)
+
+    def exact_gradients(self, features: Indices, residuals: Floats) -> Floats:
+        """Z[:, features]'r for each row r."""
+        return self.data.matrix.exact_products(features, self._weighted(residuals), self.scaling)
+
+    def gram(self, rows: Indices, columns: Indices) -> Floats:
+        """See `Design`."""
+        left = self.columns(rows)
+        return left.inner(left if columns is rows else self.columns(columns), self.weights)
+
+    def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
+        """See `Design`."""
+        if len(features) == 0:
+            return self.xty.copy()
+        return self.gradients_at(self.response - self.columns(features).combine(coef))
+
+    def gradients_at(self, residual: Floats) -> Floats:
+        """Z'residual for all features, in double precision."""
+        mean = float(self.weights @ residual)
+        neg_gradients = self.data.matrix.covariances(self.weights, residual - mean)
+        if not self.fit_intercept:
+            neg_gradients += mean * self.data.profile.mean
+        return neg_gradients * self.scaling.gain
+
+
+def prefers_gram(data: Dataset, max_support: float = np.inf) -> bool:
+    """Whether least squares on these rows is cheaper through their moments."""
+    p = data.n_features
+    if p > max(ALWAYS_GRAM, 12 * max_support):
+        return False
+    limit = min(TALL_GRAM, max(data.matrix.entries_per_column, SMALL_GRAM))
+    return p <= ALWAYS_GRAM or (p <= limit and data.is_tall)
+
+
+def least_squares_design(
+    data: Dataset | Moments, fit_intercept: bool, standardize: bool, max_support: float = np.inf
+) -> Design:
+    """Standardise the data in the form that suits its shape, and a search that stops early."""
+    if isinstance(data, Dataset):
+        data = data.without_offset()
+        if not prefers_gram(data, max_support):
+            return RowDesign(data, fit_intercept, standardize)
+    return GramDesign(data, fit_intercept, standardize)

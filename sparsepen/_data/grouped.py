@@ -1,0 +1,31 @@
+"""The moments of each group of rows, for about the cost of one pass."""
+
+import numpy as np
+
+from sparsepen._data.arrays import RowError
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.matrices.base import spans
+from sparsepen._data.moments import Moments
+from sparsepen._utils.interrupts import checkpoint
+from sparsepen._utils.typing import Indices
+
+PIECE = 2**21  # values of X that are copied at a time
+
+
+def moments_by_label(data: Dataset, labels: Indices, n_labels: int) -> list[Moments]:
+    """Return one Moments for each label, empty where no row with weight has it."""
+    height = max(
+        int(PIECE / max(data.matrix.entries_per_column, 1) / data.n_features * len(labels)), 256
+    )
+    groups = []
+    try:
+        for label in range(n_labels):
+            rows, moments = np.flatnonzero(labels == label), Moments()
+            for piece in spans(len(rows), height) if len(rows) else ():
+                checkpoint()
+                moments += Moments._of(data.rows(rows[piece]))
+            groups.append(moments)
+    except RowError:
+        data.matrix.check_finite()  # names the row by its place in the whole of X
+        raise
+    return groups

@@ -1,0 +1,1 @@
+"""Each way of storing X, behind one interface."""

@@ -1,0 +1,178 @@
+"""Dense X, in memory or mapped from a file. It is read in tiles and never copied whole."""
+
+from collections.abc import Iterator
+from mmap import mmap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._data.matrices.base import (
+    MAX_CALL_WORK,
+    Matrix,
+    Profile,
+    Scaling,
+    lane_groups,
+    spans,
+)
+from sparsepen._data.matrices.columns import DenseColumns
+from sparsepen._data.matrices.quantised import MOST_ROWS, QuantisedCopy
+from sparsepen._kernels.kkt import products
+from sparsepen._kernels.linalg import sums
+from sparsepen._utils.typing import Floats, Indices, Names, Singles
+
+CONVERTED_TILE = 2**17  # values in a tile that must be copied: small enough to stay in cache
+DIRECT_TILE = 2**24  # values in a tile that is used in place
+# X'X - n mean mean' loses this factor of accuracy at most. Beyond it, tiles are centred first.
+MAX_CANCELLATION = 1e3
+SMALL_COPY = 2**26  # bytes; a larger one must be at most half the size of X
+
+
+def dense_precision(n_rows: int) -> float:
+    """`Matrix.precision`, from the number of additions on the way to one product."""
+    additions = min(n_rows, products.LONGEST_SUM) + 2 * n_rows / products.SHORTEST_SUM
+    return (additions + 6) * float(np.finfo(np.float32).eps) / 2
+
+
+def _is_mapped(array: Any) -> bool:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(array.obj if isinstance(array, memoryview) else array, mmap)
+
+
+class DenseMatrix(Matrix):
+    """A two-dimensional NumPy array of real numbers."""
+
+    def __init__(self, array: NDArray[Any], names: Names | None = None) -> None:
+        self.array, self.names, self.shape = array, names, (array.shape[0], array.shape[1])
+        self.by_column = abs(array.strides[0]) <= abs(array.strides[1])
+        self.precision = dense_precision(len(array))
+
+    @property
+    def _lossless_float(self) -> type:
+        return np.float32 if np.can_cast(self.array.dtype, np.float32) else np.float64
+
+    def _is_ready(self, dtype: Any) -> bool:
+        """Whether BLAS and the kernels can read the array as it is."""
+        near, far = self.array.strides if self.by_column else self.array.strides[::-1]
+        run = self.shape[0 if self.by_column else 1]
+        packed = near == self.array.itemsize and far >= run * near
+        return self.array.dtype == dtype and self.array.flags.aligned and packed
+
+    def _tiles(self, dtype: Any) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
+        """Yield (rows, columns, values), in the order of memory."""
+        (n, p), ready = self.shape, self._is_ready(dtype)
+        size = DIRECT_TILE if ready else CONVERTED_TILE
+        if ready and n * p <= size:
+            yield slice(0, n), slice(0, p), self.array
+            return
+        # Long runs of memory, but both sides large enough for a matrix product to be efficient.
+        run = min(n if self.by_column else p, size // (512 if ready else 64))
+        height, width = (run, size // run) if self.by_column else (size // run, run)
+        tiles = [(rows, columns) for rows in spans(n, height) for columns in spans(p, width)]
+        if self.by_column:
+            tiles.sort(key=lambda tile: tile[1].start)
+        for rows, columns in tiles:
+            tile = self.array[rows, columns]
+            yield (
+                rows,
+                columns,
+                tile if ready else tile.astype(dtype, "F" if self.by_column else "C"),
+            )
+
+    def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
+        origin = self.array[weights.argmax()].astype(np.float64)
+        totals = np.zeros((3, self.shape[1]))
+        for rows, columns, tile in self._tiles(np.float64):
+            sums.add_dense(tile, origin[columns], weights[rows], y[rows], totals, columns.start)
+        return origin, totals
+
+    def _first_nonfinite(self) -> tuple[int, int, float] | None:
+        if self.array.dtype.kind != "f":
+            return None
+        places = []
+        for rows, columns, tile in self._tiles(self._lossless_float):
+            finite = np.isfinite(tile)
+            if not finite.all():
+                i, j = np.unravel_index(finite.argmin(), finite.shape)
+                places.append((rows.start + int(i), columns.start + int(j), float(tile[i, j])))
+        return min(places, default=None)
+
+    def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
+        """See `Matrix`."""
+        (n, p), mean = self.shape, profile.mean
+        uniform = not np.count_nonzero(weights - weights[0])
+        mild = not np.count_nonzero(gain[mean * mean > MAX_CANCELLATION * profile.variance])
+        in_place = uniform and mild and self._is_ready(np.float64)
+        height = 2 * MAX_CALL_WORK / p**2 if in_place else min(2**20 / p, MAX_CALL_WORK / p**2)
+        total: Any = None
+        for rows in spans(n, max(int(height), 256)):
+            block = self.array[rows]
+            if not in_place:
+                block = np.subtract(block, profile.origin, dtype=np.float64)
+                if not uniform:
+                    block *= np.sqrt(weights[rows])[:, None]
+            part = block.T @ block
+            total = part if total is None else np.add(total, part, out=total)
+        factor, shift = weights[0] if uniform else 1.0, mean if in_place else profile.offset
+        sums.adjust_products(total, factor, -1, shift, gain, total)
+        return total
+
+    def products(self, vectors: Floats, scaling: Scaling) -> Singles:
+        """See `Matrix`."""
+        out = np.zeros((len(vectors), self.shape[1]), np.float32)
+        groups = lane_groups(vectors)
+        for rows, columns, tile in self._tiles(self._lossless_float):
+            origin, gain = scaling.origin[columns], scaling.gain[columns]
+            for group, lanes in groups:
+                products.add_dense(tile, origin, gain, lanes[rows], out[group, columns])
+        return out
+
+    def quantised(self, weights: Floats, scaling: Scaling) -> QuantisedCopy | None:
+        """See `Matrix`."""
+        affordable = 2 * self.array.size <= max(self.array.nbytes / 2, SMALL_COPY)
+        if len(weights) > MOST_ROWS or not affordable or _is_mapped(self.array):
+            return None
+        return QuantisedCopy(self._tiles(self._lossless_float), weights, scaling)
+
+    def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
+        """See `Matrix`."""
+        values = self._gather(features)
+        if scaling.origin.any() or scaling.offset.any():
+            values -= scaling.origin[:, None]
+            values -= scaling.offset[:, None]
+        values *= scaling.gain[:, None]
+        return DenseColumns(values)
+
+    def _gather(self, features: Indices) -> Floats:
+        """Copy columns into the rows of a new array."""
+        if self.by_column:
+            return np.ascontiguousarray(self.array.T[features], dtype=np.float64)
+        values = np.empty((len(features), self.shape[0]))
+        for rows in spans(self.shape[0], max(2**15 // max(len(features), 1), 8)):
+            block = self.array[rows]
+            # `take` is the faster, but copies a block that is not contiguous.
+            picked = block.take(features, axis=1) if block.flags.carray else block[:, features]
+            values[:, rows] = picked.T
+        return values
+
+    def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
+        """See `Matrix`."""
+        out = np.empty((self.shape[0] if rows is None else len(rows), coef.shape[1]))
+        columns = slice(None) if len(features) == self.shape[1] else features
+        for part in spans(len(out), max(2**18 // max(len(features), 1), 16)):
+            if rows is None:
+                block = self.array[part, columns]
+            else:
+                block = self.array[np.ix_(rows[part], features)]
+            np.matmul(block.astype(np.float64, copy=False), coef, out=out[part])
+        return out
+
+    def rows(self, rows: Indices) -> "DenseMatrix":
+        """See `Matrix`."""
+        if len(rows) and (np.diff(rows) == 1).all():
+            return DenseMatrix(self.array[rows[0] : rows[-1] + 1], self.names)
+        picked = (
+            self.array.T.take(rows, axis=1).T if self.array.T.flags.carray else self.array[rows]
+        )
+        return DenseMatrix(picked, self.names)

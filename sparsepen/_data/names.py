@@ -1,0 +1,27 @@
+"""Matching columns by name."""
+
+from collections import Counter
+
+import numpy as np
+
+from sparsepen._utils.typing import Indices, Names
+
+
+def locate(
+    names: Names | None, count: int, known: Names | None, n_known: int, owner: str
+) -> Indices:
+    """Find each of `owner`'s features among new columns: by name if both have names."""
+    if count != n_known:
+        raise ValueError(f"X has {count} columns, but {owner} has {n_known}")
+    if names is None or known is None or np.array_equal(names, known):
+        return np.arange(count)
+    missing, unseen = Counter(known) - Counter(names), Counter(names) - Counter(known)
+    if missing:
+        raise ValueError(
+            f"X's column names differ from {owner}'s: it lacks {list(missing)[:5]} "
+            f"and has {list(unseen)[:5]} instead"
+        )
+    position = {name: j for j, name in enumerate(names)}
+    if len(position) < count:
+        raise ValueError("X's columns are in another order, and repeated names hide which")
+    return np.array([position[name] for name in known])

@@ -1,0 +1,82 @@
+"""The one way by which every regression function takes its data."""
+
+from typing import Any, ClassVar, Protocol, TypeAlias
+
+from sparsepen._data.arrays import is_distributed
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.moments import Moments
+from sparsepen._utils.typing import Floats
+
+Data: TypeAlias = Dataset | Moments
+
+# Distributed rows with up to this many columns are reduced to moments, of 134 MB at most.
+MAX_REDUCED = 4096
+
+
+class Family(Protocol):
+    """What reading needs to know of a loss."""
+
+    name: ClassVar[str]
+    is_quadratic: ClassVar[bool]
+
+    def check_response(self, y: Floats) -> None:
+        """Refuse impossible responses."""
+
+
+def read_data(X: Any, y: Any, sample_weight: Any, offset: Any, family: Family) -> Data:
+    """Check the data for a family."""
+    if is_moments_list(X):
+        raise TypeError("X is a list of Moments, which only cross_validate takes; merge them")
+    if isinstance(X, Moments):
+        check_moments([X], y, sample_weight, offset, family)
+        return X
+    if is_distributed(X) and is_reducible(X, family):
+        return require_rows(Moments(X, y, sample_weight=sample_weight, offset=offset))
+    data = Dataset.check(X, y, sample_weight, offset)
+    family.check_response(data.y)
+    require_rows(data)
+    return data
+
+
+def require_rows(data: Data) -> Data:
+    """Return `data`, if any of its rows has weight."""
+    if data.n_samples == 0:
+        raise ValueError("sample_weight is zero for every row")
+    return data
+
+
+def is_reducible(X: Any, family: Family) -> bool:
+    """Whether a Dask collection is tall enough to be replaced by its moments."""
+    from sparsepen._data.matrices.distributed import known_shape
+
+    if not family.is_quadratic:
+        raise ValueError(
+            f"a Dask X supports only family='gaussian', got {family.name!r}; compute X first"
+        )
+    n, p = known_shape(X)
+    return p <= MAX_REDUCED and (n is None or n > p)
+
+
+def check_moments(
+    parts: list[Moments], y: Any, sample_weight: Any, offset: Any, family: Family
+) -> None:
+    """Refuse what cannot be done without the rows."""
+    for name, value in {"y": y, "sample_weight": sample_weight, "offset": offset}.items():
+        if value is not None:
+            raise ValueError(f"{name} cannot be given with Moments; pass it to Moments.update")
+    if not family.is_quadratic:
+        raise ValueError(f"Moments support only family='gaussian', got {family.name!r}")
+    if not all(part.n_samples for part in parts):
+        raise ValueError("a Moments has no rows with weight; add some with its update method")
+
+
+def is_moments_list(X: Any) -> bool:
+    """Whether X is one Moments for each fold."""
+    return isinstance(X, list | tuple) and len(X) > 0 and all(isinstance(x, Moments) for x in X)
+
+
+def is_tall(data: Data) -> bool:
+    """See `Dataset.is_tall`. Moments cannot tell which rows were distinct."""
+    if isinstance(data, Dataset):
+        return data.is_tall
+    return data.n_samples > data.n_features if data._is_tall is None else data._is_tall

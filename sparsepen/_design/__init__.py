@@ -1,1 +1,0 @@
-"""Checked data, and its standardised form that the solvers see."""

@@ -1,0 +1,210 @@
+"""The loss's curvature G on the working set, stored as a matrix or implied by columns.
+
+The solver follows the gradients, X'y - G coef, through these methods alone.
+"""
+
+import numpy as np
+
+from libc.string cimport memcpy, memset
+
+from ..linalg.simd cimport axpy, axpy4, dot, vectorised
+
+
+cdef class Hessian:
+    cdef void refresh(self, const double* xty, const double* coef, double* neg_gradient) noexcept nogil:
+        """Compute every gradient afresh."""
+
+    cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
+        """Account for a change in one coefficient. Until `settle`, read gradients by `neg_gradient_of`."""
+
+    cdef double neg_gradient_of(
+        self, Py_ssize_t j, const double* xty, const double* neg_gradient
+    ) noexcept nogil:
+        return neg_gradient[j]
+
+    cdef void settle(self, const double* xty, double* neg_gradient) noexcept nogil:
+        """Bring `neg_gradient` up to date after some moves."""
+
+    cdef const double* row(
+        self, Py_ssize_t j, const Py_ssize_t* slots, Py_ssize_t count
+    ) noexcept nogil:
+        """Row j, indexed by slot and valid at least at `slots`, until the next call."""
+        return NULL
+
+    cdef void multiply(
+        self, const Py_ssize_t* slots, Py_ssize_t count, const double* x, double* out
+    ) noexcept nogil:
+        """out = G[slots, slots] x."""
+
+
+cdef vectorised subtract_rows(
+    const double* matrix, Py_ssize_t stride, Py_ssize_t size, const double* coef, double* out
+) noexcept nogil:
+    cdef const double* rows[4]
+    cdef double weights[4]
+    cdef Py_ssize_t j, held = 0
+    for j in range(size):
+        if coef[j] != 0:
+            rows[held], weights[held] = matrix + j * stride, -coef[j]
+            held += 1
+            if held == 4:
+                axpy4(size, weights, rows[0], rows[1], rows[2], rows[3], out)
+                held = 0
+    for j in range(held):
+        axpy(size, weights[j], rows[j], out)
+
+
+cdef vectorised add_row(Py_ssize_t size, double a, const double* x, double* y) noexcept nogil:
+    axpy(size, a, x, y)
+
+
+cdef class GramHessian(Hessian):
+    """Covariance updates: a move is one contiguous axpy, and nothing depends on n."""
+
+    cdef const double[:, ::1] gram
+
+    def __init__(self, const double[:, ::1] gram, Py_ssize_t size):
+        self.gram, self.size, self.stored = gram, size, True
+        self.diagonal = np.asarray(gram).diagonal()[:size].copy()
+        self.move_cost, self.entry_cost = size, 1
+
+    cdef void refresh(self, const double* xty, const double* coef, double* neg_gradient) noexcept nogil:
+        memcpy(neg_gradient, xty, self.size * sizeof(double))
+        subtract_rows(&self.gram[0, 0], self.gram.shape[1], self.size, coef, neg_gradient)
+
+    cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
+        add_row(self.size, -change, &self.gram[j, 0], neg_gradient)
+
+    cdef const double* row(
+        self, Py_ssize_t j, const Py_ssize_t* slots, Py_ssize_t count
+    ) noexcept nogil:
+        return &self.gram[j, 0]
+
+    cdef void multiply(
+        self, const Py_ssize_t* slots, Py_ssize_t count, const double* x, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t a, b
+        for a in range(count):
+            out[a] = 0
+            for b in range(count):
+                out[a] += self.gram[slots[a], slots[b]] * x[b]
+
+
+cdef struct Columns:
+    const double* values
+    const int* rows  # NULL for dense columns
+    const Py_ssize_t* starts
+    const double* weights
+    const double* means
+
+
+# diag(weights) V x and means'x, for some vector x.
+cdef struct Image:
+    double* values
+    double mean
+
+
+cdef vectorised add_column(const Columns* v, Py_ssize_t j, double a, Image* image) noexcept nogil:
+    cdef Py_ssize_t i, start = v.starts[j], count = v.starts[j + 1] - start
+    cdef const double* values = v.values + start
+    cdef const double* weights = v.weights
+    cdef double* out = image.values
+    cdef int row
+    image.mean += a * v.means[j]
+    if v.rows == NULL:
+        for i in range(count):
+            out[i] += a * weights[i] * values[i]
+    else:
+        for i in range(count):
+            row = v.rows[start + i]
+            out[row] += a * weights[row] * values[i]
+
+
+cdef vectorised column_product(
+    const Columns* v, Py_ssize_t j, const Image* image, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, start = v.starts[j], stop = v.starts[j + 1]
+    cdef double total = 0
+    if v.rows == NULL:
+        total = dot(stop - start, v.values + start, image.values)
+    else:
+        for i in range(start, stop):
+            total += v.values[i] * image.values[v.rows[i]]
+    out[0] = total - v.means[j] * image.mean
+
+
+cdef class ColumnHessian(Hessian):
+    """Residual updates, for G = V' diag(weights) V - means means'.
+
+    V is in compressed-column form, with `rows` None when its columns are dense.
+    """
+
+    cdef Columns columns
+    cdef Image fitted, scratch
+    cdef Py_ssize_t n
+    cdef double[::1] buffer
+    cdef object keep_alive
+
+    def __init__(
+        self, const double[::1] values, const int[::1] rows, const Py_ssize_t[::1] starts,
+        const double[::1] weights, const double[::1] means, const double[::1] diagonal,
+    ):
+        cdef double[:, ::1] images = np.zeros((2, weights.shape[0]))
+        self.n, self.size, self.diagonal = weights.shape[0], diagonal.shape[0], diagonal
+        self.keep_alive = values, rows, starts, weights, means, images
+        self.columns = Columns(&values[0], NULL, &starts[0], &weights[0], &means[0])
+        if rows is not None:
+            self.columns.rows = &rows[0]
+        self.fitted, self.scratch = Image(&images[0, 0], 0), Image(&images[1, 0], 0)
+        self.buffer = np.empty(self.size)
+        self.stored = False
+        # An indexed access costs about four contiguous ones.
+        self.move_cost = starts[self.size] * (1.0 if rows is None else 4.0) / self.size
+        self.entry_cost = self.move_cost
+
+    cdef void clear(self, Image* image) noexcept nogil:
+        memset(image.values, 0, self.n * sizeof(double))
+        image.mean = 0
+
+    cdef void refresh(self, const double* xty, const double* coef, double* neg_gradient) noexcept nogil:
+        cdef Py_ssize_t j
+        self.clear(&self.fitted)
+        for j in range(self.size):
+            if coef[j] != 0:
+                add_column(&self.columns, j, coef[j], &self.fitted)
+        self.settle(xty, neg_gradient)
+
+    cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
+        add_column(&self.columns, j, change, &self.fitted)
+
+    cdef double neg_gradient_of(
+        self, Py_ssize_t j, const double* xty, const double* neg_gradient
+    ) noexcept nogil:
+        cdef double product
+        column_product(&self.columns, j, &self.fitted, &product)
+        return xty[j] - product
+
+    cdef void settle(self, const double* xty, double* neg_gradient) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            neg_gradient[j] = self.neg_gradient_of(j, xty, neg_gradient)
+
+    cdef const double* row(
+        self, Py_ssize_t j, const Py_ssize_t* slots, Py_ssize_t count
+    ) noexcept nogil:
+        cdef Py_ssize_t a
+        self.clear(&self.scratch)
+        add_column(&self.columns, j, 1, &self.scratch)
+        for a in range(count):
+            column_product(&self.columns, slots[a], &self.scratch, &self.buffer[slots[a]])
+        return &self.buffer[0]
+
+    cdef void multiply(
+        self, const Py_ssize_t* slots, Py_ssize_t count, const double* x, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t a
+        self.clear(&self.scratch)
+        for a in range(count):
+            add_column(&self.columns, slots[a], x[a], &self.scratch)
+        for a in range(count):
+            column_product(&self.columns, slots[a], &self.scratch, &out[a])

@@ -1,0 +1,303 @@
+"""Newton's method on the support, from a Cholesky factor that follows it.
+
+The factor holds G + diag(shifts) for the free coefficients. Where the shifts are the true ones,
+as for L1, MCP and SCAD without a ridge, one solve reaches the face's minimum. Where they are
+only near, the factor preconditions conjugate gradients. A support too large to factor gets
+conjugate gradients with a diagonal preconditioner.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs
+
+from ..penalties.coordinate cimport Coordinate, penalty_value, unit_of
+from .face cimport FULL_STEP, NEW_FACE, NO_STEP, Step, advance, survey
+from ..penalties.penalty cimport is_curved
+from .problem cimport coordinate, spend, support_size
+
+# Rows of `vectors`.
+cdef enum:
+    DIRECTION, IMAGE, SOLVED, OLD_REDUCED, N_VECTORS
+
+cdef enum:
+    MAX_FAILURES = 2
+
+# A smaller pivot, relative to the diagonal, would leave the factor too few correct digits.
+cdef double LEAST_PIVOT = 1e-10
+# The share of a curved penalty's concavity that the factor leaves out.
+cdef double MARGIN = 0.3
+
+
+@cython.final
+cdef class Newton:
+    def __init__(self):
+        self.factor = Cholesky()
+
+    cdef int bind(self, Hessian hessian, const Py_ssize_t[::1] replaced, bint reweighted) except -1:
+        """Follow the working set, in which the `replaced` slots now hold other features."""
+        cdef Py_ssize_t a, size = hessian.size, capacity = size + size // 2 + 1
+        if self.hessian is not None:
+            if reweighted:
+                self.truncate(0)
+            for a in range(replaced.shape[0]):
+                self.is_member[replaced[a]] = False
+            for a in range(self.factor.size - 1, -1, -1):
+                if not self.is_member[self.members[a]]:
+                    self.remove(a)
+        if self.hessian is None or size >= self.free.shape[0]:
+            indices, numbers = np.empty((3, capacity), np.intp), np.empty((N_VECTORS + 2, capacity))
+            if self.factor.size:
+                indices[0, :self.factor.size] = self.members[:self.factor.size]
+                numbers[0, :self.factor.size] = self.shifts[:self.factor.size]
+                numbers[1, :self.factor.size] = self.true_shifts[:self.factor.size]
+            self.members, self.free, self.chosen = indices
+            self.shifts, self.true_shifts, self.vectors = numbers[0], numbers[1], numbers[2:]
+            self.is_member = np.zeros(capacity, np.uint8)
+            for a in range(self.factor.size):
+                self.is_member[self.members[a]] = True
+            self.local_bytes = np.zeros(capacity * sizeof(Local), np.uint8)
+            self.local, self.n_free = <Local*> &self.local_bytes[0], 0
+        self.hessian = hessian
+        return 0
+
+    cdef double urge(self, const Problem* p, Py_ssize_t j) noexcept nogil:
+        """A free slot's violation."""
+        return fabs(self.local[j].reduced_gradient) / unit_of(&p.shape, p.features + j)
+
+    cdef void truncate(self, Py_ssize_t size) noexcept nogil:
+        while self.factor.size > size:
+            self.factor.size -= 1
+            self.is_member[self.members[self.factor.size]] = False
+
+    cdef void remove(self, Py_ssize_t position) noexcept nogil:
+        cdef Py_ssize_t a
+        self.is_member[self.members[position]] = False
+        self.factor.delete(position, &self.vectors[SOLVED, 0])
+        for a in range(position, self.factor.size):
+            self.members[a], self.shifts[a] = self.members[a + 1], self.shifts[a + 1]
+            self.true_shifts[a] = self.true_shifts[a + 1]
+
+    cdef Py_ssize_t unfactored(self, const Problem* p) noexcept nogil:
+        """The number of nonzero coefficients that the factor lacks."""
+        cdef Py_ssize_t a, count = support_size(p)
+        for a in range(self.factor.size):
+            count -= p.coef[self.members[a]] != 0
+        return count
+
+    cdef double factoring_cost(self, const Problem* p) noexcept nogil:
+        """Multiply-adds to bring the factor up to the current support and solve with it."""
+        cdef double support = support_size(p), missing = self.unfactored(p)
+        return support * (support + missing * (support / 3 + self.hessian.entry_cost))
+
+    cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil:
+        cdef Py_ssize_t j = self.members[position]
+        cdef double old = self.true_shifts[position], new = self.local[j].shift
+        cdef double slack = 0.03 * p.diagonal[j] if is_curved(&p.shape) else 0
+        return not self.local[j].free or fabs(new - old) > 0.3 * max(fabs(old), fabs(new)) + slack
+
+    cdef int drop_stale(self, Problem* p) except -1 nogil:
+        """Take out the members that have left the face or changed piece. Return their number."""
+        cdef Py_ssize_t a, count = 0, size = self.factor.size, keep = size, first = 0
+        cdef double rotating = 0, saving, best = 0, below
+        # Past some position it may be cheaper to append everything again than to rotate.
+        for a in range(size - 1, -1, -1):
+            if self.is_stale(p, a):
+                self.chosen[count], below = a, size - a
+                count += 1
+                rotating += below * (below + 0.5 * a)
+                if self.local[self.members[a]].free:
+                    rotating += 0.5 * size * size
+                saving = rotating - below * ((<double> size * (size + a) + <double> a * a) / 6
+                                             + size * self.hessian.entry_cost)
+                if saving > best:
+                    best, keep, first = saving, a, count
+        self.truncate(keep)
+        for a in range(first, count):
+            self.remove(self.chosen[a])
+            spend(p, <double> size * size)
+        return count
+
+    cdef int admit(self, Problem* p, Py_ssize_t j) except -1 nogil:
+        """Append slot j to the factor. If that is not positive definite, move instead.
+
+        Returns the Step taken.
+        """
+        cdef Py_ssize_t a, i, size = self.factor.size
+        cdef double* column = &self.vectors[DIRECTION, 0]
+        cdef double* image = &self.vectors[IMAGE, 0]
+        cdef const double* row = self.hessian.row(j, &self.free[0], self.n_free)
+        cdef Local* local = self.local + j
+        cdef double pivot, reduced_gradient, sign, shift, lift, diagonal = p.diagonal[j]
+        cdef Line line = Line(size + 1, &self.members[0], column, image)
+        cdef Step step
+        cdef bint level
+        spend(p, 0.5 * size * size + self.n_free * self.hessian.entry_cost)
+        if self.moved:  # only members' gradients follow the steps
+            reduced_gradient = local.first_neg_gradient
+            for a in range(self.n_free):
+                i = self.free[a]
+                reduced_gradient -= row[i] * (p.coef[i] - self.local[i].first_coef)
+            p.neg_gradient[j] = reduced_gradient
+            survey(p, j, local)
+        for a in range(size):
+            column[a] = row[self.members[a]]
+        shift = local.shift
+        if is_curved(&p.shape):
+            # The members' shifts are only near, so the factor needs a margin of convexity, and a
+            # negative pivot proves nothing about the true Hessian.
+            shift += MARGIN * (p.point.ridge * p.features[j].factor - shift)
+        pivot = self.factor.eliminate(column, diagonal + shift)
+        if is_curved(&p.shape) and pivot < -LEAST_PIVOT * diagonal:
+            lift = max(-pivot, 0.1 * diagonal) - pivot
+            shift, pivot = shift + lift, pivot + lift
+        self.members[size], self.shifts[size], self.true_shifts[size] = j, shift, local.shift
+        if pivot > LEAST_PIVOT * diagonal:
+            self.factor.reserve(size + 1)
+            self.factor.append(column, pivot)
+            self.is_member[j] = True
+            return NO_STEP
+
+        # Moving j, with the members compensating, meets no upward curvature. So go that way
+        # until some coefficient reaches a zero, a bound or a knot, which removes the obstacle.
+        self.factor.backward(column)
+        reduced_gradient = local.reduced_gradient
+        for a in range(size):
+            reduced_gradient -= column[a] * self.local[self.members[a]].reduced_gradient
+        level = fabs(reduced_gradient) <= 0.1 * p.tolerance * unit_of(&p.shape, p.features + j)
+        if level and pivot > -1e-6 * diagonal:
+            local.failures = MAX_FAILURES  # level ground, as between duplicate columns
+            return NO_STEP
+        sign = 1 if reduced_gradient >= 0 else -1
+        for a in range(size):
+            column[a] *= -sign
+            image[a] = -self.shifts[a] * column[a]
+        column[size], image[size] = sign, sign * (pivot - shift)
+        step = advance(p, &line, self.local)
+        if step == NO_STEP:
+            local.failures = MAX_FAILURES
+        elif step == FULL_STEP:
+            local.failures += 1
+        self.moved |= step != NO_STEP
+        return step
+
+    cdef int synchronise(self, Problem* p) except -1 nogil:
+        """Make the factor match the face. Return whether anything changed."""
+        cdef Py_ssize_t a = 0, j, budget = 20 + 2 * self.n_free
+        cdef bint changed = self.drop_stale(p) > 0
+        while a < self.n_free:
+            j = self.free[a]
+            a += 1
+            if self.local[j].free and not self.is_member[j] and (
+                self.local[j].failures < MAX_FAILURES
+            ):
+                changed = True
+                if self.admit(p, j) != NO_STEP:
+                    self.drop_stale(p)
+                    budget -= 1
+                    a = 0 if budget > 0 else a
+        return changed
+
+    cdef double aim(self, const Problem* p, Line* line, bint factored, double last) noexcept nogil:
+        """Set the next conjugate direction, or with last = 0 a fresh one. Return the next last."""
+        cdef double* solved = &self.vectors[SOLVED, 0]
+        cdef double* old_reduced = &self.vectors[OLD_REDUCED, 0]
+        cdef double energy = 0, overlap = 0, reduced_gradient, carry = 0
+        cdef Py_ssize_t a, j
+        for a in range(line.count):
+            j = line.slots[a]
+            solved[a] = self.local[j].reduced_gradient
+            if not factored:
+                solved[a] /= p.diagonal[j] + max(self.local[j].shift, 0)
+        if factored:
+            self.factor.forward(solved)
+            self.factor.backward(solved)
+        for a in range(line.count):
+            reduced_gradient = self.local[line.slots[a]].reduced_gradient
+            energy += solved[a] * reduced_gradient
+            if last > 0:
+                overlap += solved[a] * old_reduced[a]
+            else:
+                line.direction[a] = line.image[a] = 0
+            old_reduced[a] = reduced_gradient
+        if last > 0:
+            carry = max((energy - overlap) / last, 0)  # Polak and Ribiere's rule
+        for a in range(line.count):
+            line.direction[a] = solved[a] + carry * line.direction[a]
+        if factored:
+            # (G + shifts) solved = reduced gradient, so the image needs no product with G.
+            for a in range(line.count):
+                line.image[a] = old_reduced[a] - self.shifts[a] * solved[a] + carry * line.image[a]
+        else:
+            self.hessian.multiply(line.slots, line.count, line.direction, line.image)
+        return energy
+
+    cdef int improve(self, Problem* p, bint factored) except -1 nogil:
+        """Lower the objective by moving the free coefficients together."""
+        cdef Py_ssize_t a, j, _
+        cdef double worst = 0, last = 0
+        cdef Step step = NEW_FACE
+        cdef Line line = Line(0, NULL, &self.vectors[DIRECTION, 0], &self.vectors[IMAGE, 0])
+        for a in range(self.n_free):
+            self.local[self.free[a]].free = False
+        self.n_free, self.moved = 0, False
+        for j in range(p.size):
+            if p.coef[j] == 0:
+                continue
+            survey(p, j, self.local + j)
+            if self.local[j].free:
+                self.local[j].first_coef, self.local[j].first_neg_gradient = p.coef[j], p.neg_gradient[j]
+                self.local[j].failures = 0
+                self.free[self.n_free] = j
+                self.n_free += 1
+                worst = max(worst, self.urge(p, j))
+        if worst <= 1e-6 * p.tolerance:
+            return 0
+
+        for _ in range(50 + 2 * self.n_free if factored else 100):
+            if factored:
+                if self.synchronise(p):
+                    step = NEW_FACE
+                line.count, line.slots = self.factor.size, &self.members[0]
+            elif step == NEW_FACE:
+                line.count, line.slots = 0, &self.chosen[0]
+                for a in range(self.n_free):
+                    self.chosen[line.count] = self.free[a]
+                    line.count += self.local[self.free[a]].free
+            last = self.aim(p, &line, factored, last if step == FULL_STEP else 0)
+            step = advance(p, &line, self.local)
+            if step == NO_STEP:
+                break
+            self.moved, worst = True, 0
+            for a in range(line.count):
+                j = line.slots[a]
+                if self.local[j].free:
+                    worst = max(worst, self.urge(p, j))
+            if worst <= (0.25 if step == FULL_STEP else 1e-6) * p.tolerance:
+                break
+            spend(p, line.count * (line.count if factored else 2 * self.hessian.move_cost))
+        self.conclude(p)
+        return 0
+
+    cdef void conclude(self, Problem* p) noexcept nogil:
+        """Recompute the gradients. If the factor has drifted and the objective rose, undo both."""
+        cdef double rise = 0, before, change
+        cdef Py_ssize_t a, j
+        cdef Coordinate c
+        if not self.moved:
+            return
+        self.hessian.refresh(p.xty, p.coef, p.neg_gradient)
+        for a in range(self.n_free):
+            j = self.free[a]
+            c, change = coordinate(p, j), p.coef[j] - self.local[j].first_coef
+            before = penalty_value(&c, self.local[j].first_coef)
+            rise += penalty_value(&c, p.coef[j]) - before
+            rise -= change * (p.neg_gradient[j] + self.local[j].first_neg_gradient) / 2
+            rise -= 1e-13 * (before + fabs(change) * (
+                fabs(p.xty[j]) + p.diagonal[j] * fabs(self.local[j].first_coef)
+            ))
+        if not rise <= 0:
+            for a in range(self.n_free):
+                p.coef[self.free[a]] = self.local[self.free[a]].first_coef
+            self.hessian.refresh(p.xty, p.coef, p.neg_gradient)
+            self.truncate(0)

@@ -1,3 +1,0 @@
-from sparsepen._typing import Floats
-
-def add(coef: Floats, columns: Floats, out: Floats) -> None: ...

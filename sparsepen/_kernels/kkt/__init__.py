@@ -1,0 +1,1 @@
+"""Approximate gradients, and the test of features outside the working set."""

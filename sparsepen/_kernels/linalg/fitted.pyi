@@ -1,0 +1,3 @@
+from sparsepen._utils.typing import Floats
+
+def add(coef: Floats, columns: Floats, out: Floats) -> None: ...

@@ -1,0 +1,21 @@
+cdef extern from "linalg/simd.h" nogil:
+    # As a return type, this compiles the function once for each instruction set.
+    ctypedef void vectorised "VECTORISED void"
+
+    void prefetch "SP_PREFETCH"(const void* address) noexcept
+    double dot "sp_dot"(Py_ssize_t n, const double* x, const double* y) noexcept
+    void dot4 "sp_dot4"(
+        Py_ssize_t n, const double* x, Py_ssize_t stride, const double* y, double* out
+    ) noexcept
+    void axpy "sp_axpy"(Py_ssize_t n, double a, const double* x, double* y) noexcept
+    void axpy4 "sp_axpy4"(
+        Py_ssize_t n, const double* a,
+        const double* x0, const double* x1, const double* x2, const double* x3, double* y,
+    ) noexcept
+    void axpy3x4 "sp_axpy3x4"(
+        Py_ssize_t n, const double* a, const double* x0, const double* x1, const double* x2,
+        double* y, Py_ssize_t stride,
+    ) noexcept
+    void rotate "sp_rotate"(
+        Py_ssize_t n, double c, double s, const double* x, double* y, double* out
+    ) noexcept

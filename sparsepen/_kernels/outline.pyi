@@ -1,6 +1,0 @@
-from sparsepen._typing import Floats, Mask
-
-def corners(
-    vectors: Floats, scales: Floats, roots: Floats, allowed: float
-) -> tuple[Floats, Mask, float]: ...
-def low_rank(gram: Floats, allowed: float, least: int) -> tuple[Floats, Floats]: ...

@@ -1,0 +1,1 @@
+"""The scalar maths of the penalties."""

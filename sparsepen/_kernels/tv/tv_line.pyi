@@ -1,0 +1,3 @@
+from sparsepen._utils.typing import Floats
+
+def denoise(z: Floats, lam: float) -> None: ...

@@ -1,3 +1,0 @@
-from sparsepen._typing import Floats
-
-def denoise(z: Floats, lam: float) -> None: ...

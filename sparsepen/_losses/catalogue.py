@@ -1,0 +1,15 @@
+"""The losses by name."""
+
+from sparsepen._losses.base import Loss
+from sparsepen._losses.binomial import Binomial
+from sparsepen._losses.gaussian import Gaussian
+from sparsepen._losses.poisson import Poisson
+from sparsepen._utils.scalars import check_choice
+
+LOSSES: dict[str, type[Loss]] = {loss.name: loss for loss in (Gaussian, Binomial, Poisson)}
+LEAST_SQUARES = Gaussian()
+
+
+def check_family(family: object) -> Loss:
+    """The loss that the `family` option stands for."""
+    return family if isinstance(family, Loss) else LOSSES[check_choice(family, "family", LOSSES)]()

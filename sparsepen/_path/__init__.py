@@ -1,1 +1,0 @@
-"""The path driver: continuation on a working set, checked against all features in batches."""

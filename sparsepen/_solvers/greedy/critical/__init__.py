@@ -1,0 +1,1 @@
+"""The critical path of Lq, and least angle regression."""

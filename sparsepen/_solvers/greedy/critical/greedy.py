@@ -1,0 +1,119 @@
+"""The greedy critical path for q < 1: a segment from each step of matching pursuit."""
+
+import numpy as np
+
+from sparsepen._data.design import Design
+from sparsepen._results.context import Context
+from sparsepen._results.critical import CriticalPath
+from sparsepen._solvers.greedy.critical.continuation import BranchPointError, Kind, trace
+from sparsepen._solvers.greedy.critical.curves import Row, TracedCurve
+from sparsepen._solvers.greedy.critical.segment import Departure, LostCurveError, Segment
+from sparsepen._solvers.greedy.restriction import Restriction
+from sparsepen._solvers.greedy.walk import Pursuit
+from sparsepen._utils.typing import Floats
+from sparsepen._utils.warnings import warn
+
+FOLDED = "c turns back"
+STRAYED = "the segment ends at another least-squares fit"
+BRANCHED = "the segment meets a branch point"
+STALLED = "the segment could not be followed"
+
+
+class GreedyPath:
+    """Collects the rows of the path, and marks the special ones."""
+
+    def __init__(
+        self, design: Design, context: Context, q: float, max_support: float, strict: bool
+    ) -> None:
+        self.design, self.q, self.strict = design, q, strict
+        self.pursuit = Pursuit(design, max_support)
+        self.problem = Restriction(design, context, self.pursuit.run())
+        self.curve = TracedCurve(q, self.problem)
+        self.rows: list[Row] = []
+        self.marks: dict[str, list] = {
+            name: [] for name in ("breakpoints", "folds", "peaks", "gaps", "gap_reasons")
+        }
+
+    def build(self) -> CriticalPath:
+        """Trace every segment."""
+        steps, problem = self.pursuit.steps, self.problem
+        fits, event, stalls = problem.clean(problem.block(steps)), None, 0
+        reason = self.pursuit.stop_reason
+        for k, step in enumerate(steps):
+            self.rows.append(self._least_squares_row(fits[k], step.level))
+            self._mark("breakpoints")
+            if step.mover < 0:
+                break
+            held = np.flatnonzero(fits[k])
+            columns = np.append(held, problem.features.searchsorted(step.mover))
+            departure = Departure(columns, fits[k, held], step.sign * step.level)
+            event = self._follow(departure, fits[k + 1], is_joined=event is None)
+            stalls += event == STALLED
+            if event and self.strict:
+                reason = event
+                break
+            if event:
+                self._mark("gaps")
+                self.marks["gap_reasons"].append(event)
+        if stalls:
+            warn(
+                f"{stalls} segments of the critical path could not be followed to their ends, "
+                "because columns of X are nearly collinear or q is too near 0 or 1; the points "
+                "that were found are returned"
+            )
+        return self.curve.result(self.rows, reason, **self.marks)
+
+    def _follow(self, departure: Departure, goal: Floats, is_joined: bool) -> str | None:
+        """Add a segment's rows, short of the goal. Say what kept it from there, if anything."""
+        try:
+            segment = Segment(self.q, self.problem.gram, departure)
+            if is_joined and segment.c_slope(segment.start) < 0:
+                self._mark("folds")
+                if self.strict:
+                    return FOLDED
+            for stride in trace(segment):
+                self.curve.arcs[len(self.rows) - 1] = departure, stride
+                if stride.kind is Kind.END:
+                    break
+                self.rows.append(self.curve.row(segment, departure, stride.after, stride.kind))
+                if stride.kind is Kind.PEAK:
+                    self._mark("peaks")
+                elif stride.kind is Kind.FOLD:
+                    self._mark("folds")
+                    if self.strict:
+                        return FOLDED
+        except BranchPointError:
+            return BRANCHED
+        except LostCurveError:
+            return STALLED
+        end = np.zeros(len(goal))
+        end[departure.columns] = segment.coef(stride.after)
+        # A support has only one least-squares fit.
+        if np.array_equal(end != 0, goal != 0):
+            return None
+        self.rows.append(self._least_squares_row(end))
+        return STRAYED
+
+    def _least_squares_row(self, coef: Floats, neg_gradient: float | None = None) -> Row:
+        """Describe a point with lambda = 0, at which `neg_gradient` is the largest of any feature.
+
+        Shrinking the fit frees some of c at a loss of order c**2, and a new feature turns that
+        into a gain of order c**(1 / q). So whether this is a minimum depends on q's side of 1/2.
+        """
+        held, problem = np.flatnonzero(coef), self.problem
+        if neg_gradient == 0 or len(held) == 0 or self.q != 0.5:
+            return Row(
+                coef, 0.0, neg_gradient == 0 or len(held) == 0 or self.q < 0.5, neg_gradient == 0
+            )
+        if neg_gradient is None:
+            neg_gradient = float(
+                np.abs(self.design.neg_gradients(problem.features[held], coef[held])).max()
+            )
+        lengths = problem.lengths[held]
+        normal = np.sign(coef[held]) / np.sqrt(np.abs(coef[held])) / lengths
+        correlation = problem.gram[np.ix_(held, held)] / lengths / lengths[:, None]
+        compliance = float(normal @ np.linalg.solve(correlation, normal))
+        return Row(coef, 0.0, neg_gradient * compliance < 2, False)
+
+    def _mark(self, name: str) -> None:
+        self.marks[name].append(len(self.rows) - 1)

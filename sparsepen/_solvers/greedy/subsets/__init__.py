@@ -1,0 +1,1 @@
+"""Matching pursuit, stepwise selection and best subsets."""

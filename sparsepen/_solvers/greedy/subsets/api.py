@@ -1,0 +1,137 @@
+"""`omp`, `stepwise` and `best_subset`."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sparsepen._data.design import Design
+from sparsepen._results.context import Context
+from sparsepen._results.subsets import Subsets
+from sparsepen._solvers.greedy.problem import check_max_support, prepare
+from sparsepen._solvers.greedy.restriction import Restriction
+from sparsepen._solvers.greedy.subsets.exhaustive import best_subsets
+from sparsepen._solvers.greedy.subsets.stepwise import backward, forward
+from sparsepen._solvers.greedy.walk import Pursuit, Step
+from sparsepen._utils.scalars import check_choice
+
+
+def omp(
+    X: Any,
+    y: Any = None,
+    *,
+    max_support: int | None = None,
+    sample_weight: ArrayLike | None = None,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+) -> Subsets:
+    """Select features by orthogonal matching pursuit.
+
+    At each step the feature with the largest inner product with the residual enters, and all the
+    coefficients become those of least squares.
+
+    Parameters
+    ----------
+    X : array_like, sparse matrix or data frame of shape (n, p)
+        It is never changed, and a sparse X is never made dense.
+    y : array_like of shape (n,)
+    max_support : int, optional
+        The size of the last model. By default, go on until no feature improves the fit.
+    sample_weight : array_like of shape (n,), optional
+        Only their ratios matter. An integer weight acts as that many copies of a row.
+    fit_intercept : bool, default True
+        Without an intercept, nothing is centred.
+    standardize : bool, default True
+        Whether each inner product is divided by its column's norm, so that units do not matter.
+        Coefficients are always returned on the scale of X.
+
+    Returns
+    -------
+    Subsets
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).standard_normal((50, 200))
+    >>> omp(X, 3 * X[:, 7] - 2 * X[:, 42])[-1].support
+    array([ 7, 42])
+    """
+    limit = check_max_support(max_support)
+    design, context = prepare(X, y, sample_weight, fit_intercept, standardize, limit)
+    pursuit = Pursuit(design, limit)
+    return _result("omp", design, context, pursuit.run(), pursuit.stop_reason)
+
+
+def stepwise(
+    X: Any,
+    y: Any = None,
+    *,
+    direction: str = "forward",
+    max_support: int | None = None,
+    sample_weight: ArrayLike | None = None,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+) -> Subsets:
+    """Select features one move at a time, by the residual sum of squares after refitting.
+
+    Parameters
+    ----------
+    X, y, max_support, sample_weight, fit_intercept
+        As for `omp`.
+    direction : {"forward", "backward", "both"}, default "forward"
+        "forward" adds the feature that helps most. "backward" starts from the full model, which
+        the rows must determine, and removes the one that helps least. "both" goes forward, but
+        removes a feature whenever that gives the best model yet seen of the smaller size.
+    standardize : bool, default True
+        The result does not depend on it, since the columns' units never matter here.
+
+    Returns
+    -------
+    Subsets
+        The best model seen of each size. Choose among them with `Subsets.select`.
+    """
+    check_choice(direction, "direction", ("forward", "backward", "both"))
+    limit = check_max_support(max_support)
+    design, context = prepare(X, y, sample_weight, fit_intercept, standardize)
+    if direction == "backward":
+        return _result(direction, design, context, *backward(design, limit))
+    return _result(direction, design, context, *forward(design, limit, direction == "both"))
+
+
+def best_subset(
+    X: Any,
+    y: Any = None,
+    *,
+    max_support: int | None = None,
+    sample_weight: ArrayLike | None = None,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+) -> Subsets:
+    """Find the subset of each size with the least residual sum of squares, by branch and bound.
+
+    Parameters
+    ----------
+    X, y, max_support, sample_weight, fit_intercept, standardize
+        As for `stepwise`.
+
+    Returns
+    -------
+    Subsets
+
+    Raises
+    ------
+    ValueError
+        If the search is too large. It takes up to 50 varying columns if the rows determine the
+        full model, and up to 5,000 if at most 2**30 subsets are within `max_support`. The
+        message gives the largest `max_support` that is accepted.
+    """
+    limit = check_max_support(max_support)
+    design, context = prepare(X, y, sample_weight, fit_intercept, standardize)
+    return _result("best_subset", design, context, *best_subsets(design, limit))
+
+
+def _result(
+    method: str, design: Design, context: Context, models: list[Step], stop_reason: str | None
+) -> Subsets:
+    problem = Restriction(design, context, models)
+    fields = problem.describe(problem.block(models))
+    return Subsets(method=method, stop_reason=stop_reason, **fields)

@@ -1,0 +1,1 @@
+"""Solvers of the problem on the working set."""

@@ -1,0 +1,64 @@
+"""The options that every path-based function shares."""
+
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from typing import Any
+
+from sparsepen._data.vectors import check_lambdas
+from sparsepen._losses.catalogue import check_family
+from sparsepen._solvers.path.rules import RULES
+from sparsepen._utils.scalars import check_choice, check_count, check_flag, check_number
+
+GRID_OPTIONS = ("lambdas", "n_lambdas", "lambda_min_ratio")
+
+
+@dataclass(kw_only=True)
+class Options:
+    """See `fit_path`. Those that have a value for each feature are checked by `Features`."""
+
+    lambdas: Any = None
+    n_lambdas: int = 100
+    lambda_min_ratio: float | None = None
+    family: Any = "gaussian"  # a Loss, once checked
+    method: str = "cd"
+    penalty_factor: Any = None
+    l1_ratio: float = 1.0
+    bounds: Any = None
+    fit_intercept: bool = True
+    standardize: bool = True
+    max_support: int | None = None
+    tol: float = 1e-3
+    max_iter: int = 1000
+    progress: bool = False
+    sigma: float | None = None  # see `fit_surface`
+
+    def __post_init__(self) -> None:
+        if self.lambdas is not None:
+            self.lambdas = check_lambdas(self.lambdas)
+        if self.lambda_min_ratio is not None:
+            self.lambda_min_ratio = check_number(self.lambda_min_ratio, "lambda_min_ratio", 0, 1)
+        if self.max_support is not None:
+            self.max_support = check_count(self.max_support, "max_support", 0)
+        self.family = check_family(self.family)
+        check_choice(self.method, "method", ("cd", *RULES))
+        self.n_lambdas = check_count(self.n_lambdas, "n_lambdas")
+        self.max_iter = check_count(self.max_iter, "max_iter")
+        self.l1_ratio = check_number(self.l1_ratio, "l1_ratio", 0, 1, "[]")
+        self.tol = check_number(self.tol, "tol", 0)
+        for name in ("fit_intercept", "standardize", "progress"):
+            check_flag(getattr(self, name), name)
+        if self.sigma is not None:
+            self.sigma = check_number(self.sigma, "sigma", 0)
+            if not (self.family.is_quadratic and self.l1_ratio == 1 and self.standardize):
+                raise ValueError("sigma needs family='gaussian', l1_ratio=1 and standardize=True")
+
+
+def parse_options(caller: str, given: dict[str, Any], refused: tuple[str, ...] = ()) -> Options:
+    """Check the `**options` of a function that takes all but the `refused` ones."""
+    known = [field.name for field in fields(Options) if field.name not in refused]
+    for name in given:
+        if name not in known:
+            close = get_close_matches(name, [*known, "sample_weight", "offset"], 1, 0.75)
+            hint = f"; did you mean {close[0]!r}?" if close and name not in refused else ""
+            raise TypeError(f"{caller}() has no option {name!r}{hint}")
+    return Options(**given)

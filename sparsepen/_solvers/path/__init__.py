@@ -1,0 +1,1 @@
+"""Pathwise optimisation: the lambda grid, its driver, reweighting and surfaces."""

@@ -1,0 +1,170 @@
+"""`fit_path` and `fit`."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sparsepen._data.reading import read_data
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.catalogue import check_penalty
+from sparsepen._penalties.piecewise import MCP
+from sparsepen._results.fit import Fit
+from sparsepen._results.path import Path
+from sparsepen._solvers.arguments import takes_moments
+from sparsepen._solvers.options import GRID_OPTIONS, Options, parse_options
+from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.warn import warn_unless_converged
+from sparsepen._utils.scalars import check_number
+
+DEFAULT_PENALTY = MCP()
+
+
+@takes_moments
+def fit_path(
+    X: Any,
+    y: Any = None,
+    penalty: Penalty = DEFAULT_PENALTY,
+    *,
+    lambdas: ArrayLike | None = None,
+    n_lambdas: int = Options.n_lambdas,
+    lambda_min_ratio: float | None = None,
+    family: str = Options.family,
+    offset: ArrayLike | None = None,
+    method: str = Options.method,
+    sample_weight: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    l1_ratio: float = Options.l1_ratio,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    fit_intercept: bool = Options.fit_intercept,
+    standardize: bool = Options.standardize,
+    max_support: int | None = None,
+    tol: float = Options.tol,
+    max_iter: int = Options.max_iter,
+    progress: bool = Options.progress,
+) -> Path:
+    """Fit a penalised regression at each lambda of a grid.
+
+    With weights w that sum to 1, column scales s, penalty factors m and ``r = l1_ratio``, this
+    minimises ``sum(w * loss) + sum(P(s * b; r * m * lam) + (1 - r) * m * lam * (s * b)**2 / 2)``.
+    Each solution starts from the one at the next larger lambda.
+
+    Parameters
+    ----------
+    X : array_like, sparse matrix, data frame or Dask collection of shape (n, p), or Moments
+        It is never changed, and a sparse X is never made dense. `Moments` stand in for both X and
+        y: ``fit_path(moments, penalty)``.
+    y : array_like of shape (n,)
+    penalty : Penalty, default MCP()
+    lambdas : array_like, optional
+        Any values of at least 0, in any order. Results come back in that order. By default, a
+        log-spaced grid that starts at the least lambda that selects no penalised feature.
+    n_lambdas : int, default 100
+        The length of the default grid.
+    lambda_min_ratio : float, optional
+        Its last value over its first. By default 1e-3 if there are more distinct rows than
+        columns, and otherwise 0.05, or 0.01 for `L1`.
+    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
+        The loss: half the squared error, or a negative log-likelihood. A binomial y is in [0, 1].
+        A default grid ends at the first likelihood model that is `Fit.saturated`.
+    offset : array_like of shape (n,), optional
+        A fixed part of the linear predictor, such as the log of an exposure.
+    method : {"cd", "dc", "alm", "cm"}, default "cd"
+        Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`.
+    sample_weight : array_like of shape (n,), optional
+        Only their ratios matter. An integer weight acts as that many copies of a row.
+    penalty_factor : array_like of shape (p,), optional
+        Multiplies each feature's lambda, and is not rescaled. 0 leaves a feature unpenalised and
+        infinity excludes it.
+    l1_ratio : float, default 1.0
+        The share of lambda that goes to `penalty`. The rest goes to a ridge term.
+    bounds : (lower, upper), optional
+        Limits on the coefficients that include 0: numbers, one for each feature, or None.
+    fit_intercept : bool, default True
+        Without an intercept, nothing is centred.
+    standardize : bool, default True
+        Whether s is each column's standard deviation (without an intercept, its root mean
+        square), or 1. Coefficients are always returned on the scale of X.
+    max_support : int, optional
+        End the path before the first model with more nonzero coefficients than this.
+    tol : float, default 1e-3
+        The largest acceptable `Path.residual`.
+    max_iter : int, default 1000
+        The most iterations at each lambda.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
+
+    Returns
+    -------
+    Path
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if any lambda did not converge.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X = np.random.default_rng(0).standard_normal((50, 200))
+    >>> path = fit_path(X, 3 * X[:, 7] - 2 * X[:, 42], MCP())
+    >>> path[-1].support
+    array([ 7, 42])
+    """
+    options = Options(
+        lambdas=lambdas,
+        n_lambdas=n_lambdas,
+        lambda_min_ratio=lambda_min_ratio,
+        family=family,
+        method=method,
+        penalty_factor=penalty_factor,
+        l1_ratio=l1_ratio,
+        bounds=bounds,
+        fit_intercept=fit_intercept,
+        standardize=standardize,
+        max_support=max_support,
+        tol=tol,
+        max_iter=max_iter,
+        progress=progress,
+    )
+    penalties = (check_penalty(penalty),)
+    paths = PathProblem(
+        read_data(X, y, sample_weight, offset, options.family), penalties, options
+    ).solve()
+    warn_unless_converged(paths, options)
+    return paths[0]
+
+
+@takes_moments
+def fit(
+    X: Any,
+    y: Any,
+    penalty: Penalty,
+    lam: float,
+    *,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit a penalised regression at one lambda.
+
+    The solver follows the default grid down to `lam`, so it reaches the same local minimum as
+    `fit_path` does.
+
+    Parameters
+    ----------
+    X, y, penalty, sample_weight, offset
+        As for `fit_path`.
+    lam : float
+        At least 0.
+    **options
+        Those of `fit_path`, other than the three that describe a grid.
+
+    Returns
+    -------
+    Fit
+    """
+    parse_options("fit", options, (*GRID_OPTIONS, "sigma"))
+    lam = check_number(lam, "lam", 0, ends="[)")
+    return fit_path(
+        X, y, penalty, lambdas=lam, sample_weight=sample_weight, offset=offset, **options
+    )[0]

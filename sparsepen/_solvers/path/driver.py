@@ -1,0 +1,134 @@
+"""The loop down the grid: solve a batch on the working set, check it, accept or extend."""
+
+import numpy as np
+
+from sparsepen._data.design import RowDesign
+from sparsepen._kernels.layouts import STRENGTH, VIOLATION
+from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.solutions import Solutions
+from sparsepen._solvers.options import Options
+from sparsepen._solvers.path.state import NO_LIMITS, Attempt, Limits, PathState
+from sparsepen._solvers.working_set.kkt import Candidates, Verdict, check_kkt, first_gradient_ratio
+from sparsepen._solvers.working_set.members import NONE, WorkingSet
+from sparsepen._solvers.working_set.update import RESERVE, exchange, strongest
+from sparsepen._utils.interrupts import checkpoint
+from sparsepen._utils.progress import ProgressBar
+from sparsepen._utils.typing import Floats, Indices
+
+LEAD = 32  # the most grid points that any path may be ahead of the last one recorded by all
+WATCHED_LEAD = 4  # the same where no pass is needed, but the path may end or shows its progress
+ALLOWANCE = 192  # solutions that share a pass, besides the paths' batches
+LEAST_SHARE = 4  # of those, for one path
+# A feature whose gradient ratio is within these may join before it has to.
+NEAREST, FURTHEST = 0.85, 0.5
+
+
+class Driver:
+    """Takes one or more paths down the grid over a shared working set."""
+
+    def __init__(
+        self, working_set: WorkingSet, states: list[PathState], options: Options, limits: Limits
+    ) -> None:
+        self.working_set, self.states, self.options = working_set, states, options
+        self.strengths, self.limits = states[0].points.table[:, STRENGTH], limits
+        self.done = 0
+
+    def run(self, neg_gradients: Floats) -> None:
+        """Solve at every grid point, given each feature's gradient at the top of the path."""
+        if not self.working_set.is_complete:
+            self._seed(neg_gradients)
+        with ProgressBar("lambdas", len(self.strengths), self.options.progress) as bar:
+            while self.states:
+                checkpoint()
+                self._advance()
+                bar.update(self.done)
+
+    @property
+    def solvers(self) -> list[QuadraticSolver]:
+        """Each solver that is still in use, once."""
+        return list(dict.fromkeys(solver for state in self.states for solver in state.solvers))
+
+    def _seed(self, neg_gradients: Floats) -> None:
+        working_set, state = self.working_set, self.states[0]
+        if self.options.l1_ratio == 0:
+            self._admit(np.flatnonzero(working_set.outside))
+            return
+        point = state.points.table[state.batch(self._horizon())[-1]]
+        gradient_ratio = first_gradient_ratio(
+            working_set.features, neg_gradients, state.penalty, point
+        )
+        self._admit(strongest(np.flatnonzero(working_set.outside), gradient_ratio, RESERVE))
+
+    def _horizon(self) -> int:
+        """The first grid point that is out of bounds for now."""
+        total = len(self.strengths)
+        if self.working_set.is_complete:
+            watched = self.options.progress or self.limits != NO_LIMITS
+            return min(self.done + WATCHED_LEAD, total) if watched else total
+        if self.strengths[-1] == 0 and self.done < total - 1:
+            total -= 1  # lambda = 0 shares no scale with the others
+        return min(self.done + LEAD, total)
+
+    def _advance(self) -> None:
+        horizon, allowance = self._horizon(), max(ALLOWANCE // len(self.states), LEAST_SHARE)
+        tried = [(state, state.attempt(horizon, allowance)) for state in self.states]
+        attempts = {state: attempt for state, attempt in tried if attempt is not None}
+        verdict = self._check(attempts) if attempts and not self.working_set.is_complete else None
+        first = 0
+        for state, attempt in tried:
+            count = 0 if attempt is None else len(attempt.points)
+            passes = np.ones(count, bool)
+            if verdict is not None and attempt is not None:
+                own, inside = slice(first, first + count), attempt.solutions.report[:, VIOLATION]
+                np.maximum(inside, verdict.violation[own], out=inside)
+                passes = verdict.passes[own]
+            state.review(attempt, passes, self.limits)
+            first += count
+        live = [state for state in self.states if state.stop_reason is None]
+        furthest = max(state.done for state in self.states)
+        self.done = min((state.done for state in live), default=furthest)
+        self.states = [state for state in live if state.done < len(self.strengths)]
+        if verdict is not None and self.states:
+            self._renew(verdict, list(attempts.values()))
+
+    def _check(self, attempts: dict[PathState, Attempt]) -> Verdict:
+        """Check the attempts' solutions against the outside features."""
+        working_set, design = self.working_set, self.working_set.design
+        assert isinstance(design, RowDesign)
+        solutions, points, chained = zip(*attempts.values(), strict=True)
+        candidates = Candidates(
+            [state.penalty for state in attempts],
+            np.arange(len(attempts)).repeat([len(own) for own in points]),
+            np.concatenate([state.points.table[own.points] for state, own in attempts.items()]),
+            np.concatenate(chained),
+            self.states[0].solver.residuals(Solutions.stack(solutions)),
+        )
+        return check_kkt(
+            design, working_set.features, working_set.outside, candidates, self.options.tol
+        )
+
+    def _renew(self, verdict: Verdict, attempts: list[Attempt]) -> None:
+        """Bring in the features under most gradient ratio, in place of those under least."""
+        working_set, horizon = self.working_set, self._horizon()
+        in_use = np.isin(working_set.members, working_set.features.unpenalised())
+        for attempt in attempts:
+            in_use |= attempt.solutions.coef.any(axis=0)
+        for solver in self.solvers:
+            in_use |= solver.position().coef[0] != 0
+        for state in self.states:
+            for values in state.held():
+                in_use[: len(values)] |= values != 0
+        # The gradient ratio grows by about as much as lambda falls before the next check.
+        last = max(attempt.points.max() for attempt in attempts)
+        furthest = max(max(state.batch(horizon), default=0) for state in self.states)
+        checked, ahead = self.strengths[[last, furthest]]
+        near = min(max(ahead / checked, FURTHEST), NEAREST) if checked else NEAREST
+        newcomers, idle = exchange(working_set, verdict, in_use, near)
+        if len(newcomers):
+            sizes = (np.count_nonzero(attempt.solutions.coef[-1]) for attempt in attempts)
+            self._admit(newcomers, idle, int(max(sizes)))
+
+    def _admit(self, newcomers: Indices, idle: Indices = NONE, support: int | None = None) -> None:
+        reused = self.working_set.admit(newcomers, idle, support)
+        for solver in self.solvers:
+            solver.follow(reused)

@@ -1,0 +1,134 @@
+"""From checked data and options to finished paths."""
+
+import numpy as np
+
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.design import Design, RowDesign, least_squares_design
+from sparsepen._data.reading import Data, is_tall
+from sparsepen._kernels.layouts import LOSS
+from sparsepen._penalties.base import Penalty
+from sparsepen._results.context import Context
+from sparsepen._results.path import Path
+from sparsepen._solvers.inner.proximal_newton import ProximalNewtonSolver
+from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.options import Options
+from sparsepen._solvers.path.calibration import calibrate
+from sparsepen._solvers.path.driver import Driver
+from sparsepen._solvers.path.finish import finish
+from sparsepen._solvers.path.grid import LambdaGrid, default_ratio, log_grid
+from sparsepen._solvers.path.reweighted_state import ReweightedState
+from sparsepen._solvers.path.rules import RULES, check_suits
+from sparsepen._solvers.path.start import Start
+from sparsepen._solvers.path.state import Limits, PathState
+from sparsepen._solvers.path.surface_state import SurfaceState, link_in_order
+from sparsepen._solvers.working_set.features import Features
+from sparsepen._solvers.working_set.members import WorkingSet
+
+# A reweighting method's lassos are solved this much more tightly than the method itself.
+INNER_SHARE = 0.2
+LASSO_ROUNDS = 1000
+
+
+class PathProblem:
+    """Paths for one or more penalties on one grid. The caller warns of non-convergence."""
+
+    def __init__(self, data: Data, penalties: tuple[Penalty, ...], options: Options) -> None:
+        for penalty in penalties:
+            if len(penalties) == 1 or not penalty._is_lasso:  # a surface may start at the lasso
+                check_suits(options.method, penalty)
+        self.data, self.penalties, self.options = data, penalties, options
+        self.family = options.family if options.family.is_quadratic else options.family.bind(data)
+        self.design = self._design()
+        self.curvature = self.family.typical_curvature
+        # Only least squares by coordinate descent looks beyond first-order optimality, unless
+        # the penalty's slope is infinite and nothing would ever enter.
+        looks_ahead = options.family.is_quadratic and options.method == "cd"
+        looks_ahead |= not all(penalty._has_finite_slope for penalty in penalties)
+        self.features = Features(self.design, options, self.curvature if looks_ahead else np.inf)
+
+    def _design(self) -> Design:
+        data, options = self.data, self.options
+        if options.family.is_quadratic:
+            return least_squares_design(data, options.fit_intercept, options.standardize)
+        assert isinstance(data, Dataset)
+        return RowDesign(data, options.fit_intercept, options.standardize)
+
+    def solve(self) -> list[Path]:
+        """Return a path for each penalty, in their order."""
+        self.prepare()
+        return self.run()
+
+    def prepare(self) -> None:
+        """Choose the lambdas, and set up a path for each penalty."""
+        options = self.options
+        tol, max_rounds = options.tol, options.max_iter
+        if options.method != "cd":
+            tol, max_rounds = INNER_SHARE * tol, LASSO_ROUNDS
+        self.working_set = WorkingSet(self.design, self.features)
+        if options.family.is_quadratic:
+            self.solver = QuadraticSolver(self.working_set, tol, max_rounds)
+        else:
+            self.solver = ProximalNewtonSolver(self.working_set, tol, max_rounds, self.family)
+        self.start = Start(self.solver)
+        self.grid = self._grid()
+        # A surface is solved from its least concave penalty to its most.
+        self.order = sorted(range(len(self.penalties)), key=lambda k: self.penalties[k]._concavity)
+        self.states = [
+            self._state(penalty, self.solver if k == self.order[0] else self.solver.branch())
+            for k, penalty in enumerate(self.penalties)
+        ]
+
+    def run(self) -> list[Path]:
+        """Take the paths down the grid."""
+        options, context = self.options, self._context()
+        saturated_loss = context.saturated_loss if options.lambdas is None else -np.inf
+        limits = Limits(options.max_support, saturated_loss)
+        if np.count_nonzero(self.features.eligible):
+            states = [self.states[k] for k in self.order]
+            link_in_order([state for state in states if isinstance(state, SurfaceState)])
+            Driver(self.working_set, states, options, limits).run(self.start.neg_gradients)
+        else:
+            for state in self.states:
+                state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
+        return [
+            finish(state, self.grid, self.design, self.features, context, options)
+            for state in self.states
+        ]
+
+    def _grid(self) -> LambdaGrid:
+        options = self.options
+        all_lasso = all(penalty._is_lasso for penalty in self.penalties)
+        first = self.start.first_lambda(self.penalties, options.l1_ratio)
+
+        def ratio() -> float:
+            return default_ratio(all_lasso, options, is_tall(self.data))
+
+        requested = options.lambdas
+        if requested is None:
+            requested = log_grid(first, options.lambda_min_ratio or ratio(), options.n_lambdas)
+        # Where the warm start cannot change the answer, longer steps lose nothing.
+        convex = all_lasso or options.l1_ratio == 0 or options.method != "cd"
+        return LambdaGrid(requested, first, ratio, stride=4 if convex else 1)
+
+    def _state(self, penalty: Penalty, solver: QuadraticSolver) -> PathState:
+        options, lambdas = self.options, self.grid.lambdas
+        if options.sigma is not None:
+            lambdas = calibrate(lambdas, penalty, options.sigma / np.sqrt(self.design.n_samples))
+        points = self.grid.points(lambdas, penalty, options.l1_ratio, self.start.top_gradient)
+        if options.method == "cd" and len(self.penalties) > 1:
+            return SurfaceState(penalty, solver, points)
+        if options.method == "cd" or not RULES[options.method].accepts(penalty):
+            return PathState(penalty, solver, points)
+        rule = RULES[options.method]
+        return ReweightedState(penalty, solver, points, rule, options.tol, options.max_iter)
+
+    def _context(self) -> Context:
+        return Context.describe(
+            self.design,
+            null_loss=float(self.solver.null.report[0, LOSS]),
+            least_loss=self.solver.least_loss,
+            family=self.options.family,
+            method=self.options.method,
+            l1_ratio=self.options.l1_ratio,
+            penalty_factor=self.features.effective_factor(),
+        )

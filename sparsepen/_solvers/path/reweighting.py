@@ -1,0 +1,151 @@
+"""`dc`, `alm` and `cm`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._data.reading import read_data
+from sparsepen._data.vectors import nonnegative_per_feature
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.catalogue import check_penalty
+from sparsepen._results.reweighted_fit import ReweightedFit
+from sparsepen._solvers.arguments import takes_moments
+from sparsepen._solvers.options import GRID_OPTIONS, parse_options
+from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.reweighted_state import ReweightedState
+from sparsepen._solvers.path.warn import warn_unless_converged
+from sparsepen._utils.scalars import check_number
+
+DEFAULTS = {"tol": 1e-6, "max_iter": 10_000}
+
+
+@takes_moments
+def dc(
+    X: Any,
+    y: Any,
+    penalty: Penalty,
+    lam: float,
+    *,
+    weights: ArrayLike | None = None,
+    **options: Any,
+) -> ReweightedFit:
+    """Fit by the difference-of-convex algorithm, also called local linear approximation.
+
+    It alternates a weighted lasso with setting each weight to the penalty's slope at that
+    coefficient, and ends at a stationary point of the penalised objective.
+
+    Parameters
+    ----------
+    X, y
+        As for `fit_path`.
+    penalty : Penalty
+        Any but `Lq` and `L0`.
+    lam : float
+        At least 0.
+    weights : array_like of shape (p,), optional
+        The first lasso's weights, on the standardised scale. By default the slope at 0.
+    **options
+        Those of `fit`, other than `method`. Here `tol` defaults to 1e-6. `max_iter`, by default
+        10,000, counts weighted lassos: 1 gives the lasso, and 2 the one-step estimator.
+
+    Returns
+    -------
+    ReweightedFit
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations stop short of a fixed point, as they usually do under a small cap.
+    """
+    return _reweight("dc", X, y, penalty, lam, weights, options)
+
+
+@takes_moments
+def alm(
+    X: Any,
+    y: Any,
+    penalty: Penalty,
+    lam: float,
+    *,
+    weights: ArrayLike | None = None,
+    **options: Any,
+) -> ReweightedFit:
+    """Fit MCP by the augmented Lagrange multiplier method of Zhang et al. (2013).
+
+    It alternates a weighted lasso with ``w <- max(w - abs(b) / gamma, 0)``. Weights only fall, so
+    the limit is least squares on the selected features, and depends on the starting weights.
+
+    Parameters
+    ----------
+    X, y, lam, weights, **options
+        As for `dc`.
+    penalty : MCP
+
+    Returns
+    -------
+    ReweightedFit
+    """
+    return _reweight("alm", X, y, penalty, lam, weights, options)
+
+
+@takes_moments
+def cm(
+    X: Any,
+    y: Any,
+    penalty: Penalty,
+    lam: float,
+    *,
+    weights: ArrayLike | None = None,
+    **options: Any,
+) -> ReweightedFit:
+    """Fit a Bernstein penalty by the conjugate maximisation method of Zhang (2013).
+
+    It alternates a weighted lasso with ``w <- w * Phi'(a * abs(b))``, where a is `alpha` or
+    ``1 / (gamma * lam)``. As for `alm`, the limit is least squares on the selected features.
+
+    Parameters
+    ----------
+    X, y, lam, weights, **options
+        As for `dc`.
+    penalty : Bernstein
+
+    Returns
+    -------
+    ReweightedFit
+    """
+    return _reweight("cm", X, y, penalty, lam, weights, options)
+
+
+def _reweight(
+    method: str, X: Any, y: Any, penalty: Penalty, lam: float, weights: Any, given: dict[str, Any]
+) -> ReweightedFit:
+    sample_weight, offset = given.pop("sample_weight", None), given.pop("offset", None)
+    options = parse_options(method, DEFAULTS | given, (*GRID_OPTIONS, "method", "sigma"))
+    options.method, options.lambdas = method, np.array([check_number(lam, "lam", 0, ends="[)")])
+    data = read_data(X, y, sample_weight, offset, options.family)
+    problem = PathProblem(data, (check_penalty(penalty),), options)
+
+    features, p = problem.features, data.n_features
+    factor = (
+        np.ones(p) if features.factor is None else np.where(features.eligible, features.factor, 0)
+    )
+    slope = float(penalty.derivative(0.0, options.l1_ratio * lam))
+    start = slope * factor
+    if weights is not None:
+        start = nonnegative_per_feature(weights, "weights", p)
+        features.eligible &= start < np.inf
+        if slope > 0:
+            features.entry_factor = np.minimum(factor, start / slope)
+    problem.prepare()
+    (state,) = problem.states
+    assert isinstance(state, ReweightedState)
+    state.start_weights = start
+    (path,) = problem.run()
+    warn_unless_converged([path], options)
+
+    # DC forgets the starting weights. The others keep them for as long as a coefficient is 0.
+    final = np.where(features.eligible, slope * factor if method == "dc" else start, np.inf)
+    final[problem.working_set.members] = state.weights
+    history = np.array(state.history or [path.objective[0]])
+    return ReweightedFit(**vars(path[0]), weights=final, history=history)

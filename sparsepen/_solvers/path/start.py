@@ -1,0 +1,59 @@
+"""The top of the path: the model without penalised features, and the lambda that ends it."""
+
+import numpy as np
+
+from sparsepen._data.design import RowDesign
+from sparsepen._kernels.kkt import entry
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.piecewise import L1
+from sparsepen._solvers.inner.quadratic import QuadraticSolver
+
+# Gradients below this share of their largest possible size are rounding error.
+NEGLIGIBLE = 1e-9
+
+
+class Start:
+    """Fits the unpenalised features in `solver`, and gradients the others.
+
+    Attributes
+    ----------
+    neg_gradients : ndarray
+        Each feature's gradient, with 0 for those that are not penalised or cannot enter.
+    top_gradient : float
+        The size of the gradients before any feature is fitted. It is positive.
+    """
+
+    def __init__(self, solver: QuadraticSolver) -> None:
+        working_set = solver.working_set
+        design, self.features = working_set.design, working_set.features
+        neg_gradients = solver.null_gradients() * self.features.eligible
+        noise = NEGLIGIBLE * np.sqrt(design.y_norm * design.norms)
+        self.top_gradient = float(np.maximum(np.abs(neg_gradients), 1e3 * noise).max()) or 1.0
+        free = self.features.unpenalised()
+        if len(free):
+            if isinstance(design, RowDesign):
+                solver.follow(working_set.admit(free))
+            # An enormous lambda holds the penalised features at 0.
+            point = np.array([[1e200, 0.0, 1e-11 * self.top_gradient / solver.tol]])
+            neg_gradients = solver.neg_gradients(solver.solve(L1(), point)) * self.features.eligible
+            neg_gradients[free] = 0
+        neg_gradients[np.abs(neg_gradients) <= noise] = 0
+        self.neg_gradients = neg_gradients
+
+    def first_lambda(self, penalties: tuple[Penalty, ...], l1_ratio: float) -> float:
+        """The least lambda at which no penalised feature is in the model."""
+        features = self.features
+        if l1_ratio == 0:
+            # A ridge never gives zeros, so start where it shrinks about a thousandfold.
+            norms = features.norms[features.eligible]
+            return 1e3 * float(norms.mean()) if len(norms) else 1.0
+        if features.is_uniform and features.bounds is None:
+            candidates = np.abs(self.neg_gradients).argmax(axis=0, keepdims=True)
+            candidates = candidates[self.neg_gradients[candidates] != 0]
+        else:
+            candidates = np.flatnonzero(self.neg_gradients)
+        if len(candidates) == 0:
+            return self.top_gradient
+        table, neg_gradients = features.table(candidates), self.neg_gradients[candidates]
+        first = max(entry.first_lambda(p._code, table, neg_gradients, l1_ratio) for p in penalties)
+        return first or self.top_gradient

@@ -1,0 +1,113 @@
+"""One penalty's progress down the grid."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsepen._kernels.kkt.products import N_LANES
+from sparsepen._kernels.layouts import LOSS
+from sparsepen._penalties.base import Penalty
+from sparsepen._results.rows import SparseRows
+from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.solutions import Solutions
+from sparsepen._solvers.path.grid import GridPoints
+from sparsepen._utils.typing import Floats, Indices, Mask
+
+BATCH = N_LANES  # lambdas that share a pass over X
+SOLVE_COST = 100  # for each entry of the support's Gram rows, where a pass costs 1 for each of X's
+
+
+class Attempt(NamedTuple):
+    """Solutions on the working set, which hold if no outside feature wants in."""
+
+    solutions: Solutions
+    points: Indices  # where on the grid each is
+    chained: Mask  # whether each rests on the one before it, and so falls with it
+
+
+class Limits(NamedTuple):
+    """What ends a path early."""
+
+    max_support: int | None
+    saturated_loss: float
+
+
+NO_LIMITS = Limits(None, -np.inf)
+
+
+class PathState:
+    """Solves batches of lambdas by coordinate descent, and keeps those that hold.
+
+    Attributes
+    ----------
+    done : int
+        The number of grid points recorded.
+    front : int
+        The first grid point without a checked solution. `base` is the solution before it.
+    """
+
+    def __init__(self, penalty: Penalty, solver: QuadraticSolver, points: GridPoints) -> None:
+        self.penalty, self.points, self.solver, self.solvers = penalty, points, solver, [solver]
+        self.rows: list[SparseRows] = []
+        self.reports: list[Floats] = []
+        self.stop_reason: str | None = None
+        self.done, self.front, self.base, self.reach = 0, 0, solver.position(), BATCH
+
+    def batch(self, horizon: int) -> range:
+        """The next grid points to solve at, each from the one before."""
+        if self.solver.working_set.is_complete:
+            return range(self.front, horizon)
+        return range(self.front, min(self.front + self.reach, horizon))
+
+    def attempt(self, horizon: int, allowance: int) -> Attempt | None:
+        """Solve what comes next before grid point `horizon`, if anything can be.
+
+        Beyond one batch, a path may add `allowance` solutions.
+        """
+        batch = self.batch(horizon)
+        if not batch:
+            return None
+        self.solver.restart(self.base)
+        solutions = self.solver.solve(self.penalty, self.points.table[batch.start : batch.stop])
+        points = np.arange(batch.start, batch.stop)
+        return Attempt(solutions, points, points > batch.start)
+
+    def review(self, attempt: Attempt | None, passes: Mask, limits: Limits) -> None:
+        """Take up those of an attempt's solutions that hold."""
+        if attempt is not None:
+            answers = attempt.solutions.rows(slice(np.count_nonzero(passes)))
+            self._move_front(answers)
+            self.keep(answers, limits)
+
+    def held(self) -> Iterator[Floats]:
+        """Arrays by slot, which are nonzero for features that must stay in the working set."""
+        yield self.base.coef[0]
+
+    def _move_front(self, checked: Solutions) -> None:
+        """Pass some grid points, and next try as many, and as many more as a saved pass would pay for."""
+        count, working_set = len(checked.coef), self.solver.working_set
+        if count:
+            self.front, self.base = self.front + count, checked.row(count - 1)
+        work = SOLVE_COST * len(working_set) * int(np.count_nonzero(self.base.coef))
+        pass_work = working_set.design.n_samples * working_set.design.n_features
+        self.reach = min(count + 2 + pass_work // (work + 1), BATCH)
+
+    def keep(self, answers: Solutions, limits: Limits) -> None:
+        """Record checked solutions for the next grid points, up to the one that ends the path."""
+        requested = self.points.requested[self.done : self.done + len(answers.coef)]
+        (saturated,) = ((answers.report[:, LOSS] < limits.saturated_loss) & requested).nonzero()
+        if len(saturated):
+            answers = answers.rows(slice(saturated[0] + 1))
+            self.stop_reason = (
+                "the model is saturated: it fits the data almost exactly, or separates the classes"
+            )
+        if limits.max_support is not None:
+            sizes = np.count_nonzero(answers.coef, axis=1) * requested[: len(answers.coef)]
+            too_large = np.flatnonzero(sizes > limits.max_support)
+            if len(too_large):
+                answers = answers.rows(slice(too_large[0]))
+                self.stop_reason = f"the next model exceeds max_support={limits.max_support}"
+        self.rows.append(SparseRows.compress(answers.coef, self.solver.working_set.members))
+        self.reports.append(answers.report)
+        self.done += len(answers.coef)

@@ -1,0 +1,119 @@
+"""`fit_surface`."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._data.reading import Data, read_data
+from sparsepen._kernels.penalties import maps
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
+from sparsepen._penalties.piecewise import L1, MCP
+from sparsepen._results.surface import Surface
+from sparsepen._solvers.arguments import takes_moments
+from sparsepen._solvers.options import Options, parse_options
+from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.state import PathState
+from sparsepen._solvers.path.warn import warn_unless_converged
+from sparsepen._utils.typing import Mask
+
+N_CONCAVE = 8
+MILDEST_GAMMA = 150.0
+SHARPEST = MCP(1.000001)
+
+
+@takes_moments
+def fit_surface(
+    X: Any,
+    y: Any = None,
+    penalties: Penalty | Iterable[Penalty] | None = None,
+    *,
+    sigma: float | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    **options: Any,
+) -> Surface:
+    """Fit a grid of concavity by lambda, as SparseNet does.
+
+    At each lambda the penalties are solved from the least concave to the most, each starting from
+    its neighbour's solution.
+
+    Parameters
+    ----------
+    X, y, sample_weight, offset
+        As for `fit_path`.
+    penalties : sequence of Penalty, or Penalty, optional
+        A sequence is used as it is. One penalty that has a `gamma` or `alpha` stands for nine:
+        the lasso, and eight of its own kind that grow in concavity up to it. The default is
+        ``MCP(1.000001)``, whose gammas are log-spaced from 150.
+    sigma : float, optional
+        The noise's standard deviation. If given, each MCP's lambdas are raised until it has the
+        lasso's degrees of freedom on pure noise.
+    **options
+        The other options of `fit_path`.
+
+    Returns
+    -------
+    Surface
+    """
+    settings = parse_options("fit_surface", options | {"sigma": sigma})
+    if is_several(penalties):
+        checked = check_penalties(penalties)
+    else:
+        checked = _leading_to(check_penalty(SHARPEST if penalties is None else penalties))
+    data = read_data(X, y, sample_weight, offset, settings.family)
+    surface = solve_surface(data, checked, settings)
+    warn_unless_converged(list(surface), settings)
+    return surface
+
+
+def _leading_to(last: Penalty) -> tuple[Penalty, ...]:
+    arguments = last._arguments
+    if "alpha" in arguments:
+        name, first = "alpha", arguments["alpha"] / MILDEST_GAMMA
+    elif arguments.get("gamma", np.inf) < np.inf:
+        name, first = "gamma", max(MILDEST_GAMMA, 10 * arguments["gamma"])
+    else:
+        raise ValueError(f"{last!r} has no finite gamma or alpha to vary; pass a list of penalties")
+    values = np.geomspace(first, arguments[name], N_CONCAVE)[:-1]
+    return (L1(), *(last.replace(**{name: float(f"{value:.4g}")}) for value in values), last)
+
+
+def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) -> Surface:
+    """Fit the surface, without a warning of non-convergence."""
+    problem = PathProblem(data, penalties, options)
+    paths, position = problem.solve(), problem.grid.position
+    reached = np.array([position < state.done for state in problem.states])
+    jumps = np.array([_jumps(problem, state)[position] for state in problem.states])
+    solved = reached.any(axis=0)
+    return Surface(
+        lambdas=problem.grid.requested[solved],
+        jumps=jumps[:, solved],
+        reached=reached[:, solved],
+        _paths=tuple(paths),
+    )
+
+
+def _jumps(problem: PathProblem, state: PathState) -> Mask:
+    """Whether, at each grid point, some coordinate's own problem is not convex."""
+    features, code = problem.features, state.penalty._code
+    factor = np.ones(len(features.norms)) if features.factor is None else features.factor
+    penalised = features.eligible & (factor > 0)
+    factor, norms = factor[penalised], features.norms[penalised] * problem.curvature
+
+    @cache
+    def extremes(ridge: float) -> list[tuple[float, float]]:
+        # Concavity either ignores the strength or is proportional to it.
+        steps = 1 / (norms + ridge * factor)
+        worst = {steps.argmax(), (steps * factor).argmax()} if len(steps) else ()
+        return [(factor[j], steps[j]) for j in worst]
+
+    return np.array(
+        [
+            not all(maps.is_continuous(code, strength * m, step) for m, step in extremes(ridge))
+            for strength, ridge, _ in state.points.table.tolist()
+        ]
+    )

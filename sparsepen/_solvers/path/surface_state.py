@@ -1,0 +1,163 @@
+"""A penalty of a surface, which starts at each lambda from the next milder penalty's solution."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sparsepen._kernels.layouts import LOSS, PENALTY_VALUE
+from sparsepen._penalties.base import Penalty
+from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.solutions import Solutions, widened
+from sparsepen._solvers.path.grid import GridPoints
+from sparsepen._solvers.path.state import Attempt, Limits, PathState
+from sparsepen._utils.typing import Floats, Mask
+
+
+@dataclass(eq=False, slots=True)
+class Cell:
+    """The solution for one penalty at one lambda."""
+
+    coef: Floats
+    report: Floats
+    start: "Cell | None" = None  # the milder penalty's, which it is known to improve on
+    passes: bool = False
+    is_final: bool = False
+
+    def rests_on(self, start: "Cell") -> bool:
+        """Whether it holds, and improves on that start."""
+        return self.passes and self.start is start
+
+
+class SurfaceState(PathState):
+    """The mildest live path leads down the grid, and the others follow where it has held.
+
+    So the working set has met the largest model at a lambda before the others are tried there.
+    """
+
+    def __init__(self, penalty: Penalty, solver: QuadraticSolver, points: GridPoints) -> None:
+        super().__init__(penalty, solver, points)
+        self.milder: SurfaceState | None = None
+        self.sharper: SurfaceState | None = None
+        self.starts: dict[int, Cell] = {}  # by grid point, from `done` on
+        self.cells: dict[int, Cell] = {}
+
+    @property
+    def leads(self) -> bool:
+        """Whether nothing is left to follow."""
+        return self.milder is None and not self.starts
+
+    def batch(self, horizon: int) -> range:
+        """See `PathState`."""
+        return super().batch(horizon) if self.leads else range(0)
+
+    def attempt(self, horizon: int, allowance: int) -> Attempt | None:
+        """See `PathState`."""
+        if self.leads:
+            return super().attempt(horizon, allowance)
+        starts, cells = self.starts, self.cells
+        due = [k for k in starts if k not in cells or not cells[k].rests_on(starts[k])][:allowance]
+        # A draft has been down the road already, and needs only the features that have joined.
+        drafts = {k: cells[k] for k in due if k in cells and not cells[k].passes}
+        self._descend(drafts, [draft.start for draft in drafts.values()])
+        afresh = {k: starts[k] for k in due if not self._stands(k)}
+        self._descend(afresh, list(afresh.values()))
+        points = [k for k in due if not cells[k].passes]
+        if not points:
+            return None
+        solutions = self._gather([cells[k] for k in points])
+        return Attempt(solutions, np.array(points), np.zeros(len(points), bool))
+
+    def _descend(self, origins: dict[int, Cell], starts: list[Cell | None]) -> None:
+        """Solve at some grid points from their `origins`, which are no worse than these starts."""
+        if origins:
+            points, starts_at = (
+                self.points.table[list(origins)],
+                self._gather(list(origins.values())),
+            )
+            solved = self.solver.solve_from(starts_at, self.penalty, points)
+            for k, coef, report, start in zip(origins, *solved, starts, strict=True):
+                self.cells[k] = Cell(coef, report, start)
+                self._hand_on(k, self.cells[k])
+
+    def _stands(self, k: int) -> bool:
+        """Whether grid point k has a cell that is no worse than its start, which may have changed."""
+        cell, start = self.cells.get(k), self.starts[k]
+        if cell is None:
+            return False
+        if cell.start is not start:
+            coef = widened(start.coef, len(self.solver.factor))
+            penalty_value = self.solver.penalty_value(
+                self.penalty, self.points.table[k : k + 1], coef
+            )
+            if cell.report[LOSS] + cell.report[PENALTY_VALUE] <= start.report[LOSS] + penalty_value:
+                cell.start = start
+        return cell.start is start
+
+    def review(self, attempt: Attempt | None, passes: Mask, limits: Limits) -> None:
+        """See `PathState`."""
+        first, leads = self.done, self.leads
+        if leads:
+            super().review(attempt, passes, limits)
+        if attempt is not None:
+            rows = zip(attempt.points.tolist(), *attempt.solutions, passes.tolist(), strict=True)
+            for k, coef, report, cell_passes in rows:
+                if not leads:
+                    self.cells[k].report, self.cells[k].passes = report, cell_passes
+                elif k < self.done:
+                    self._hand_on(k, Cell(coef, report, is_final=True))
+        if not leads:
+            self._keep_settled(limits)
+            for k in range(first, self.done):
+                del self.starts[k]
+                cell = self.cells.pop(k)
+                cell.start, cell.is_final = None, True
+        if self.stop_reason is not None:
+            self._leave()
+
+    def _keep_settled(self, limits: Limits) -> None:
+        """Record the leading cells that hold, and whose starts will not change again."""
+        settled = []
+        for k, start in self.starts.items():
+            if not (start.is_final and k in self.cells and self.cells[k].rests_on(start)):
+                break
+            settled.append(self.cells[k])
+        if settled:
+            answers = self._gather(settled)
+            self._move_front(answers)
+            self.keep(answers, limits)
+
+    def held(self) -> Iterator[Floats]:
+        """See `PathState`."""
+        yield from super().held()
+        for cell in (*self.starts.values(), *self.cells.values()):
+            yield cell.coef
+
+    def _gather(self, cells: list[Cell]) -> Solutions:
+        size = len(self.solver.factor)
+        coef = np.array([widened(cell.coef, size) for cell in cells])
+        return Solutions(coef, np.array([cell.report for cell in cells]))
+
+    def _hand_on(self, k: int, cell: Cell) -> None:
+        if self.sharper is not None:
+            self.sharper.starts[k] = cell
+
+    def _leave(self) -> None:
+        """Let the sharper path follow the milder one from here on."""
+        for k, start in self.starts.items():
+            self._hand_on(k, start)
+        _link(self.milder, self.sharper)
+
+
+def link_in_order(states: list[SurfaceState]) -> None:
+    """Let each path follow the one before it."""
+    for milder, sharper in pairwise(states):
+        _link(milder, sharper)
+
+
+def _link(milder: SurfaceState | None, sharper: SurfaceState | None) -> None:
+    if milder is not None:
+        milder.sharper = sharper
+    if sharper is not None:
+        sharper.milder = milder

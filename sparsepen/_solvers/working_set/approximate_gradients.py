@@ -1,0 +1,127 @@
+"""Gradients of all features at many residuals, from a pass with a few vectors that stand for them."""
+
+import numpy as np
+
+from sparsepen._data.design import RowDesign
+from sparsepen._data.matrices.quantised import MOST_ROWS
+from sparsepen._kernels.kkt import outline, products
+from sparsepen._kernels.kkt.quantised import VECTOR_GROUP
+from sparsepen._utils.typing import Floats, Indices, Mask, Singles
+
+# Errors, as shares of the gradient needed to enter: of a chord, and of the basis at each look.
+DRIFT, COARSE, FINE = 0.05, 0.4, 0.14
+# From this many features on, a basis for even a few vectors costs less than it saves.
+MANY_FEATURES = 8192
+EPSILON = float(np.finfo(np.float32).eps)
+
+
+class ApproximateGradients:
+    """Gradients of columns of norm 1 for the rows of ``scales[:, None] * residuals / size``.
+
+    A gradient is linear in the residual, so it is extreme at a corner of the path that they trace.
+    The corners are written in their principal axes. The leading axes clear most features, and only
+    the others are scored on the rest. Errors are sized for a gradient of `needed`, before division.
+
+    Attributes
+    ----------
+    is_corner : ndarray
+        The rows that are scored. Each other row is near the chord between those either side.
+    """
+
+    def __init__(self, design: RowDesign, residuals: Floats, scales: Floats, needed: float) -> None:
+        self.design, roots = design, np.sqrt(design.weights)
+        self.per_root = np.divide(1, roots, out=np.zeros(len(roots)), where=roots > 0)
+        # Shape alone decides, so that every storage of X leads to the same working sets.
+        is_wide = design.n_features >= MANY_FEATURES and len(roots) <= MOST_ROWS
+        few = VECTOR_GROUP if is_wide else products.N_LANES
+        allowed = DRIFT * needed if len(residuals) > few else 0.0
+        corners, self.is_corner, drift = outline.corners(residuals, scales, roots, allowed)
+        before = self.is_corner.cumsum() - 1
+        self.ends = np.array([before, before + ~self.is_corner])
+        # Unit size keeps single precision within its range.
+        squares = np.einsum("ki,ki->k", corners, corners)
+        self.size = float(np.sqrt(squares.max())) or 1.0
+        corners /= self.size
+        self.corners, self.squares, self.drift = corners, squares / self.size**2, drift / self.size
+        self.loadings: Singles | None = None
+        self.basis, self.ranks = corners, [len(corners)]
+        if len(corners) > few:
+            self._find_axes(needed / self.size)
+        # Only a quantised copy can be read again for some features at little cost.
+        first = self.basis if design.quantised is None else self.basis[: self.ranks[0]]
+        self.neg_gradients = design.approximate_gradients(first * self.per_root)
+
+    def _find_axes(self, needed: float) -> None:
+        corners = self.corners
+        coordinates, left = outline.low_rank(corners @ corners.T, FINE * needed, VECTOR_GROUP)
+        if coordinates.size == 0:
+            return
+        # Pivoting alone takes about a third more vectors than the principal axes of its span.
+        coordinates = coordinates @ np.linalg.eigh(coordinates.T @ coordinates)[1][:, ::-1]
+        beyond = ((coordinates[:, ::-1] ** 2).cumsum(axis=1) + left[:, None]).max(axis=0)
+        counts = (int((beyond > (share * needed) ** 2).sum()) for share in (COARSE, FINE))
+        groups = {max(-(-count // VECTOR_GROUP), 1) for count in counts}
+        self.ranks = sorted({min(VECTOR_GROUP * count, len(beyond)) for count in groups})
+        coordinates = coordinates[:, : self.ranks[-1]]
+        basis = coordinates.T @ corners
+        basis /= np.sqrt(np.einsum("ki,ki->k", basis, basis))[:, None]
+        self.metric, self.overlaps = basis @ basis.T, corners @ basis.T
+        loadings = np.linalg.solve(self.metric, self.overlaps.T).T
+        self.basis, self.loadings = basis, loadings.astype(np.float32)
+
+    def first_look(self) -> tuple[Singles, Singles, Floats]:
+        """Every feature's highest and lowest gradient, and a bound on their error."""
+        return self._extremes(self.neg_gradients[: self.ranks[0]], slice(None))
+
+    def second_look(self, features: Indices) -> tuple[Singles, Singles, Floats]:
+        """The same for some features, with less error. It needs a second rank."""
+        neg_gradients, quantised = self.neg_gradients.take(features, axis=1), self.design.quantised
+        if quantised is not None:
+            rest = quantised.neg_gradients(
+                self.basis[len(neg_gradients) :] * self.per_root, features
+            )
+            neg_gradients = np.concatenate([neg_gradients, rest])
+        return self._extremes(neg_gradients, features)
+
+    def at_corners(self, features: Indices) -> tuple[Singles, Floats]:
+        """The closest look at some features: their gradients, and a bound on the error at any row."""
+        design = self.design
+        if self.loadings is None:
+            neg_gradients = self.neg_gradients.take(features, axis=1)
+        elif design.quantised is not None:
+            neg_gradients = design.quantised.neg_gradients(self.corners * self.per_root, features)
+        else:
+            neg_gradients = self.loadings @ self.neg_gradients.take(features, axis=1)
+            return neg_gradients, self._error(self.loadings, features)
+        return neg_gradients, self.drift + design.gradient_error[features]
+
+    def beside(self, corners: Mask) -> Mask:
+        """The rows that are among some corners, or on a chord that ends at one."""
+        return corners[self.ends].any(axis=0)
+
+    def around(self, rows: Mask) -> Mask:
+        """The corners that are among some rows, or that end their chords."""
+        corners = np.zeros(len(self.corners), bool)
+        corners[self.ends[:, rows]] = True
+        return corners
+
+    def _extremes(
+        self, neg_gradients: Singles, features: Indices | slice
+    ) -> tuple[Singles, Singles, Floats]:
+        if self.loadings is None:
+            error = self.drift + self.design.gradient_error[features]
+            return neg_gradients.max(axis=0), neg_gradients.min(axis=0), error
+        loadings = np.ascontiguousarray(self.loadings[:, : len(neg_gradients)])
+        high, low = products.extremes(loadings, neg_gradients)
+        return high, low, self._error(loadings, features)
+
+    def _error(self, loadings: Singles, features: Indices | slice) -> Floats:
+        rank = loadings.shape[1]
+        reach = float(np.abs(loadings).sum(axis=1).max())
+        # Each corner's squared distance from its sum of basis vectors, and room for cancellation.
+        change = loadings @ self.metric[:rank, :rank] - 2 * self.overlaps[:, :rank]
+        squares = self.squares + np.einsum("kr,kr->k", loadings, change)
+        missed = np.sqrt(squares.max() + 1e-15 * (len(self.per_root) + rank) * (1 + reach) ** 2)
+        # Each basis vector's gradients are approximate, and so is their sum in single precision.
+        fixed = float(missed) + self.drift + reach * (rank + 2) * EPSILON
+        return fixed + reach * self.design.gradient_error[features]

@@ -1,0 +1,166 @@
+"""Checking a batch of solutions against every feature, with one pass over X.
+
+The pass may be approximate: in single precision or 16 bits, without centring, or on a few vectors that
+nearly span the residuals. Each source of error has a bound, and any feature that the bounds
+cannot clear is scored again exactly.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepen._data.design import RowDesign
+from sparsepen._kernels.kkt import entry
+from sparsepen._kernels.layouts import RIDGE, SCALE, STRENGTH
+from sparsepen._penalties.base import Penalty
+from sparsepen._solvers.working_set.approximate_gradients import ApproximateGradients
+from sparsepen._solvers.working_set.features import Features
+from sparsepen._utils.typing import Floats, Indices, Mask
+
+
+class Candidates(NamedTuple):
+    """Residuals of solutions, each with its grid point and its penalty."""
+
+    penalties: list[Penalty]
+    owners: Indices  # into `penalties`, rising
+    points: Floats
+    chained: Mask  # whether each falls with the one before it
+    residuals: Floats
+
+
+class Verdict(NamedTuple):
+    """What the outside features say to a batch."""
+
+    passes: Mask  # whether none of them must enter at a candidate, or at those that it rests on
+    violation: Floats  # the worst of them at each candidate that holds
+    violators: Indices  # features that must enter at some other candidate
+    gradient_ratio: Floats  # for every feature, its largest gradient over the gradient it needs
+
+
+def check_kkt(
+    design: RowDesign, features: Features, outside: Mask, candidates: Candidates, tol: float
+) -> Verdict:
+    """Check the candidates against the features that are `outside`."""
+    levels, gain = _entry_thresholds(features, candidates.penalties, candidates.points)
+    if design.n_samples < len(design.weights):  # a row without weight may be fitted wildly
+        candidates.residuals[:, design.weights == 0] = 0
+    gains = gain * design.lengths
+    typical_gain = gains[:: len(gains) // 64 + 1].mean() or gains.max()
+    approximate = ApproximateGradients(
+        design, np.ascontiguousarray(candidates.residuals), 1 / levels, 1 / (typical_gain or 1.0)
+    )
+    gains *= approximate.size
+    gradient_ratio, doubtful = _narrow(approximate, features, outside, gains)
+    count = len(levels)
+    if len(doubtful) == 0:
+        return Verdict(np.ones(count, bool), np.zeros(count), doubtful, gradient_ratio)
+
+    neg_gradients, error = approximate.at_corners(doubtful)
+    is_close: Any = ~(np.abs(neg_gradients) < 1 / gains[doubtful] - error)
+    (close,) = is_close.any(axis=0).nonzero()
+    doubtful, neg_gradients, error = (
+        doubtful[close],
+        neg_gradients.take(close, axis=1),
+        error[close],
+    )
+    is_close = is_close.take(close, axis=1)
+
+    # Some features must enter whatever the error, and those candidates then need no closer look.
+    least = (neg_gradients - neg_gradients.clip(-error, error)) * (
+        approximate.size * levels[approximate.is_corner, None]
+    )
+    least *= design.lengths[doubtful]
+    _, wants_in = _judge(features, doubtful, candidates, approximate.is_corner, least, tol)
+    fails, violation = np.zeros(count, bool), np.zeros(count)
+    fails[approximate.is_corner] = wants_in.any(axis=1)
+    must_enter: Any = wants_in.any(axis=0)
+
+    is_open = _standing(fails, candidates.chained) & approximate.beside(is_close.any(axis=1))
+    if is_open.any():
+        (close,) = is_close[approximate.around(is_open)].any(axis=0).nonzero()
+        exact = design.exact_gradients(doubtful[close], candidates.residuals[is_open])
+        violation[is_open], wants_in = _judge(
+            features, doubtful[close], candidates, is_open, exact, tol
+        )
+        fails[is_open] = wants_in.any(axis=1)
+        must_enter[close] |= wants_in.any(axis=0)
+    return Verdict(
+        _standing(fails, candidates.chained), violation, doubtful[must_enter], gradient_ratio
+    )
+
+
+def _narrow(
+    approximate: ApproximateGradients, features: Features, outside: Mask, gains: Floats
+) -> tuple[Floats, Indices]:
+    """`Verdict.gradient_ratio`, and the outside features that the basis cannot clear."""
+    high, low, error = approximate.first_look()
+    gradient_ratio = _towards_room(features, slice(None), high, low) * gains
+    (doubtful,) = (outside & ~(gradient_ratio + error * gains < 1)).nonzero()
+    if len(approximate.ranks) > 1 and len(doubtful):
+        high, low, error = approximate.second_look(doubtful)
+        own_gains = gains[doubtful]
+        gradient_ratio[doubtful] = closer = _towards_room(features, doubtful, high, low) * own_gains
+        doubtful = doubtful[~(closer + error * own_gains < 1)]
+    return gradient_ratio, doubtful
+
+
+def _standing(fails: Mask, chained: Mask) -> Mask:
+    """The candidates before the first failure in their chain."""
+    chain = (~chained).cumsum()
+    return np.maximum.accumulate(chain * fails) < chain
+
+
+def _judge(
+    features: Features,
+    chosen: Indices,
+    candidates: Candidates,
+    rows: Mask,
+    neg_gradients: Floats,
+    tol: float,
+) -> tuple[Floats, Mask]:
+    """Some candidates' worst violations among some features, and which of them must enter there."""
+    worst, wants_in = np.zeros(len(neg_gradients)), np.zeros(neg_gradients.shape, np.uint8)
+    neg_gradients, table = np.ascontiguousarray(neg_gradients), features.entry_table(chosen)
+    owners, points = candidates.owners[rows], candidates.points[rows]
+    for k, penalty in enumerate(candidates.penalties if len(chosen) else ()):
+        own = slice(*owners.searchsorted([k, k + 1]))
+        entry.judge(
+            penalty._code, table, points[own], neg_gradients[own], tol, worst[own], wants_in[own]
+        )
+    return worst, wants_in.view(bool)
+
+
+def first_gradient_ratio(
+    features: Features, neg_gradients: Floats, penalty: Penalty, point: Floats
+) -> Floats:
+    """`Verdict.gradient_ratio` for gradients that are already known."""
+    levels, gains = _entry_thresholds(features, [penalty], point[None])
+    return _towards_room(features, slice(None), neg_gradients, neg_gradients) * gains / levels[0]
+
+
+def _entry_thresholds(
+    features: Features, penalties: list[Penalty], points: Floats
+) -> tuple[Floats, Floats | float]:
+    """Levels and gains: at grid point k, feature j needs a gradient of at least levels[k] / gains[j]."""
+    strength, ridge = points[:, STRENGTH].min(), points[:, RIDGE].min()
+    if strength == 0:
+        return 1e-9 * points[:, SCALE], 1.0  # any gradient will do
+    levels = (points[:, STRENGTH] / strength) ** min(penalty._growth for penalty in penalties)
+    table = features.distinct_entry_table
+    thresholds = np.empty((len(penalties), len(table)))
+    for penalty, out in zip(penalties, thresholds, strict=True):
+        entry.entry_thresholds(penalty._code, table, strength, ridge, out)
+    least = thresholds.min(axis=0)
+    if features.is_uniform:
+        return levels, 1 / least[0]
+    gains = np.zeros(len(features.eligible))
+    gains[features.eligible] = 1 / np.where(least > 0, least, np.inf)  # 0 only in the working set
+    return levels, gains
+
+
+def _towards_room(features: Features, chosen: Indices | slice, high: Any, low: Any) -> Floats:
+    """The largest gradient in a direction that the bounds allow."""
+    if features.bounds is None:
+        return np.maximum(high, -low)
+    lower, upper = (side[chosen] for side in features.bounds)
+    return np.maximum(high * (upper > 0), -low * (lower < 0))

@@ -1,0 +1,48 @@
+"""Which features join the working set after a check, and which give up their slots."""
+
+import numpy as np
+
+from sparsepen._solvers.working_set.kkt import Verdict
+from sparsepen._solvers.working_set.members import NONE, WorkingSet
+from sparsepen._utils.typing import Floats, Indices, Mask
+
+RESERVE = 64  # idle features that even the smallest working set has room for
+IDLE_SHARE = 0.7  # and more of them for each one in use
+SENIORITY = 0.03  # the extra gradient ratio that it takes to displace a member
+
+
+def exchange(
+    working_set: WorkingSet, verdict: Verdict, in_use: Mask, near: float
+) -> tuple[Indices, Indices]:
+    """The newcomers, and the slots that they may take, best first.
+
+    Outside features whose gradient ratio is above `near` compete with the idle members for a bounded
+    number of places, since every solve pays for each member.
+    """
+    gradient_ratio, used = verdict.gradient_ratio.copy(), int(in_use.sum())
+    gradient_ratio[verdict.violators] = np.nan_to_num(gradient_ratio[verdict.violators]) + 1e3
+    wanted, urgent = (
+        np.flatnonzero(working_set.outside & (gradient_ratio > near)),
+        len(verdict.violators),
+    )
+    if not verdict.passes.any():
+        # An eviction without progress could be undone by the next pass, for ever.
+        count = max(RESERVE, used // 4, min(2 * urgent, len(working_set)))
+        return strongest(wanted, gradient_ratio, count), NONE
+
+    idle = np.flatnonzero(~in_use)
+    claims = np.concatenate(
+        [gradient_ratio[working_set.members[idle]] + SENIORITY, gradient_ratio[wanted]]
+    )
+    places = max(len(idle), RESERVE + int(IDLE_SHARE * used), min(2 * urgent, used))
+    wins = np.zeros(len(claims), bool)
+    wins[strongest(np.arange(len(claims)), claims, places)] = True
+    losers = np.flatnonzero((~wins | (claims < near))[: len(idle)])
+    return wanted[wins[len(idle) :]], idle[losers[claims[losers].argsort()]]
+
+
+def strongest(features: Indices, gradient_ratio: Floats, count: int) -> Indices:
+    """At most `count` of the features: those under most gradient ratio."""
+    if len(features) <= count:
+        return features
+    return features[np.argpartition(gradient_ratio[features], -count)[-count:]]

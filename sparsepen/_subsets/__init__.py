@@ -1,1 +1,0 @@
-"""Least squares on subsets of the features: greedy, stepwise and exhaustive searches."""

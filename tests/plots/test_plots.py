@@ -1,0 +1,63 @@
+"""Pictures show the numbers that the results hold."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from common.problems import regression
+from common.strategies import every_penalty
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sparsepen as sp
+
+
+@pytest.fixture(autouse=True)
+def drawn():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")
+
+
+def test_a_path_names_its_largest_features():
+    X, y = regression(50, 20)
+    path = sp.fit_path(pd.DataFrame(X).add_prefix("_$g"), y)
+    axes = path.plot(n_labels=3)
+    effects = path.coef * X.std(axis=0)
+    largest = np.argsort(-np.abs(effects).max(axis=0))[:3]
+    assert {text.get_text() for text in axes.get_legend().texts} == {rf"_\$g{j}" for j in largest}
+    assert_allclose([line.get_ydata() for line in axes.lines[-3:]], effects.T[largest])
+
+
+@pytest.mark.parametrize("lambdas", [[0.1], [1e3], [0], [0, 1, 0.1]])
+def test_awkward_grids_draw_on_the_given_axes(lambdas):
+    X, y = regression(30, 4)
+    _, given = plt.subplots(3)
+    results = (
+        sp.fit_path(X, y, lambdas=lambdas),
+        sp.fit_surface(X, y, lambdas=lambdas),
+        sp.cross_validate(X, y, lambdas=lambdas),
+    )
+    assert [result.plot(axes) for result, axes in zip(results, given, strict=True)] == list(given)
+
+
+def test_the_error_curve_marks_both_choices():
+    cv = sp.cross_validate(*regression(50, 20))
+    axes = cv.plot()
+    assert_array_equal(axes.lines[0].get_ydata(), cv.mean_error)
+    assert [line.get_xdata()[0] for line in axes.lines[-2:]] == [cv.best.lam, cv.one_se.lam]
+
+
+def test_several_penalties_make_a_heat_map():
+    cv = sp.cross_validate(*regression(50, 20), [sp.L1(), sp.MCP(), sp.L0()], cv=3)
+    axes = cv.plot()
+    assert_array_equal(axes.images[0].get_array(), cv.mean_error)
+    assert [patch.get_y() for patch in axes.patches] == [1.5]
+
+
+@every_penalty
+def test_a_threshold_map_is_broken_where_it_jumps(penalty):
+    _, right = penalty.plot(lam=0.2)
+    z, b = right.lines[-1].get_data()
+    assert np.isnan(b).any() != penalty.is_continuous(0.2)
+    assert_array_equal(b, penalty.prox(z, 0.2))

@@ -1,0 +1,301 @@
+"""Cross-validation against a fold loop written out here."""
+
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from common.problems import every_shape, outcome, regression
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn import metrics
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit, TimeSeriesSplit
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import sparsepen as sp
+
+TIGHT = {"tol": 1e-9, "n_lambdas": 15}
+
+
+def fold_loop(cv, X, y, pairs, metric=metrics.mean_squared_error, w=None, offset=None, **options):
+    """Return each fold's errors, their mean and its standard error."""
+    w = np.ones(len(y)) if w is None else w
+    offset = np.zeros(len(y)) if offset is None else offset
+    errors, sizes = [], []
+    for train, test in pairs:
+        surface = sp.fit_surface(
+            X[train],
+            y[train],
+            cv.surface.penalties,
+            lambdas=cv.lambdas,
+            sample_weight=w[train],
+            offset=offset[train],
+            **TIGHT | options,
+        )
+        predictions = [path.predict(X[test], offset=offset[test]).T for path in surface]
+        errors.append(
+            [[metric(y[test], p, sample_weight=w[test]) for p in ps] for ps in predictions]
+        )
+        sizes.append(w[test].sum())
+    errors = np.reshape(errors, (len(sizes), *cv.mean_error.shape))
+    mean = np.average(errors, 0, sizes)
+    return (
+        errors,
+        mean,
+        np.sqrt(np.average((errors - mean) ** 2, 0, sizes) / max(len(sizes) - 1, 1)),
+    )
+
+
+def assert_matches(cv, expected, rtol=1e-6):
+    for ours, theirs in zip(
+        (cv.fold_errors, cv.mean_error, cv.standard_error), expected, strict=True
+    ):
+        assert_allclose(ours, theirs, rtol=rtol, atol=1e-9)
+
+
+@every_shape
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, sparse.csr_array])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("penalty", [sp.L1(), sp.MCP(), [sp.MCP(2), sp.L1(), sp.SCAD()]], ids=str)
+def test_it_equals_a_fold_loop(shape, form, weighted, penalty):
+    X, y = regression(*shape, density=0.5)
+    w = np.arange(len(y)) % 4 * 1.5 if weighted else None
+    cv = sp.cross_validate(form(X), y, penalty, cv=4, sample_weight=w, **TIGHT)
+    assert_matches(cv, fold_loop(cv, X, y, cv.folds, w=w))
+    assert cv.mean_error.shape == ((3, 15) if isinstance(penalty, list) else (15,))
+
+
+@every_shape
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fit_intercept": False},
+        {"standardize": False, "l1_ratio": 0.5},
+        {"bounds": (0, 0.5)},
+        {"method": "alm"},
+        {"sigma": 1.0},
+    ],
+    ids=str,
+)
+def test_options_reach_the_folds(shape, options):
+    X, y = regression(*shape)
+    offset = np.sin(np.arange(len(y)))
+    cv = sp.cross_validate(X, y, cv=3, offset=offset, **TIGHT, **options)
+    assert_matches(cv, fold_loop(cv, X, y, cv.folds, offset=offset, **options))
+
+
+def bootstrap(n):
+    draws = np.random.default_rng(0).integers(n, size=(3, n))
+    return [(rows, np.setdiff1d(np.arange(n), rows)) for rows in draws]
+
+
+@pytest.mark.parametrize(
+    "splitter",
+    [
+        KFold(3),
+        TimeSeriesSplit(3),
+        ShuffleSplit(8, test_size=0.5, random_state=0),
+        LeaveOneOut(),
+        bootstrap(70),
+    ],
+    ids=lambda splitter: type(splitter).__name__,
+)
+def test_any_splitter(splitter):
+    X, y = regression(70, 6)
+    pairs = splitter if isinstance(splitter, list) else list(splitter.split(X))
+    cv = sp.cross_validate(X, y, sp.L1(), cv=splitter, **TIGHT)
+    assert_matches(cv, fold_loop(cv, X, y, pairs))
+
+
+@every_shape
+def test_one_pair_is_a_validation_set(shape):
+    X, y = regression(*shape)
+    train, test = np.arange(25), np.arange(25, len(y))
+    for given in ([(train, test)], (train, test), iter([(train, np.arange(len(y)) >= 25)])):
+        cv = sp.cross_validate(X, y, sp.L1(), cv=given, **TIGHT)
+        path = sp.fit_path(X[train], y[train], sp.L1(), lambdas=cv.lambdas, **TIGHT)
+        squares = (y[test, None] - path.predict(X[test])) ** 2
+        assert_allclose(cv.mean_error, squares.mean(axis=0), rtol=1e-6)
+        assert_allclose(
+            cv.standard_error, squares.std(axis=0, ddof=1) / len(test) ** 0.5, rtol=1e-6
+        )
+
+
+def test_moments_of_folds_survive_offsets_and_outliers():
+    X, y = regression(200, 8)
+    X[:, 1] += 1e9
+    X[7, 2], y[150] = 1e10, 1e8
+    X[:, 3] = np.arange(200) < 5  # constant in one training set
+    lambdas = np.geomspace(2, 0.01, 10)
+    cv = sp.cross_validate(X, y, sp.L1(), cv=KFold(4), lambdas=lambdas, tol=1e-5)
+    assert_matches(cv, fold_loop(cv, X, y, KFold(4).split(X), tol=1e-5), rtol=1e-5)
+
+
+def test_the_two_choices():
+    X, y = regression(80, 30)
+    cv = pickle.loads(pickle.dumps(sp.cross_validate(X, y, [sp.L1(), sp.Log()])))
+    k, best = np.unravel_index(cv.mean_error.argmin(), cv.mean_error.shape)
+    one_se = np.argmax(cv.mean_error[k] <= cv.mean_error[k, best] + cv.standard_error[k, best])
+    assert one_se < best
+    assert_array_equal(cv.best.coef, cv.surface[k].coef[best])
+    assert_array_equal(cv.one_se.coef, cv.path.coef[one_se])
+    assert f"lam={cv.one_se.lam:.4g}" in repr(cv)
+
+
+def test_paths_that_end_early_leave_gaps():
+    X, y = regression(40, 400)
+    cv = sp.cross_validate(X, y, [sp.L1(), sp.MCP()], cv=3, max_support=8)
+    assert_array_equal(np.isfinite(cv.mean_error).sum(axis=1), [len(p) for p in cv.surface])
+    assert len(cv.surface[0]) < len(cv.surface[1])
+    assert cv.best.n_nonzero <= 8
+
+
+def test_folds_are_balanced_and_follow_the_seed():
+    X, y = regression(53, 3)
+    tests = [
+        [test.tolist() for _, test in sp.cross_validate(X, y, random_state=seed).folds]
+        for seed in (1, 1, 2, np.random.default_rng(0), np.random.RandomState(0))
+    ]
+    assert tests[0] == tests[1] != tests[2]
+    for folds in tests:
+        assert sorted(np.concatenate(folds)) == list(range(53))
+        assert {len(test) for test in folds} == {5, 6}
+
+
+@pytest.mark.parametrize("cv", [4, GroupKFold(4)])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_groups_stay_together(cv, family):
+    X, y = outcome(family, 60, 3)
+    groups = np.array(list("abcdefghijkl")).repeat(5)
+    for train, test in sp.cross_validate(X, y, sp.L1(), cv=cv, groups=groups, family=family).folds:
+        assert not set(groups[train]) & set(groups[test])
+        assert len(test) == 15
+
+
+def test_binomial_folds_are_stratified():
+    X, _ = regression(100, 3)
+    y = np.arange(100) < 10
+    assert [
+        y[test].sum() for _, test in sp.cross_validate(X, y, sp.L1(), family="binomial").folds
+    ] == [1] * 10
+
+
+def quartic(y, predicted, weights):
+    return np.average((y - predicted) ** 4, weights=weights)
+
+
+@every_shape
+@pytest.mark.parametrize(
+    ("family", "scoring", "metric"),
+    [
+        ("gaussian", "mae", metrics.mean_absolute_error),
+        ("gaussian", metrics.median_absolute_error, metrics.median_absolute_error),
+        ("gaussian", quartic, lambda y, p, sample_weight: quartic(y, p, sample_weight)),
+        ("poisson", None, metrics.mean_poisson_deviance),
+        ("binomial", None, lambda *a, **k: 2 * metrics.log_loss(*a, **k)),
+        ("binomial", "auc", lambda *a, **k: 1 - metrics.roc_auc_score(*a, **k)),
+        ("binomial", "error_rate", lambda y, p, **k: metrics.zero_one_loss(y, p > 0.5, **k)),
+    ],
+)
+def test_scores(shape, family, scoring, metric):
+    X, y = outcome(family, *shape)
+    w, options = np.linspace(1, 2, len(y)), {"family": family, "lambda_min_ratio": 0.1}
+    cv = sp.cross_validate(
+        X, y, sp.L1(), cv=3, scoring=scoring, sample_weight=w, **TIGHT, **options
+    )
+    assert_matches(cv, fold_loop(cv, X, y, cv.folds, metric, w, **options))
+
+
+@every_shape
+def test_threads_and_executors_give_the_same_result(shape):
+    X, y = regression(*shape)
+    expected = sp.cross_validate(X, y, cv=4).fold_errors
+    spawn = multiprocessing.get_context("spawn")
+    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(1, spawn) as processes:
+        for workers in (
+            {"n_jobs": 2},
+            {"n_jobs": -1},
+            {"executor": threads},
+            {"executor": processes},
+        ):
+            assert_allclose(
+                sp.cross_validate(X, y, cv=4, **workers).fold_errors, expected, rtol=1e-9
+            )
+
+
+def test_blas_has_one_thread_while_folds_run():
+    def numpy_threads(*_):
+        return max(x["num_threads"] for x in threadpool_info() if "numpy" in x["filepath"])
+
+    if not any("numpy" in x["filepath"] for x in threadpool_info()):
+        pytest.skip("NumPy does not bundle its BLAS")
+    with threadpool_limits(2):
+        before = numpy_threads()
+        cv = sp.cross_validate(
+            *regression(20, 3), cv=2, n_lambdas=2, n_jobs=2, scoring=numpy_threads
+        )
+        assert_array_equal(cv.fold_errors, 1)
+        assert numpy_threads() == before
+
+
+def test_an_error_in_a_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        sp.cross_validate(*regression(20, 3), n_jobs=2, scoring=lambda y, p: 1 / 0)
+
+
+def test_folds_that_do_not_converge_give_one_warning():
+    X, y = regression(40, 400, correlation=0.95)
+    with pytest.warns(sp.ConvergenceWarning, match="in a fold") as caught:
+        cv = sp.cross_validate(X, y, sp.L1(), max_iter=1, n_lambdas=10, n_jobs=2)
+    assert len(caught) == 1
+    assert not cv.converged.all()
+
+
+def with_nan():
+    X = np.ones((20, 3))
+    X[13, 1] = np.nan
+    return X
+
+
+HALVES = [(np.arange(10), np.arange(10, 20)), (np.arange(10, 20), np.arange(10))]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"X": with_nan()}, "row 13, column 1"),
+        ({"cv": 1}, "cv must be at least 2"),
+        ({"cv": 2.5}, "cv must be an integer"),
+        ({"cv": 21}, "at least 21 rows"),
+        ({"cv": "loo"}, "cv must be a number"),
+        ({"cv": []}, "no folds"),
+        ({"cv": [([0, 1], [20])]}, "outside X's 20 rows"),
+        ({"cv": [([0, 1], [])]}, "test set is empty"),
+        ({"cv": HALVES, "groups": np.arange(20)}, "groups would be ignored"),
+        ({"cv": HALVES, "sample_weight": np.arange(20) < 10}, "fold 1's training set has no row"),
+        ({"groups": np.arange(20) % 3}, "at least 10 groups"),
+        ({"groups": [1, 2]}, "groups has shape"),
+        ({"groups": np.full(20, np.nan)}, "groups contains a missing value"),
+        ({"scoring": "r2"}, "scoring must be one of"),
+        ({"scoring": "auc"}, "needs family='binomial'"),
+        ({"scoring": metrics.get_scorer("r2")}, "not a scikit-learn scorer"),
+        ({"scoring": lambda y, p: y - p}, "must return one number"),
+        ({"scoring": lambda y, p: 0, "sample_weight": np.ones(20)}, "must accept.*sample_weight"),
+        ({"n_jobs": 0}, "n_jobs must be"),
+        ({"executor": 2}, "executor must be"),
+        ({"penalty": []}, "penalties is empty"),
+        ({"penalty": "mcp"}, r"sparsepen.MCP\(\)"),
+        ({"nlambdas": 3}, "did you mean 'n_lambdas'"),
+        ({"y": np.arange(20) < 1, "family": "binomial"}, "training set has no row of class 1"),
+        (
+            {"y": np.arange(20) > 2, "family": "binomial", "scoring": "auc"},
+            "test set has no row of class 0",
+        ),
+        ({"y": np.arange(20) < 1, "family": "poisson"}, "training set has no positive count"),
+    ],
+)
+def test_bad_input(changes, message):
+    X, y = regression(20, 3)
+    with pytest.raises((ValueError, TypeError), match=message):
+        sp.cross_validate(**{"X": X, "y": y} | changes)
