@@ -1,6 +1,7 @@
 """The standardised regression problem. Solvers see data through this class alone."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -38,9 +39,12 @@ class Design(ABC):
         What was subtracted from y, and y'y after that.
     n_samples : int
         The number of rows that have weight.
+    stores_gram : bool
+        Whether Z'Z is at hand, so that the gradients of all features cost no pass over X.
     """
 
     loss_is_known = True
+    stores_gram = False
 
     def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
         profile = data.profile if isinstance(data, Dataset) else data._profile
@@ -77,9 +81,19 @@ class Design(ABC):
     def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
         """Z'(y - Z[:, features] coef) for all features, in double precision."""
 
+    @abstractmethod
+    def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
+        """The function from k to row k of the Gram matrix of some sorted, distinct features."""
+
+    def gradient_bounds(self, features: Indices, coef: Floats) -> Floats:
+        """Upper bounds on the sizes of `neg_gradients`, for each row of `coef`."""
+        return np.abs([self.neg_gradients(features, row) for row in coef])
+
 
 class GramDesign(Design):
     """A design known by its moments."""
+
+    stores_gram = True
 
     def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
         super().__init__(data, fit_intercept, standardize)
@@ -99,6 +113,11 @@ class GramDesign(Design):
     def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
         """See `Design`."""
         return self.xty - coef @ self.full_gram.take(features, axis=0)
+
+    def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
+        """See `Design`."""
+        is_whole = len(features) == self.n_features
+        return (self.full_gram if is_whole else self.gram(features, features)).__getitem__
 
 
 class RowDesign(Design):
@@ -156,6 +175,30 @@ class RowDesign(Design):
         if len(features) == 0:
             return self.xty.copy()
         return self.gradients_at(self.response - self.columns(features).combine(coef))
+
+    def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
+        """See `Design`. The columns are copied, unless that would copy all of X."""
+
+        def column(k: int) -> Floats:
+            return self.columns(features[k : k + 1]).combine(np.ones(1))
+
+        if len(features) == self.n_features:
+            return lambda k: self.gradients_at(column(k))
+        copied = self.columns(features)
+        return lambda k: copied.correlate(column(k) * self.weights)
+
+    def gradient_bounds(self, features: Indices, coef: Floats) -> Floats:
+        """See `Design`. One pass over X serves all the rows."""
+        if len(features) == 0:
+            return super().gradient_bounds(features, coef)
+        residuals = self.response - self.columns(features).combine(coef)
+        norms = np.sqrt((residuals * residuals) @ self.weights)[:, None]
+        unit = residuals / np.where(norms > 0, norms, 1)
+        bounds = np.abs(self.approximate_gradients(unit), dtype=float)
+        bounds += self.gradient_error
+        bounds *= norms
+        bounds *= self.lengths
+        return bounds
 
     def gradients_at(self, residual: Floats) -> Floats:
         """Z'residual for all features, in double precision."""
