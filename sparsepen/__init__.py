@@ -22,8 +22,8 @@ from sparsepen._results.critical import CriticalPath, CriticalPoint
 from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
+from sparsepen._results.reader import load
 from sparsepen._results.reweighted_fit import ReweightedFit
-from sparsepen._results.storage import load
 from sparsepen._results.subsets import Subsets
 from sparsepen._results.surface import Surface
 from sparsepen._selection.cross_validation import cross_validate

@@ -41,6 +41,11 @@ def column_names(X: Any) -> Names | None:
     return None if names is None else np.array([str(name) for name in names], dtype=object)
 
 
+def row_index(values: Any) -> Any:
+    """The row labels of a pandas frame or series, and None for anything else."""
+    return values.index if hasattr(values, "iloc") and not is_distributed(values) else None
+
+
 def describe_column(column: int, names: Names | None) -> str:
     """How an error message refers to a column."""
     return f"column {column}" if names is None else f"column {column} ({names[column]!r})"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.arrays import column_names, real_values
-from sparsepen._data.vectors import finite_per_feature
+from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats, Names
 
@@ -34,7 +34,7 @@ def check_covariance(
             raise ValueError(f"feature_names has {len(names)} names, but there are {p} features")
 
     joint = np.empty((p + 1, p + 1))
-    joint[p, :p] = joint[:p, p] = finite_per_feature(cross, "cross", p)
+    joint[p, :p] = joint[:p, p] = finite_per_feature(cross, "cross", PlainFeatures(p, names))
     joint[:p, :p] = (matrix + matrix.T) / 2
     joint[p, p] = explained = _explained_variance(matrix, joint[p, :p])
     if y_variance is not None:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.matrices.base import Matrix, Profile
+from sparsepen._data.encoding import Encoding
+from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._data.matrices.statistics import Profile
 from sparsepen._data.vectors import per_row, row_weights
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
@@ -35,7 +37,9 @@ class Dataset:
     def rows(self, rows: Indices) -> "Dataset":
         """The dataset of some rows."""
         offset = None if self.offset is None else self.offset[rows]
-        return Dataset(self.matrix.rows(rows), self.y[rows], self.sample_weight[rows], offset)
+        matrix = self.matrix.rows(rows)
+        matrix.encoding = self.encoding
+        return Dataset(matrix, self.y[rows], self.sample_weight[rows], offset)
 
     def without_offset(self) -> "Dataset":
         """The same least-squares problem, with the offset taken from y."""
@@ -54,6 +58,16 @@ class Dataset:
     def feature_names(self) -> Names | None:
         """The columns' names, if X had any."""
         return self.matrix.names
+
+    @property
+    def encoding(self) -> Encoding | None:
+        """How a frame's factors became columns, if it had any."""
+        return self.matrix.encoding
+
+    @property
+    def feature_groups(self) -> Names | None:
+        """See `Matrix.feature_groups`."""
+        return self.matrix.feature_groups
 
     @cached_property
     def n_samples(self) -> int:
@@ -80,21 +94,21 @@ class Dataset:
         return float(self.y[self.weights.argmax()])
 
     @cached_property
-    def y_offset(self) -> float:
+    def y_remainder(self) -> float:
         """The weighted mean of y, less `y_origin`."""
         return float(self.weights @ (self.y - self.y_origin))
 
     @property
     def y_mean(self) -> float:
         """The weighted mean of y."""
-        return self.y_origin + self.y_offset
+        return self.y_origin + self.y_remainder
 
     @cached_property
     def centred_y(self) -> Floats:
         """Y less its weighted mean: exactly 0 if y is constant."""
         if np.abs(self.y).max() > 1e150:
             raise ValueError("y is so large that its square overflows; rescale it")
-        return self.y - self.y_origin - self.y_offset
+        return self.y - self.y_origin - self.y_remainder
 
     @cached_property
     def y_variance(self) -> float:

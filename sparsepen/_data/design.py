@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.matrices.base import Scaling
 from sparsepen._data.matrices.columns import SMALL_GRAM, Columns
 from sparsepen._data.matrices.quantised import QuantisedCopy
+from sparsepen._data.matrices.statistics import Scaling
 from sparsepen._data.moments import Moments
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.caching import cached_property
@@ -54,6 +54,7 @@ class Design(ABC):
         )
         self.n_samples, self.n_features = data.n_samples, data.n_features
         self.feature_names, self.profile = data.feature_names, profile
+        self.encoding = data.encoding
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:
             self.y_centre, self.y_norm = y_mean, y_variance
@@ -70,7 +71,7 @@ class Design(ABC):
         self.spread = np.sqrt(squares)
         if standardize:
             np.divide(gain, self.spread, out=gain, where=varies)
-        self.scaling = Scaling(profile.origin, profile.offset, gain)
+        self.scaling = Scaling(profile.origin, profile.remainder, gain)
         self.xty = profile.cross * gain
 
     @abstractmethod
@@ -143,7 +144,7 @@ class RowDesign(Design):
         if self.quantised is not None:
             return np.full(self.n_features, self.quantised.precision)
         unit = self.unit_scaling
-        return self.data.matrix.precision * np.hypot(1, unit.offset * unit.gain)
+        return self.data.matrix.precision * np.hypot(1, unit.remainder * unit.gain)
 
     def columns(self, features: Indices) -> Columns:
         """Copy some standardised columns."""

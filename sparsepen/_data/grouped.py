@@ -4,7 +4,7 @@ import numpy as np
 
 from sparsepen._data.arrays import RowError
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.matrices.base import spans
+from sparsepen._data.matrices.tiling import spans
 from sparsepen._data.moments import Moments
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Indices

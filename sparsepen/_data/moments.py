@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from sparsepen._data.arrays import is_distributed
 from sparsepen._data.covariance import check_covariance
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.matrices.base import Profile
+from sparsepen._data.encoding import Encoding
+from sparsepen._data.matrices.statistics import Profile
 from sparsepen._data.names import locate
-from sparsepen._data.vectors import finite_per_feature
+from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._utils.scalars import check_count, check_number
 from sparsepen._utils.typing import Floats, Names
 
@@ -44,6 +45,9 @@ class Moments:
     (3, array([3.]))
     """
 
+    # Only the moments that cross-validation takes of a whole frame have factors.
+    encoding: Encoding | None = None
+
     def __init__(
         self,
         X: Any = None,
@@ -54,10 +58,10 @@ class Moments:
     ) -> None:
         self.n_samples, self.total_weight = 0, 0.0
         self.feature_names: Names | None = None
-        # y is the last of p + 1 columns. The mean is origin + offset, as in `Profile`.
+        # y is the last of p + 1 columns. The mean is origin + remainder, as in `Profile`.
         # These arrays are replaced and never written, so several Moments may share them.
         self._origin: Floats = np.empty(0)
-        self._offset: Floats = np.empty(0)
+        self._remainder: Floats = np.empty(0)
         self._covariance: Floats = np.empty((0, 0))
         self._knows_y = True
         self._is_tall: bool | None = None  # see `Dataset.is_tall`, where the rows were at hand
@@ -104,9 +108,10 @@ class Moments:
         self._covariance, self.feature_names = check_covariance(
             covariance, cross, y_variance, feature_names
         )
-        means = finite_per_feature(mean, "mean", len(self._covariance) - 1)
+        features = PlainFeatures(len(self._covariance) - 1, self.feature_names)
+        means = finite_per_feature(mean, "mean", features)
         self._origin = np.append(means, check_number(y_mean, "y_mean"))
-        self._offset = np.zeros(len(self._origin))
+        self._remainder = np.zeros(len(self._origin))
         return self
 
     def update(
@@ -165,13 +170,14 @@ class Moments:
         weights = np.array([part.total_weight for part in parts])
         merged.n_samples, merged.feature_names = sum(part.n_samples for part in parts), names
         merged.total_weight, shares = float(weights.sum()), weights / weights.sum()
+        merged.encoding = parts[0].encoding
         merged._knows_y = all(part._knows_y for part in parts)
 
         # The covariance is that within the parts plus that between their means. Nothing cancels.
         merged._origin = parts[weights.argmax()]._origin
-        offsets = np.array([(part._origin - merged._origin) + part._offset for part in parts])
-        merged._offset = shares @ offsets
-        between = (offsets - merged._offset) * np.sqrt(shares)[:, None]
+        remainders = np.array([(part._origin - merged._origin) + part._remainder for part in parts])
+        merged._remainder = shares @ remainders
+        between = (remainders - merged._remainder) * np.sqrt(shares)[:, None]
         merged._covariance = between.T @ between
         for share, part in zip(shares, parts, strict=True):
             merged._covariance += share * part._covariance
@@ -186,14 +192,19 @@ class Moments:
         return max(len(self._origin) - 1, 0)
 
     @property
+    def feature_groups(self) -> Names | None:
+        """The name of each column's source if factors were encoded, and otherwise None."""
+        return None if self.encoding is None else self.encoding.feature_groups
+
+    @property
     def mean(self) -> Floats:
         """The weighted mean of each column."""
-        return (self._origin + self._offset)[:-1]
+        return (self._origin + self._remainder)[:-1]
 
     @property
     def y_mean(self) -> float:
         """The weighted mean of y."""
-        return float(self._origin[-1] + self._offset[-1]) if self.n_samples else np.nan
+        return float(self._origin[-1] + self._remainder[-1]) if self.n_samples else np.nan
 
     @property
     def covariance(self) -> Floats:
@@ -210,6 +221,10 @@ class Moments:
         """The weighted variance of y, or NaN if it is unknown."""
         return float(self._covariance[-1, -1]) if self.n_samples and self._knows_y else np.nan
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release called the remainder an offset.
+        vars(self).update({"_remainder" if k == "_offset" else k: v for k, v in state.items()})
+
     def __repr__(self) -> str:
         return f"Moments({self.n_samples} rows, {self.n_features} features)"
 
@@ -221,9 +236,10 @@ class Moments:
             return self
         data = data.without_offset()
         profile, self.feature_names = data.profile, data.feature_names
+        self.encoding = data.encoding
         self.n_samples, self.total_weight = data.n_samples, data.total_weight
         self._origin = np.concatenate([profile.origin, [data.y_origin]])
-        self._offset = np.concatenate([profile.offset, [data.y_offset]])
+        self._remainder = np.concatenate([profile.remainder, [data.y_remainder]])
         self._covariance = np.empty((p + 1, p + 1))
         varies = np.sign(profile.variance)
         self._covariance[:p, :p] = data.matrix.covariance(data.weights, profile, varies)
@@ -239,11 +255,11 @@ class Moments:
         if (np.diff(order) == 1).all():
             return self
         aligned = self.merge()
-        aligned._origin, aligned._offset = self._origin[order], self._offset[order]
+        aligned._origin, aligned._remainder = self._origin[order], self._remainder[order]
         aligned._covariance, aligned.feature_names = self._covariance[np.ix_(order, order)], names
         return aligned
 
     @property
     def _profile(self) -> Profile:
         variance, cross = self._covariance.diagonal(), self._covariance[-1]
-        return Profile(self._origin[:-1], self._offset[:-1], variance[:-1], cross[:-1])
+        return Profile(self._origin[:-1], self._remainder[:-1], variance[:-1], cross[:-1])

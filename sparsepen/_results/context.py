@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sparsepen._data.design import Design
+from sparsepen._data.encoding import Encoding
 from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._data.names import locate
 from sparsepen._data.vectors import per_row
@@ -31,6 +32,7 @@ class Context:
     standardize: bool = True
     spread: Floats | None = None  # each column's standard deviation, or root mean square
     penalty_factor: Floats | None = None  # infinite for a feature that could not enter
+    encoding: Encoding | None = None  # of a frame with factors
 
     @classmethod
     def describe(cls, design: Design, **details: Any) -> Self:
@@ -39,6 +41,7 @@ class Context:
             "n_samples": design.n_samples,
             "n_features": design.n_features,
             "feature_names": design.feature_names,
+            "encoding": design.encoding and design.encoding.trained(design.profile.mean),
             "fit_intercept": design.fit_intercept,
             "standardize": design.standardize,
             "spread": design.spread,

@@ -8,6 +8,7 @@ import numpy as np
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
 from sparsepen._results.summary import tabulate
+from sparsepen._results.writer import save
 from sparsepen._utils.typing import File, Floats, Indices, Names
 
 
@@ -140,8 +141,6 @@ class Fit:
         file : path or binary file
             A path is used as given, and replaced in one step: it never holds half a result.
         """
-        from sparsepen._results.storage import save
-
         save(self, file)
 
     def __repr__(self) -> str:

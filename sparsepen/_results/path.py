@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.mfdr import marginal_fdr
 from sparsepen._results.sequence import ModelSequence
+from sparsepen._results.writer import save
 from sparsepen._utils.typing import File, Floats, Indices, Mask
 
 if TYPE_CHECKING:
@@ -99,8 +100,6 @@ class Path(ModelSequence):
         file : path or binary file
             A path is used as given, and replaced in one step: it never holds half a result.
         """
-        from sparsepen._results.storage import save
-
         save(self, file)
 
     def _details(self, k: int) -> dict[str, Any]:

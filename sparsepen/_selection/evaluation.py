@@ -70,5 +70,5 @@ def _squared_error(test: Moments, features: np.ndarray, coef: Floats, intercept:
     contrast = np.column_stack([-coef, np.ones(len(coef))])
     covariance = test._covariance.take(columns, axis=0).take(columns, axis=1)
     variance = np.einsum("kj,kj->k", contrast @ covariance, contrast)
-    bias = (contrast @ test._origin[columns] - intercept) + contrast @ test._offset[columns]
+    bias = (contrast @ test._origin[columns] - intercept) + contrast @ test._remainder[columns]
     return np.maximum(variance, 0) + bias**2

@@ -1,8 +1,10 @@
 """Saving and loading."""
 
+import gzip
 import io
+import os
 import pickle
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,10 @@ from common.strategies import every_penalty
 from numpy.testing import assert_allclose, assert_equal
 
 import sparsepen as sp
+from sparsepen._losses.catalogue import LOSSES
+from sparsepen._losses.gaussian import Gaussian
+from sparsepen._results import reader
+from sparsepen._results.context import Context
 
 DATA = FILES
 
@@ -92,7 +98,7 @@ def test_damage_is_never_misread():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "version 2, which is newer.*upgrade"),
+        ({"version": 3}, "version 3, which is newer.*upgrade"),
         ({"lambdas": np.ones(2)}, "do not fit together"),
         ({"sparsepen": np.zeros(3)}, "not a sparsepen file"),
         ({"loss": np.array([None])}, "damaged"),
@@ -117,3 +123,78 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         path[0].save(file)
     assert list(tmp_path.iterdir()) == [file]
     assert len(sp.load(file)) == 100
+
+
+def test_a_field_that_an_old_file_lacks_takes_its_default(monkeypatch):
+    @dataclass(frozen=True, eq=False)
+    class Later(Context):
+        added: int = 7
+        made: tuple = field(default_factory=tuple)
+
+    newer = saved(sp.load(DATA / "path_v1.npz"))
+    monkeypatch.setitem(reader.RECORDS, "Context", Later)
+    for file in DATA / "path_v1.npz", DATA / "fit_v1.npz", io.BytesIO(newer):
+        context = sp.load(file)._context
+        assert (context.added, context.made, context.encoding) == (7, (), None)
+
+
+def test_a_loss_is_saved_with_its_options_if_it_is_in_the_catalogue(monkeypatch):
+    @dataclass(frozen=True)
+    class Tuned(Gaussian):
+        name = "tuned"
+        width: float | None = None
+        rule: str = "a"
+
+    fit = sp.fit(*regression(9, 2), sp.L1(), 0.1)
+    fit = replace(fit, _context=replace(fit._context, family=Tuned(2.5, "b")))
+    with pytest.raises(TypeError, match="cannot be saved: its family is a Tuned"):
+        saved(fit)
+    monkeypatch.setitem(LOSSES, "tuned", Tuned)
+    assert sp.load(io.BytesIO(saved(fit)))._context.family == Tuned(2.5, "b")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="file modes are Unix's")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o400])
+def test_saving_over_a_file_keeps_its_mode(mode, tmp_path):
+    path, file = sp.fit_path(*regression(9, 2)), tmp_path / "model.npz"
+    path.save(file)
+    (tmp_path / "plain").touch()
+    assert file.stat().st_mode == (tmp_path / "plain").stat().st_mode
+    file.chmod(mode)
+    path[0].save(file)
+    assert file.stat().st_mode & 0o777 == mode
+
+
+class Trickle(io.RawIOBase):
+    """An unseekable stream that moves a few bytes at a time."""
+
+    def __init__(self):
+        self.held = bytearray()
+
+    def write(self, data):
+        self.held += data[:100]
+        return len(data[:100])
+
+    def readinto(self, buffer):
+        count = min(len(buffer), len(self.held), 100)
+        buffer[:count], self.held = self.held[:count], self.held[count:]
+        return count
+
+
+def test_streams_need_not_seek(tmp_path):
+    path, stream = sp.fit_path(*regression(9, 2), n_lambdas=3), Trickle()
+    path.save(stream)
+    assert_equal(contents(sp.load(stream)), contents(path))
+    with gzip.open(tmp_path / "model.gz", "wb") as stream:
+        path.save(stream)
+    with gzip.open(tmp_path / "model.gz") as stream:
+        assert_equal(contents(sp.load(stream)), contents(path))
+    for call in path.save, sp.load:
+        with pytest.raises(TypeError, match="a path or a binary file"):
+            call(io.StringIO())
+
+
+def test_a_foreign_archive_with_a_version_is_not_called_newer(tmp_path):
+    np.savez(tmp_path / "other.npz", version=7, weights=np.ones(3))
+    with pytest.raises(ValueError, match="not a sparsepen file"):
+        sp.load(tmp_path / "other.npz")

@@ -1,60 +1,17 @@
 """What a design asks of X, whatever its storage."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepen._data.arrays import RowError, describe_column, describe_nonfinite
-from sparsepen._kernels.kkt.products import N_LANES
-from sparsepen._utils.caching import cached_property
+from sparsepen._data.encoding import Encoding
+from sparsepen._data.matrices.columns import Columns
+from sparsepen._data.matrices.quantised import QuantisedCopy
+from sparsepen._data.matrices.statistics import Profile, Scaling
+from sparsepen._data.matrices.tiling import spans
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
-
-if TYPE_CHECKING:
-    from sparsepen._data.matrices.columns import Columns
-    from sparsepen._data.matrices.quantised import QuantisedCopy
-
-# Multiply-adds in one call of BLAS, which Ctrl-C cannot interrupt.
-MAX_CALL_WORK = 4e9
-
-
-@dataclass(frozen=True)
-class Profile:
-    """Weighted statistics of each column.
-
-    The mean is held as ``origin + offset``, with the origin a value of the column. Sums are taken
-    about the origin, so a large mean costs no digits and a constant column's variance is 0.
-    """
-
-    origin: Floats
-    offset: Floats
-    variance: Floats
-    cross: Floats  # the covariance with y
-
-    @cached_property
-    def mean(self) -> Floats:
-        """The weighted mean."""
-        return self.origin + self.offset
-
-    def about_zero(self, y_mean: float) -> "Profile":
-        """The statistics that a model without an intercept sees, in which every mean is 0."""
-        mean, zeros = self.mean, np.zeros(len(self.origin))
-        return Profile(zeros, zeros, self.variance + mean * mean, self.cross + mean * y_mean)
-
-
-@dataclass(frozen=True)
-class Scaling:
-    """The map from a column x to ``(x - origin - offset) * gain``."""
-
-    origin: Floats
-    offset: Floats
-    gain: Floats
-
-    def __getitem__(self, features: Indices | slice) -> "Scaling":
-        return Scaling(self.origin[features], self.offset[features], self.gain[features])
 
 
 class Matrix(ABC):
@@ -62,8 +19,15 @@ class Matrix(ABC):
 
     shape: tuple[int, int]
     names: Names | None = None
+    encoding: Encoding | None = None  # if X was a frame with factors
+    index: Any = None  # the labels of a pandas frame's rows
     # Bounds the rounding error of `products`, relative to the norms of its two vectors.
     precision: float
+
+    @property
+    def feature_groups(self) -> Names | None:
+        """The name of each column's source in a frame with factors, and otherwise None."""
+        return None if self.encoding is None else self.encoding.feature_groups
 
     @property
     def entries_per_column(self) -> float:
@@ -77,8 +41,8 @@ class Matrix(ABC):
             self.check_finite()
             column = describe_column(int(np.argmin(np.isfinite(sums).all(axis=0))), self.names)
             raise ValueError(f"X's {column} is so large that its square overflows; rescale it")
-        offset, second, cross = sums
-        return Profile(origin, offset, np.maximum(second - offset * offset, 0), cross)
+        remainder, second, cross = sums
+        return Profile(origin, remainder, np.maximum(second - remainder * remainder, 0), cross)
 
     def covariances(self, weights: Floats, centred: Floats) -> Floats:
         """Each column's covariance with a vector whose weighted mean is 0, in double precision."""
@@ -110,7 +74,7 @@ class Matrix(ABC):
         """
 
     @abstractmethod
-    def columns(self, features: Indices, scaling: Scaling) -> "Columns":
+    def columns(self, features: Indices, scaling: Scaling) -> Columns:
         """Copy some columns. `scaling` has an entry for each of those alone."""
 
     @abstractmethod
@@ -121,7 +85,7 @@ class Matrix(ABC):
     def rows(self, rows: Indices) -> "Matrix":
         """The matrix of some rows."""
 
-    def quantised(self, weights: Floats, scaling: Scaling) -> "QuantisedCopy | None":
+    def quantised(self, weights: Floats, scaling: Scaling) -> QuantisedCopy | None:
         """A quicker stand-in for `products` with columns of norm 1, if one is affordable."""
         return None
 
@@ -130,28 +94,6 @@ class Matrix(ABC):
         width = max(int(2**20 / max(self.entries_per_column, 1)), 16)
         blocks = (features[part] for part in spans(len(features), width))
         return np.hstack([self.columns(b, scaling[b]).correlate(vectors) for b in blocks])
-
-
-def spans(length: int, step: int) -> list[slice]:
-    """Cut a range into nearly equal slices of at most `step`."""
-    count = max(-(-length // max(step, 1)), 1)
-    return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    spare = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-    start = -spare.ctypes.data % 64
-    return spare[start : start - 64].view(dtype).reshape(shape)
-
-
-def lane_groups(vectors: Floats) -> list[tuple[slice, Singles]]:
-    """Cut rows into the groups that the product kernels take, each transposed and padded."""
-    groups = spans(len(vectors), N_LANES)
-    blocks = aligned_zeros((len(groups), vectors.shape[1], N_LANES), np.float32)
-    for group, lanes in zip(groups, blocks, strict=True):
-        lanes[:, : group.stop - group.start] = vectors[group].T
-    return list(zip(groups, blocks, strict=True))
 
 
 def refuse_value(row: int, column: int, value: float, names: Names | None) -> NoReturn:

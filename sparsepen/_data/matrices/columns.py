@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sparsepen._data.matrices.base import MAX_CALL_WORK, spans
+from sparsepen._data.matrices.tiling import MAX_CALL_WORK, spans
 from sparsepen._kernels.descent.hessian import ColumnHessian
 from sparsepen._kernels.linalg import fitted
 from sparsepen._utils.typing import Floats, Indices

@@ -7,16 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.matrices.base import (
-    MAX_CALL_WORK,
-    Matrix,
-    Profile,
-    Scaling,
-    lane_groups,
-    spans,
-)
+from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.quantised import MOST_ROWS, QuantisedCopy
+from sparsepen._data.matrices.statistics import Profile, Scaling
+from sparsepen._data.matrices.tiling import MAX_CALL_WORK, lane_groups, spans
 from sparsepen._kernels.kkt import products
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
@@ -114,7 +109,7 @@ class DenseMatrix(Matrix):
                     block *= np.sqrt(weights[rows])[:, None]
             part = block.T @ block
             total = part if total is None else np.add(total, part, out=total)
-        factor, shift = weights[0] if uniform else 1.0, mean if in_place else profile.offset
+        factor, shift = weights[0] if uniform else 1.0, mean if in_place else profile.remainder
         sums.adjust_products(total, factor, -1, shift, gain, total)
         return total
 
@@ -138,9 +133,9 @@ class DenseMatrix(Matrix):
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
         """See `Matrix`."""
         values = self._gather(features)
-        if scaling.origin.any() or scaling.offset.any():
+        if scaling.origin.any() or scaling.remainder.any():
             values -= scaling.origin[:, None]
-            values -= scaling.offset[:, None]
+            values -= scaling.remainder[:, None]
         values *= scaling.gain[:, None]
         return DenseColumns(values)
 

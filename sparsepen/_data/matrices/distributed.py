@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.arrays import check_shape, column_names, real_values
-from sparsepen._data.matrices.base import Matrix, Profile, Scaling
+from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.dense import DenseMatrix, dense_precision
+from sparsepen._data.matrices.statistics import Profile, Scaling
 from sparsepen._utils.extras import require
 from sparsepen._utils.typing import Floats, Indices, Singles
 

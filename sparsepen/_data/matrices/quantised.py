@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.matrices.base import MAX_CALL_WORK, Scaling, aligned_zeros, spans
+from sparsepen._data.matrices.statistics import Scaling
+from sparsepen._data.matrices.tiling import MAX_CALL_WORK, aligned_zeros, spans
 from sparsepen._kernels.kkt import quantised
 from sparsepen._utils.typing import Floats, Indices, Singles
 
@@ -32,7 +33,7 @@ class QuantisedCopy:
         self.roots, gain = np.sqrt(weights), NORM * scaling.gain
         self.rows = aligned_zeros((p, _round_up(n, quantised.ROW_STEP)), np.int16)
         for rows, columns, tile in tiles:
-            shifts = scaling.origin[columns], scaling.offset[columns]
+            shifts = scaling.origin[columns], scaling.remainder[columns]
             quantised.fill(tile, *shifts, gain[columns], self.roots[rows], self.rows[columns, rows])
         # Each side's rounding error has a norm of at most half the root of n.
         self.precision = 1.01 * np.sqrt(n) / NORM

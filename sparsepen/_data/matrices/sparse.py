@@ -6,8 +6,10 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from sparsepen._data.arrays import KIND_NAMES
-from sparsepen._data.matrices.base import Matrix, Profile, Scaling, lane_groups
+from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import SparseColumns
+from sparsepen._data.matrices.statistics import Profile, Scaling
+from sparsepen._data.matrices.tiling import lane_groups
 from sparsepen._kernels.kkt import products
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
@@ -53,7 +55,9 @@ class SparseMatrix(Matrix):
 
     def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
         """See `Matrix`."""
-        centred = self.columns(np.arange(len(gain)), Scaling(profile.origin, profile.offset, gain))
+        centred = self.columns(
+            np.arange(len(gain)), Scaling(profile.origin, profile.remainder, gain)
+        )
         product = centred.inner(centred, weights)
         return np.ascontiguousarray(product + product.T) / 2
 
@@ -73,7 +77,7 @@ class SparseMatrix(Matrix):
         block = self.stored[:, features]
         counts = np.diff(block.indptr)
         block.data = (block.data - scaling.origin.repeat(counts)) * scaling.gain.repeat(counts)
-        return SparseColumns(block, scaling.offset * scaling.gain)
+        return SparseColumns(block, scaling.remainder * scaling.gain)
 
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
         """See `Matrix`."""

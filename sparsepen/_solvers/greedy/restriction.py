@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.design import Design
-from sparsepen._data.matrices.base import MAX_CALL_WORK, spans
+from sparsepen._data.matrices.tiling import MAX_CALL_WORK, spans
 from sparsepen._results.context import Context
 from sparsepen._results.rows import SparseRows
 from sparsepen._results.sparse_search import TOLERANCE

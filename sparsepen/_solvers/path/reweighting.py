@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsepen._data.per_feature import nonnegative_per_feature
 from sparsepen._data.reading import read_data
-from sparsepen._data.vectors import nonnegative_per_feature
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.reweighted_fit import ReweightedFit
@@ -133,7 +133,7 @@ def _reweight(
     slope = float(penalty.derivative(0.0, options.l1_ratio * lam))
     start = slope * factor
     if weights is not None:
-        start = nonnegative_per_feature(weights, "weights", p)
+        start = nonnegative_per_feature(weights, "weights", data)
         features.eligible &= start < np.inf
         if slope > 0:
             features.entry_factor = np.minimum(factor, start / slope)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsepen._data.design import Design
-from sparsepen._data.vectors import check_bounds, nonnegative_per_feature
+from sparsepen._data.per_feature import check_bounds, check_penalty_factor
 from sparsepen._kernels.layouts import FACTOR, JUMP_CURVATURE, LOWER, NORM, UPPER
 from sparsepen._solvers.options import Options
 from sparsepen._utils.caching import cached_property
@@ -18,7 +18,7 @@ class Features:
     """
 
     def __init__(self, design: Design, options: Options, curvature: float) -> None:
-        p, self.norms, self.curvature = design.n_features, design.norms, curvature
+        self.norms, self.curvature = design.norms, curvature
         self.plain_row = np.array([1.0, -np.inf, np.inf, curvature, 1.0])
         self.eligible = design.norms > 0
         self.standardised = options.standardize or not np.count_nonzero(
@@ -27,10 +27,10 @@ class Features:
         self.factor: Floats | None = None
         self.bounds: tuple[Floats, Floats] | None = None
         if options.penalty_factor is not None:
-            self.factor = nonnegative_per_feature(options.penalty_factor, "penalty_factor", p)
+            self.factor = check_penalty_factor(options.penalty_factor, design)
             self.eligible &= self.factor < np.inf
         if options.bounds is not None:
-            lower, upper = check_bounds(options.bounds, p)
+            lower, upper = check_bounds(options.bounds, design)
             self.eligible &= lower < upper
             gain = np.where(self.eligible, design.scaling.gain, 1.0)
             self.user_bounds, self.bounds = (lower, upper), (lower / gain, upper / gain)

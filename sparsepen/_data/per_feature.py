@@ -1,0 +1,140 @@
+"""Options that have one value for each feature, given by position or by name."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sparsepen._data.arrays import describe_column, row_index
+from sparsepen._data.encoding import Encoding
+from sparsepen._data.vectors import as_vector
+from sparsepen._utils.typing import Floats, Names
+
+
+class HasFeatures(Protocol):
+    """A design, a dataset or moments."""
+
+    @property
+    def n_features(self) -> int:
+        """The number of features, with factors encoded."""
+
+    @property
+    def feature_names(self) -> Names | None:
+        """Their names, if X had any."""
+
+    @property
+    def encoding(self) -> Encoding | None:
+        """Where they came from, if X had factors."""
+
+
+class PlainFeatures(NamedTuple):
+    """Features that are known by their number and names alone."""
+
+    n_features: int
+    feature_names: Names | None = None
+    encoding: Encoding | None = None
+
+
+def per_feature(values: Any, name: str, data: HasFeatures, default: float | None = None) -> Floats:
+    """One number for each feature. Infinity is allowed.
+
+    `values` is one number, or has one for each of X's columns, which a factor's levels share, or
+    one for each feature. A mapping may leave columns to `default`.
+    """
+    p, encoding = data.n_features, data.encoding
+    n_columns = p if encoding is None else len(encoding.columns)
+    labels = _labels(values, data)
+    is_mapping = isinstance(values, Mapping)
+    vector = as_vector(list(values.values()) if is_mapping else values, name)
+    if labels is not None:
+        vector = _by_name(vector, labels, name, data, default if is_mapping else None)
+    elif encoding is not None and vector.shape == (n_columns,):
+        vector = vector[encoding.sources]
+    elif vector.ndim and len(vector) != p:
+        raise ValueError(f"{name} has {len(vector)} values, but X has {n_columns} columns")
+    vector = np.broadcast_to(vector, p)
+    if np.isnan(vector).any():
+        raise ValueError(f"{name} contains NaN for {_first(np.isnan(vector), data)}")
+    return vector
+
+
+def _labels(values: Any, data: HasFeatures) -> list[str] | None:
+    """The names that the values carry, or None if they go by position."""
+    if isinstance(values, Mapping):
+        return [str(key) for key in values]
+    index = row_index(values)
+    if index is None or data.feature_names is None:
+        return None
+    labels = [str(label) for label in index]
+    columns = list(data.feature_names if data.encoding is None else data.encoding.columns)
+    merely_counts = index.dtype.kind in "iu" and not set(labels) <= set(columns)
+    return None if merely_counts or labels == columns else labels
+
+
+def _by_name(
+    vector: Floats, labels: list[str], name: str, data: HasFeatures, default: float | None
+) -> Floats:
+    names = data.feature_names
+    if names is None:
+        raise ValueError(f"{name} is given by name, but X has no column names")
+    columns = names if data.encoding is None else data.encoding.feature_groups
+    given = dict(zip(labels, vector, strict=True))
+    if len(given) < len(labels):
+        repeated = next(label for label in labels if labels.count(label) > 1)
+        raise ValueError(f"{name} has several values for {repeated!r}")
+    if unknown := sorted(given.keys() - {*names, *columns}):
+        raise ValueError(f"{name} names {unknown[:5]}, which are not among X's columns")
+    found = [given.get(x, given.get(c, default)) for x, c in zip(names, columns, strict=True)]
+    if missing := [c for c, value in zip(columns, found, strict=True) if value is None]:
+        raise ValueError(f"{name} has no value for X's columns {list(dict.fromkeys(missing))[:5]}")
+    return np.array(found, dtype=np.float64)
+
+
+def _first(bad: Any, data: HasFeatures) -> str:
+    j, encoding = int(np.argmax(bad)), data.encoding
+    if encoding is None:
+        return describe_column(j, data.feature_names)
+    return describe_column(encoding.sources[j], np.array(encoding.columns, dtype=object))
+
+
+def finite_per_feature(values: Any, name: str, data: HasFeatures) -> Floats:
+    """As `per_feature`, without infinity."""
+    vector = per_feature(values, name, data)
+    if np.isinf(vector).any():
+        raise ValueError(f"{name} contains infinity for {_first(np.isinf(vector), data)}")
+    return vector
+
+
+def nonnegative_per_feature(
+    values: Any, name: str, data: HasFeatures, default: float | None = None
+) -> Floats:
+    """As `per_feature`, for values that are at least 0."""
+    vector = per_feature(values, name, data, default)
+    if (negative := vector < 0).any():
+        raise ValueError(
+            f"{name} must not be negative, got {vector[negative][0]:g} for {_first(negative, data)}"
+        )
+    return vector
+
+
+def check_penalty_factor(values: Any, data: HasFeatures) -> Floats:
+    """Check `penalty_factor`."""
+    return nonnegative_per_feature(values, "penalty_factor", data, 1.0)
+
+
+def check_bounds(bounds: Any, data: HasFeatures) -> tuple[Floats, Floats]:
+    """Check `(lower, upper)`, in which None means no bound."""
+    try:
+        lower, upper = () if isinstance(bounds, Mapping) else bounds
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}") from None
+    lower = per_feature(-np.inf if lower is None else lower, "bounds[0]", data, -np.inf)
+    upper = per_feature(np.inf if upper is None else upper, "bounds[1]", data, np.inf)
+    excludes_zero = (lower > 0) | (upper < 0)
+    if excludes_zero.any():
+        j = np.argmax(excludes_zero)
+        raise ValueError(
+            f"bounds must include 0, got [{lower[j]:g}, {upper[j]:g}] "
+            f"for {_first(excludes_zero, data)}"
+        )
+    return lower, upper
