@@ -1,38 +1,46 @@
 """How data reaches the subset searches and the critical path."""
 
-from typing import Any
+import math
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from sparsepen._data.design import Design, least_squares_design
 from sparsepen._data.reading import read_data
 from sparsepen._losses.catalogue import LEAST_SQUARES
-from sparsepen._results.context import Context
 from sparsepen._utils.scalars import check_count, check_flag
 
 
-def prepare(
-    X: Any,
-    y: Any,
-    sample_weight: Any,
-    fit_intercept: bool,
-    standardize: bool,
-    max_support: float = np.inf,
-) -> tuple[Design, Context]:
-    """Check and standardise the data."""
-    fit_intercept = check_flag(fit_intercept, "fit_intercept")
-    standardize = check_flag(standardize, "standardize")
-    design = least_squares_design(
-        read_data(X, y, sample_weight, None, LEAST_SQUARES), fit_intercept, standardize, max_support
-    )
-    return design, Context.describe(design)
+@dataclass(frozen=True)
+class Problem:
+    """A standardised least-squares problem, and the most features that a model may have."""
 
+    design: Design
+    max_support: float
 
-def check_max_support(max_support: int | None) -> float:
-    """The most features that a model may have, which is infinite by default."""
-    return float("inf") if max_support is None else check_count(max_support, "max_support", 0)
+    @classmethod
+    def check(
+        cls,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        max_support: int | None,
+        fit_intercept: bool,
+        standardize: bool,
+        *,
+        is_walk: bool,
+    ) -> Self:
+        """Check what the user passed. A short `Walk` reads few columns, so needs no Gram matrix."""
+        limit = math.inf if max_support is None else check_count(max_support, "max_support", 0)
+        fit_intercept = check_flag(fit_intercept, "fit_intercept")
+        standardize = check_flag(standardize, "standardize")
+        data = read_data(X, y, sample_weight, None, LEAST_SQUARES)
+        reach = limit if is_walk else math.inf
+        return cls(least_squares_design(data, fit_intercept, standardize, reach), limit)
 
-
-def largest_rank(design: Design) -> int:
-    """A bound on the number of independent columns."""
-    return min(design.n_samples - design.fit_intercept, int((design.norms > 0).sum()))
+    @property
+    def max_rank(self) -> int:
+        """A bound on the number of independent columns."""
+        design = self.design
+        return min(design.n_samples - design.fit_intercept, int(np.count_nonzero(design.norms)))

@@ -5,46 +5,37 @@ X checks a whole batch. The steps from the first doubtful one are taken back, an
 which features the pool should hold next.
 """
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from abc import abstractmethod
 
 import numpy as np
 
-from sparsepen._data.design import Design, RowDesign
-from sparsepen._solvers.greedy.basis import TIE, Basis, first_largest
+from sparsepen._solvers.greedy.basis import TIE, first_largest
+from sparsepen._solvers.greedy.problem import Problem
+from sparsepen._solvers.greedy.search import Search, Step, coefficients_of, features_of
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices
 
+# These affect speed alone. A longer batch shares a pass among more steps, and wastes more of them
+# when it goes wrong. A wider pool goes wrong less often, and makes each step dearer.
 MAX_BATCH = 32
-MAX_WIDTH = 512  # inactive features in the pool, unless it proves too few
+POOL_SHARE = 1 / 8  # of the features, as inactive members of the first pool
+MIN_WIDTH, MAX_WIDTH = 32, 512  # limits on their number, which doubles if it proves too few
 
 
-class Step(NamedTuple):
-    """A model, and the change of support that follows it."""
+class Walk(Search):
+    """A search in which the gradients decide which one feature enters or leaves next."""
 
-    features: Indices
-    coef: Floats
-    level: float  # the largest gradient of an inactive feature
-    mover: int = -1  # the feature that enters or leaves, if the walk goes on
-    sign: float = 0.0  # of its gradient
-    enters: bool = True
-
-
-class Walk(ABC):
-    """A sequence of models in which one feature enters or leaves at a time."""
-
-    def __init__(self, design: Design, max_support: float) -> None:
-        self.design, self.max_support = design, max_support
-        self.steps: list[Step] = []
-        self.width = max(min(design.n_features // 8, MAX_WIDTH), 32)
-        pooled = isinstance(design, RowDesign)
-        self.basis = Basis(design, _largest(np.abs(design.xty), self.width) if pooled else None)
+    def __init__(self, problem: Problem) -> None:
+        design = problem.design
+        self.width = max(min(int(POOL_SHARE * design.n_features), MAX_WIDTH), MIN_WIDTH)
+        pool = None if design.stores_gram else _largest(np.abs(design.xty), self.width)
+        super().__init__(problem, pool)
 
     @abstractmethod
     def advance(self) -> Step:
         """Make the next change that the pool calls for."""
 
-    def resume(self) -> None:  # noqa: B027
+    def resume(self) -> None:
         """Catch up with a basis that has been wound back or given another pool."""
 
     @property
@@ -52,13 +43,8 @@ class Walk(ABC):
         """Whether the last step ended the walk."""
         return bool(self.steps) and self.steps[-1].mover < 0
 
-    @property
-    def stop_reason(self) -> str | None:
-        """Why the walk ended."""
-        return self.basis.stop_reason(self.steps[-1].level > 0)
-
-    def run(self) -> list[Step]:
-        """Walk to the end."""
+    def run(self) -> None:
+        """See `Search`."""
         batch = MAX_BATCH // 2
         while not self.is_finished:
             first = len(self.steps)
@@ -67,12 +53,12 @@ class Walk(ABC):
                 self.steps.append(self.advance())
             if not self.basis.is_complete:
                 batch = min(2 * self._verify(first) + 2, MAX_BATCH)
-        return self.steps
+        self.stop_reason = self._reason_to_stop(self.steps[-1].level > 0)
 
     def _verify(self, first: int) -> int:
         """Keep the steps from `first` that are certainly right, and return their number."""
         basis, steps = self.basis, self.steps[first:]
-        bounds = self._score_bounds(steps)
+        bounds = self._gradient_bounds(steps)
         excess = bounds - np.array([step.level * (1 + TIE) for step in steps])[:, None]
         doubtful = (excess > 0) & (bounds > basis.noise)
         doubtful[:, basis.pool] = False
@@ -91,23 +77,10 @@ class Walk(ABC):
         self.resume()
         return kept
 
-    def _score_bounds(self, steps: list[Step]) -> Floats:
+    def _gradient_bounds(self, steps: list[Step]) -> Floats:
         """An upper bound on the size of every feature's gradient at each step."""
-        design, basis = self.design, self.basis
-        assert isinstance(design, RowDesign)
-        block = np.zeros((len(steps), len(basis.pool)))
-        for row, step in zip(block, steps, strict=True):
-            row[basis.pool.searchsorted(step.features)] = step.coef
-        residuals = design.response - basis.columns.combine(block)
-        norms = np.sqrt((residuals * residuals) @ design.weights)[:, None]
-        # Unit size keeps single precision within its range.
-        bounds = np.abs(
-            design.approximate_gradients(residuals / np.where(norms > 0, norms, 1)), dtype=float
-        )
-        bounds += design.gradient_error
-        bounds *= norms
-        bounds *= design.lengths
-        return bounds
+        features = features_of(steps)
+        return self.design.gradient_bounds(features, coefficients_of(steps, features))
 
     def _undo(self, step: Step) -> None:
         basis = self.basis
@@ -126,7 +99,7 @@ class Pursuit(Walk):
     def advance(self) -> Step:
         """See `Walk`."""
         basis = self.basis
-        features, coef, sizes = basis.features, basis.coef.copy(), basis.open_scores()
+        features, coef, sizes = basis.features, basis.coef.copy(), basis.open_gradients()
         while True:
             slot = first_largest(sizes)
             level, sign = sizes[slot], 1.0 if basis.neg_gradients[slot] > 0 else -1.0

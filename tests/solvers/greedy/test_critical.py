@@ -303,3 +303,21 @@ def test_the_plot_and_the_summary_show_folds_and_gaps():
     assert left.get_legend().get_texts()[0].get_text() == "x2"
     assert len(sp.critical_path(*DIABETES, max_support=0).plot()) == 2
     plt.close("all")
+
+
+def test_a_slope_that_vanishes_at_a_breakpoint_is_no_fold():
+    X = np.array([[1, 1, 0, 0, 1], [1, 1, 1, 1, 0], [0, 1, 0, 1, 0], [1, 0, 0, 0, 1]])
+    y = np.array([0, 1, 0, 1])
+    curve = sp.critical_path(X, y)
+    check_critical(X, y, 0.5, curve.coef, curve.lambdas, curve.c)
+    assert np.array_equal(np.flatnonzero(curve.lambdas == 0), curve.breakpoints)
+
+
+@pytest.mark.filterwarnings("ignore::sparsepen.ConvergenceWarning")
+def test_tables_of_small_integers_leak_no_floating_point_warning():
+    rng = np.random.default_rng(0)
+    for q in [0.25, 0.5, 0.5, 0.75, 1] * 12:
+        X, y = np.split(rng.integers(2, size=(rng.integers(3, 7), 6)), [5], axis=1)
+        curve = sp.critical_path(X, y, q)
+        assert np.isfinite(curve.coef).all()
+        assert np.isfinite(curve.lambdas).all()

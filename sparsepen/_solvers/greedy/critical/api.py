@@ -5,15 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._data.design import Design
-from sparsepen._results.context import Context
 from sparsepen._results.critical import CriticalPath
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.greedy.critical.curves import Curve, Row
 from sparsepen._solvers.greedy.critical.greedy import GreedyPath
 from sparsepen._solvers.greedy.critical.lasso import LeastAngle, merge_ties
-from sparsepen._solvers.greedy.problem import check_max_support, prepare
-from sparsepen._solvers.greedy.restriction import Restriction
+from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._utils.scalars import check_flag, check_number
 from sparsepen._utils.warnings import warn
 
@@ -82,21 +79,20 @@ def critical_path(
            [2., 1.]])
     """
     q, strict = check_number(q, "q", 0, 1, "(]"), check_flag(strict, "strict")
-    limit = check_max_support(max_support)
-    design, context = prepare(X, y, sample_weight, fit_intercept, standardize, limit)
-    if q == 1:
-        return _lasso_path(design, context, limit)
-    return GreedyPath(design, context, q, limit, strict).build()
+    problem = Problem.check(
+        X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=True
+    )
+    return _lasso_path(problem) if q == 1 else GreedyPath(problem, q, strict).build()
 
 
-def _lasso_path(design: Design, context: Context, max_support: float) -> CriticalPath:
-    walk = LeastAngle(design, max_support)
-    steps, reason = walk.run(), walk.stop_reason
+def _lasso_path(problem: Problem) -> CriticalPath:
+    walk = LeastAngle(problem)
+    restriction, block = walk.solve()
+    reason = walk.stop_reason
     if walk.gave_up:
-        reason = f"it had not finished after {len(steps)} knots"
+        reason = f"it had not finished after {len(block)} knots"
         warn(f"the lasso path ended because {reason}; remove tied or collinear columns from X")
-    problem = Restriction(design, context, steps)
-    lambdas = np.array([step.level for step in steps])
-    block, lambdas = merge_ties(problem.clean(problem.block(steps)), lambdas)
+    lambdas = np.array([step.level for step in walk.steps])
+    block, lambdas = merge_ties(restriction.clean(block), lambdas)
     rows = [Row(coef, lam) for coef, lam in zip(block, lambdas, strict=True)]
-    return Curve(1.0, problem).result(rows, reason, breakpoints=np.arange(len(rows)))
+    return Curve(1.0, restriction).result(rows, reason, breakpoints=np.arange(len(rows)))

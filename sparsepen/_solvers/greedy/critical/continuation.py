@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ AIMED_ANGLE, MAX_ANGLE = 0.15, 0.3
 MAX_ATTEMPTS = 5000
 # If steps this short still reverse the orientation, two curves cross.
 CROSSING_STEP = 1e-4
+# Events are located to a relative tolerance, since next to a breakpoint the root may be minute.
+ROOT_TOLERANCES: dict[str, Any] = {"xtol": 1e-280, "rtol": 1e-13, "maxiter": 4000}
+ROUNDING = 1e-10  # the relative error of c and lambda at a corrected point
 LEVEL = -1  # the axis of lambda
 
 
@@ -97,8 +100,7 @@ def locate(segment: Segment, stride: Stride, function: Callable[[Node], float]) 
     def on_curve(value: float) -> float:
         return function(segment.between(before, after, axis, value))
 
-    # The tolerance is relative, since next to a breakpoint the root may be minute.
-    root = brentq(on_curve, before.x[axis], after.x[axis], xtol=1e-280, rtol=1e-13, maxiter=4000)
+    root = brentq(on_curve, before.x[axis], after.x[axis], **ROOT_TOLERANCES)
     return segment.between(before, after, axis, root)
 
 
@@ -109,7 +111,10 @@ def _divide(segment: Segment, stride: Stride) -> list[Stride]:
     stops = [(after, kind)]
     for slope, label in ((segment.c_slope, Kind.FOLD), (_level_slope, turn)):
         if (slope(before) < 0) != (slope(after) < 0):
-            stops.insert(0, (locate(segment, stride, slope), label))
+            node = locate(segment, stride, slope)
+            # A slope that vanishes at a breakpoint is no turn within the segment.
+            if node.x[LEVEL] > 0:
+                stops.insert(0, (node, label))
     stops.sort(key=lambda stop: abs(stop[0].x[axis] - before.x[axis]))
     starts = [before, *(node for node, _ in stops[:-1])]
     return [Stride(a, b, axis, label) for a, (b, label) in zip(starts, stops, strict=True)]
@@ -126,7 +131,7 @@ def _hides_turns(segment: Segment, here: Node, there: Node, axis: int) -> bool:
     ):
         first, last = (unit * slope(node) * run / node.tangent[axis] for node in (here, there))
         if first != 0 and (ratio := last / first) > 0:
-            rise, noise = value(there) - value(here), 1e-10 * value(here)
+            rise, noise = value(there) - value(here), ROUNDING * value(here)
             # The least rise for which the cubic is monotone.
             least = abs(first) * (1 + ratio - math.sqrt(ratio)) / 3
             if math.copysign(1, first) * rise + noise < least:

@@ -34,17 +34,17 @@ class Curve:
             np.array(part) for part in zip(*rows, strict=True)
         )
         if self.q == 1:
-            costs, slopes = np.abs(block), np.sign(block)
+            powers, slopes = np.abs(block), np.sign(block)
         else:
-            costs = np.abs(block) ** self.q
-            slopes = np.divide(costs, block, out=np.zeros_like(block), where=block != 0)
+            powers = np.abs(block) ** self.q
+            slopes = np.divide(powers, block, out=np.zeros_like(block), where=block != 0)
         indices: dict[str, Any] = {
             name: np.array(marks.get(name, []), np.intp)
             for name in ("breakpoints", "folds", "peaks", "gaps")
         }
         return CriticalPath(
             q=self.q,
-            c=costs.sum(axis=1) / self.q,
+            c=powers.sum(axis=1) / self.q,
             lambdas=lambdas,
             constrained_minimum=constrained,
             penalized_minimum=penalized,

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from sparsepen._data.design import Design
-from sparsepen._results.context import Context
 from sparsepen._results.critical import CriticalPath
 from sparsepen._solvers.greedy.critical.continuation import BranchPointError, Kind, trace
 from sparsepen._solvers.greedy.critical.curves import Row, TracedCurve
 from sparsepen._solvers.greedy.critical.segment import Departure, LostCurveError, Segment
-from sparsepen._solvers.greedy.restriction import Restriction
+from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._solvers.greedy.walk import Pursuit
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.warnings import warn
@@ -22,13 +20,12 @@ STALLED = "the segment could not be followed"
 class GreedyPath:
     """Collects the rows of the path, and marks the special ones."""
 
-    def __init__(
-        self, design: Design, context: Context, q: float, max_support: float, strict: bool
-    ) -> None:
-        self.design, self.q, self.strict = design, q, strict
-        self.pursuit = Pursuit(design, max_support)
-        self.problem = Restriction(design, context, self.pursuit.run())
-        self.curve = TracedCurve(q, self.problem)
+    def __init__(self, problem: Problem, q: float, strict: bool) -> None:
+        self.design, self.q, self.strict = problem.design, q, strict
+        self.pursuit = Pursuit(problem)
+        self.restriction, block = self.pursuit.solve()
+        self.fits = self.restriction.clean(block)
+        self.curve = TracedCurve(q, self.restriction)
         self.rows: list[Row] = []
         self.marks: dict[str, list] = {
             name: [] for name in ("breakpoints", "folds", "peaks", "gaps", "gap_reasons")
@@ -36,16 +33,14 @@ class GreedyPath:
 
     def build(self) -> CriticalPath:
         """Trace every segment."""
-        steps, problem = self.pursuit.steps, self.problem
-        fits, event, stalls = problem.clean(problem.block(steps)), None, 0
-        reason = self.pursuit.stop_reason
-        for k, step in enumerate(steps):
+        fits, reason, event, stalls = self.fits, self.pursuit.stop_reason, None, 0
+        for k, step in enumerate(self.pursuit.steps):
             self.rows.append(self._least_squares_row(fits[k], step.level))
             self._mark("breakpoints")
             if step.mover < 0:
                 break
             held = np.flatnonzero(fits[k])
-            columns = np.append(held, problem.features.searchsorted(step.mover))
+            columns = np.append(held, self.restriction.features.searchsorted(step.mover))
             departure = Departure(columns, fits[k, held], step.sign * step.level)
             event = self._follow(departure, fits[k + 1], is_joined=event is None)
             stalls += event == STALLED
@@ -66,7 +61,7 @@ class GreedyPath:
     def _follow(self, departure: Departure, goal: Floats, is_joined: bool) -> str | None:
         """Add a segment's rows, short of the goal. Say what kept it from there, if anything."""
         try:
-            segment = Segment(self.q, self.problem.gram, departure)
+            segment = Segment(self.q, self.restriction.gram, departure)
             if is_joined and segment.c_slope(segment.start) < 0:
                 self._mark("folds")
                 if self.strict:
@@ -94,26 +89,23 @@ class GreedyPath:
         self.rows.append(self._least_squares_row(end))
         return STRAYED
 
-    def _least_squares_row(self, coef: Floats, neg_gradient: float | None = None) -> Row:
-        """Describe a point with lambda = 0, at which `neg_gradient` is the largest of any feature.
+    def _least_squares_row(self, coef: Floats, level: float | None = None) -> Row:
+        """Describe a point with lambda = 0, at which the largest gradient has the size `level`.
 
         Shrinking the fit frees some of c at a loss of order c**2, and a new feature turns that
         into a gain of order c**(1 / q). So whether this is a minimum depends on q's side of 1/2.
         """
-        held, problem = np.flatnonzero(coef), self.problem
-        if neg_gradient == 0 or len(held) == 0 or self.q != 0.5:
-            return Row(
-                coef, 0.0, neg_gradient == 0 or len(held) == 0 or self.q < 0.5, neg_gradient == 0
-            )
-        if neg_gradient is None:
-            neg_gradient = float(
-                np.abs(self.design.neg_gradients(problem.features[held], coef[held])).max()
-            )
-        lengths = problem.lengths[held]
+        held, restriction = np.flatnonzero(coef), self.restriction
+        if level == 0 or len(held) == 0 or self.q != 0.5:
+            return Row(coef, 0.0, level == 0 or len(held) == 0 or self.q < 0.5, level == 0)
+        if level is None:
+            neg_gradients = self.design.neg_gradients(restriction.features[held], coef[held])
+            level = float(np.abs(neg_gradients).max())
+        lengths = restriction.lengths[held]
         normal = np.sign(coef[held]) / np.sqrt(np.abs(coef[held])) / lengths
-        correlation = problem.gram[np.ix_(held, held)] / lengths / lengths[:, None]
-        compliance = float(normal @ np.linalg.solve(correlation, normal))
-        return Row(coef, 0.0, neg_gradient * compliance < 2, False)
+        correlation = restriction.gram[np.ix_(held, held)] / lengths / lengths[:, None]
+        sensitivity = float(normal @ np.linalg.solve(correlation, normal))
+        return Row(coef, 0.0, level * sensitivity < 2, False)
 
     def _mark(self, name: str) -> None:
         self.marks[name].append(len(self.rows) - 1)

@@ -2,26 +2,32 @@
 
 import numpy as np
 
-from sparsepen._data.design import Design
 from sparsepen._solvers.greedy.basis import TIE, first_largest
+from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._solvers.greedy.restriction import VANISHED
-from sparsepen._solvers.greedy.walk import Step, Walk
+from sparsepen._solvers.greedy.search import Step
+from sparsepen._solvers.greedy.walk import Walk
 from sparsepen._utils.typing import Floats
 
 # Real paths have a few knots for each feature that can be active. This many means a cycle.
 MAX_KNOTS_PER_FEATURE = 100
+# Knots this close, relatively, are one. A tie that the walk saw must stay one after rounding.
+SAME_KNOT = 10 * TIE
+TINY = 1e-300  # turns 0 / 0 into 0
 
 
 class LeastAngle(Walk):
     """The lasso's knots. A step's level is its lambda.
 
-    Between knots the coefficients are ``basis.coef - lam * direction``, and the gradients are
-    ``basis.neg_gradients + lam * slopes``. So a feature can enter only with the sign of its least-squares
-    gradient, and can leave only if its least-squares coefficient has the wrong sign.
+    Between knots the coefficients are ``basis.coef - lam * direction``, and the negative
+    gradients are ``basis.neg_gradients + lam * slopes``. So a feature can enter only with the sign
+    of its negative gradient at least squares, and can leave only if its least-squares coefficient
+    has the wrong sign.
     """
 
-    def __init__(self, design: Design, max_support: float) -> None:
-        super().__init__(design, max_support)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        design = self.design
         self.signs = np.zeros(design.n_features)  # the last that each feature entered with
         self.vanished = VANISHED * np.sqrt(design.y_norm / np.where(design.norms, design.norms, 1))
         self.max_steps = MAX_KNOTS_PER_FEATURE * (self.basis.rank + 1)
@@ -31,15 +37,15 @@ class LeastAngle(Walk):
     def resume(self) -> None:
         """See `Walk`."""
         basis = self.basis
-        rotated = basis.weights @ self.signs[basis.features]
-        self.direction, self.slopes = rotated @ basis.weights, rotated @ basis.overlaps
+        rotated = basis.inverse @ self.signs[basis.features]
+        self.direction, self.slopes = rotated @ basis.inverse, rotated @ basis.overlaps
 
     def advance(self) -> Step:
         """See `Walk`."""
         basis, ceiling = self.basis, self.steps[-1].level if self.steps else np.inf
-        features, sizes = basis.features, basis.open_scores()
+        features, sizes = basis.features, basis.open_gradients()
         closing = 1 - np.sign(basis.neg_gradients) * self.slopes
-        entries = sizes / np.maximum(closing, sizes / ceiling + 1e-300)
+        entries = sizes / np.maximum(closing, sizes / ceiling + TINY)
         position, exit_level = self._next_exit(ceiling)
         least_squares = basis.coef.copy()
         self.gave_up = len(self.steps) >= self.max_steps
@@ -79,10 +85,10 @@ class LeastAngle(Walk):
         """Account for the basis's new vector."""
         basis = self.basis
         self.signs[basis.pool[slot]] = sign
-        weights = basis.weights[-1]
-        share = (sign - self.slopes[slot]) * weights[-1]
+        inverse = basis.inverse[-1]
+        share = (sign - self.slopes[slot]) * inverse[-1]
         self.slopes += share * basis.overlaps[-1]
-        direction = share * weights
+        direction = share * inverse
         direction[:-1] += self.direction
         self.direction = direction
 
@@ -94,7 +100,7 @@ class LeastAngle(Walk):
 
 def merge_ties(block: Floats, lambdas: Floats) -> tuple[Floats, Floats]:
     """Make one knot of those at which several features enter or leave together."""
-    distinct = np.append(True, lambdas[1:] < lambdas[:-1] * (1 - 10 * TIE))
+    distinct = np.append(True, lambdas[1:] < lambdas[:-1] * (1 - SAME_KNOT))
     if distinct.all():
         return block, lambdas
     firsts = np.flatnonzero(distinct)

@@ -18,6 +18,9 @@ LAST_STEP = 1e-6
 NEAR_ZERO = 1e-12
 # How much the quantities that stay nonzero may change between an end and the nearest point.
 END_ZONE = 0.15
+MAX_LOG_COEF = 100  # of a coefficient over its typical value: products of more would overflow
+LAMBDA_WEIGHT = 3  # in the metric, so that lambda's rise and fall takes several steps
+SHORT_STEP = 0.5  # the relative change in b up to which a Newton step is taken in b
 
 
 class LostCurveError(ArithmeticError):
@@ -29,7 +32,7 @@ class Departure(NamedTuple):
 
     columns: Indices  # of the Gram matrix, with the entering feature last
     coef: Floats  # of the others, none of them 0
-    score: float  # of the entering feature
+    neg_gradient: float  # of the entering feature
 
 
 class Node(NamedTuple):
@@ -43,21 +46,21 @@ class Segment:
     """The critical points that have one support and one set of signs."""
 
     def __init__(self, q: float, gram: Floats, departure: Departure) -> None:
-        columns, coef, score = departure
+        columns, coef, neg_gradient = departure
         self.q, self.power = q, 1 / (1 - q)
         gram = gram[np.ix_(columns, columns)]
         self.lengths = np.sqrt(gram.diagonal())
         self.correlation = gram / self.lengths / self.lengths[:, None]
-        softness = np.linalg.inv(self.correlation).diagonal() / gram.diagonal()
-        self.unit = np.append(coef, score * softness[-1])
+        inverse_diagonal = np.linalg.inv(self.correlation).diagonal() / gram.diagonal()
+        self.unit = np.append(coef, neg_gradient * inverse_diagonal[-1])
         size = np.abs(self.unit)
-        self.budget = size**q
-        # About the lambda at which the least firmly held coefficient gives way.
-        self.lambda_unit = (size / softness * (size / self.budget)).min()
-        rows = self.unit / self.budget / self.lambda_unit
+        self.unit_powers = size**q
+        # About the lambda at which the first coefficient would be driven to 0.
+        self.lambda_unit = (size / inverse_diagonal * (size / self.unit_powers)).min()
+        rows = self.unit / self.unit_powers / self.lambda_unit
         self.matrix = rows[:, None] * gram * self.unit
         self.origin = np.append(np.ones(len(coef)), 0.0)
-        self.first_gradient = (self.origin - 1) * (rows[-1] * score)
+        self.first_gradient = (self.origin - 1) * (rows[-1] * neg_gradient)
         self.orientation = 1.0
         self.start = self._end(self.origin)
         if self.start.tangent[-1] < 0:
@@ -73,19 +76,19 @@ class Segment:
 
     def c(self, node: Node) -> float:
         """The constraint's value."""
-        return float(self.budget @ node.x[:-1] ** (self.power * self.q)) / self.q
+        return float(self.unit_powers @ node.x[:-1] ** (self.power * self.q)) / self.q
 
     def c_slope(self, node: Node) -> float:
         """A positive multiple of c's derivative along the curve."""
         v = np.maximum(node.x[:-1], NEAR_ZERO)
-        return float((self.budget * v ** (self.power * self.q - 1)) @ node.tangent[:-1])
+        return float((self.unit_powers * v ** (self.power * self.q - 1)) @ node.tangent[:-1])
 
     def metric(self, x: Floats) -> Floats:
         """Weights under which a short step changes little in u, in b or in lambda."""
         scale = np.maximum(x, 1)
         weights = 1 / scale
         weights[:-1] *= 1 + self.power * (x[:-1] / scale[:-1]) ** (self.power - 1)
-        weights[-1] *= 3
+        weights[-1] *= LAMBDA_WEIGHT
         return weights
 
     def correct(self, guess: Floats, axis: int) -> Node:
@@ -93,7 +96,7 @@ class Segment:
         x, free = guess.copy(), np.arange(len(guess)) != axis % len(guess)
         for _ in range(MAX_NEWTON_STEPS):
             # Beyond this range a sign has changed, or a power would overflow.
-            if not (x.min() > 0 and np.log(x[:-1].max()) * self.power < 100):
+            if not (x.min() > 0 and np.log(x[:-1].max()) * self.power < MAX_LOG_COEF):
                 break
             errors, jacobian = self._linearise(x)
             square = jacobian[:, free]
@@ -118,8 +121,8 @@ class Segment:
     def land(self, kept: Mask) -> Node:
         """The end at which lambda is 0 and only some features remain: their least-squares fit."""
         shares = np.zeros(len(kept))
-        pull = self.first_gradient - self.matrix[:, ~kept] @ self.origin[~kept]
-        shares[kept] = self.origin[kept] - _solve(self.matrix[np.ix_(kept, kept)], pull[kept])
+        right = self.first_gradient - self.matrix[:, ~kept] @ self.origin[~kept]
+        shares[kept] = self.origin[kept] - _solve(self.matrix[np.ix_(kept, kept)], right[kept])
         if not (shares[kept] > 0).all():
             raise LostCurveError
         return self._end(shares ** (1 - self.q))
@@ -135,13 +138,13 @@ class Segment:
         """Whether a point with lambda > 0 is a strict constrained, and penalised, minimum."""
         v = node.x[:-1]
         # The Hessian is scaled so that the loss's and the penalty's curvatures sum to 1.
-        firmness = self.matrix.diagonal() * v ** (self.power + 1)
-        share = firmness / (firmness + node.x[-1] * (1 - self.q))
+        curvature = self.matrix.diagonal() * v ** (self.power + 1)
+        share = curvature / (curvature + node.x[-1] * (1 - self.q))
         scale = np.sqrt(share)
         hessian = scale[:, None] * self.correlation * scale - np.diag(1 - share)
         if _is_positive(hessian):
             return True, True
-        normal = scale * self.budget / (self.unit * self.lengths * v)
+        normal = scale * self.unit_powers / (self.unit * self.lengths * v)
         if not normal.any():  # the only coefficient has underflowed
             return True, False
         normal /= np.abs(normal).max()
@@ -152,7 +155,7 @@ class Segment:
     def _growth(self, change: Floats) -> Floats:
         """The factors for a relative step in x. A short one is straight in b, as the loss is."""
         growth, in_b = 1 + change, self.power * change[:-1]
-        short = np.flatnonzero(np.abs(in_b) < 0.5)
+        short = np.flatnonzero(np.abs(in_b) < SHORT_STEP)
         growth[short] = np.exp(np.log1p(in_b[short]) / self.power)
         return growth
 

@@ -4,14 +4,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sparsepen._data.design import Design
-from sparsepen._results.context import Context
 from sparsepen._results.subsets import Subsets
-from sparsepen._solvers.greedy.problem import check_max_support, prepare
-from sparsepen._solvers.greedy.restriction import Restriction
-from sparsepen._solvers.greedy.subsets.exhaustive import best_subsets
-from sparsepen._solvers.greedy.subsets.stepwise import backward, forward
-from sparsepen._solvers.greedy.walk import Pursuit, Step
+from sparsepen._solvers.greedy.problem import Problem
+from sparsepen._solvers.greedy.search import Search
+from sparsepen._solvers.greedy.subsets.exhaustive import BestSubsets
+from sparsepen._solvers.greedy.subsets.stepwise import Backward, Forward
+from sparsepen._solvers.greedy.walk import Pursuit
 from sparsepen._utils.scalars import check_choice
 
 
@@ -55,10 +53,10 @@ def omp(
     >>> omp(X, 3 * X[:, 7] - 2 * X[:, 42])[-1].support
     array([ 7, 42])
     """
-    limit = check_max_support(max_support)
-    design, context = prepare(X, y, sample_weight, fit_intercept, standardize, limit)
-    pursuit = Pursuit(design, limit)
-    return _result("omp", design, context, pursuit.run(), pursuit.stop_reason)
+    problem = Problem.check(
+        X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=True
+    )
+    return _subsets("omp", Pursuit(problem))
 
 
 def stepwise(
@@ -90,11 +88,12 @@ def stepwise(
         The best model seen of each size. Choose among them with `Subsets.select`.
     """
     check_choice(direction, "direction", ("forward", "backward", "both"))
-    limit = check_max_support(max_support)
-    design, context = prepare(X, y, sample_weight, fit_intercept, standardize)
+    problem = Problem.check(
+        X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=False
+    )
     if direction == "backward":
-        return _result(direction, design, context, *backward(design, limit))
-    return _result(direction, design, context, *forward(design, limit, direction == "both"))
+        return _subsets(direction, Backward(problem))
+    return _subsets(direction, Forward(problem, floating=direction == "both"))
 
 
 def best_subset(
@@ -124,14 +123,12 @@ def best_subset(
         full model, and up to 5,000 if at most 2**30 subsets are within `max_support`. The
         message gives the largest `max_support` that is accepted.
     """
-    limit = check_max_support(max_support)
-    design, context = prepare(X, y, sample_weight, fit_intercept, standardize)
-    return _result("best_subset", design, context, *best_subsets(design, limit))
+    problem = Problem.check(
+        X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=False
+    )
+    return _subsets("best_subset", BestSubsets(problem))
 
 
-def _result(
-    method: str, design: Design, context: Context, models: list[Step], stop_reason: str | None
-) -> Subsets:
-    problem = Restriction(design, context, models)
-    fields = problem.describe(problem.block(models))
-    return Subsets(method=method, stop_reason=stop_reason, **fields)
+def _subsets(method: str, search: Search) -> Subsets:
+    restriction, block = search.solve()
+    return Subsets(method=method, stop_reason=search.stop_reason, **restriction.describe(block))

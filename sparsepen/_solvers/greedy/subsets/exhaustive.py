@@ -5,43 +5,56 @@ import math
 import numpy as np
 
 from sparsepen._data.design import Design
-from sparsepen._kernels.subsets.branching import Search
-from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT, Basis
-from sparsepen._solvers.greedy.problem import largest_rank
-from sparsepen._solvers.greedy.subsets.stepwise import forward, snapshot
-from sparsepen._solvers.greedy.walk import Step
+from sparsepen._kernels.subsets import branching
+from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT
+from sparsepen._solvers.greedy.search import Search
+from sparsepen._solvers.greedy.subsets.stepwise import Forward
 from sparsepen._utils.typing import Indices
 
 # Bounds prune well only with more rows than columns. Otherwise every subset may need a visit.
 MAX_BOUNDED = 50
 MAX_SUBSETS = 2**30
 MAX_FEATURES = 5000  # the search holds a few p x p matrices
+# The search is stricter about collinearity than the basis, which must be able to fit its winners,
+# and it tells apart fits that the basis would both call exact.
+SEARCH_COLLINEAR, SEARCH_EXACT = 10 * COLLINEAR, EXACT / 100
 
 
-def best_subsets(design: Design, max_support: float) -> tuple[list[Step], str | None]:
-    """Search by branch and bound, then fit the winners."""
-    if min(max_support, largest_rank(design)) <= 1:
-        return forward(design, max_support, floating=False)
-    varying = np.flatnonzero(design.norms)
-    _check_size(len(varying), largest_rank(design), max_support)
-    # No subset need be larger than one that already reaches the least-squares fit.
-    largest = len(forward(design, max_support, floating=False)[0]) - 1
-    basis = Basis(design)
-    models = [snapshot(basis)]
-    for subset in _search(design, varying, largest) if largest else []:
-        for position in np.flatnonzero(~np.isin(basis.features, subset))[::-1]:
-            basis.remove(position)
-        basis.refresh()
-        for feature in np.setdiff1d(subset, basis.features):
-            if not basis.add(feature):
-                return models, "the next subset is too nearly collinear to fit"
-        models.append(snapshot(basis))
-        if not basis.open_scores().any():
-            break
-    return models, basis.stop_reason(basis.size == max_support and basis.open_scores().any())
+class BestSubsets(Search):
+    """Searches by branch and bound, then fits the winners."""
+
+    def run(self) -> None:
+        """See `Search`."""
+        varying, rank = np.flatnonzero(self.design.norms), self.problem.max_rank
+        forward, is_greedy_exact = Forward(self.problem), min(self.max_support, rank) <= 1
+        if not is_greedy_exact:
+            _check_size(len(varying), rank, self.max_support)
+        forward.run()
+        # No subset need be larger than one that already reaches the least-squares fit.
+        largest = len(forward.steps) - 1
+        if is_greedy_exact or largest == 0:
+            self.steps, self.stop_reason = forward.steps, forward.stop_reason
+        else:
+            self.stop_reason = self._fit(_winners(self.design, varying, largest, rank))
+
+    def _fit(self, subsets: list[Indices]) -> str | None:
+        """Record each subset's model, and return the reason to stop."""
+        basis = self.basis
+        self.steps.append(self._least_squares_step())
+        for subset in subsets:
+            for position in np.flatnonzero(~np.isin(basis.features, subset))[::-1]:
+                basis.remove(position)
+            basis.refresh()
+            for feature in np.setdiff1d(subset, basis.features):
+                if not basis.add(feature):
+                    return "the next subset is too nearly collinear to fit"
+            self.steps.append(self._least_squares_step())
+            if not basis.open_gradients().any():
+                break
+        return self._reason_to_stop(basis.size == self.max_support and basis.open_gradients().any())
 
 
-def _search(design: Design, features: Indices, largest: int) -> list[Indices]:
+def _winners(design: Design, features: Indices, largest: int, rank: int) -> list[Indices]:
     """The winners of sizes 1, 2, ..., for as long as each improves on the last."""
     moments = np.empty((len(features) + 1,) * 2)
     moments[1:, 1:] = design.gram(features, features)
@@ -49,7 +62,7 @@ def _search(design: Design, features: Indices, largest: int) -> list[Indices]:
     lengths = np.sqrt(moments.diagonal())
     moments /= lengths
     moments /= lengths[:, None]
-    search = Search(moments, largest, largest_rank(design), 10 * COLLINEAR, EXACT / 100)
+    search = branching.Search(moments, largest, rank, SEARCH_COLLINEAR, SEARCH_EXACT)
     misfits, members = search.run()
     count = int(np.append(misfits[1:] < misfits[:-1], False).argmin())
     return [features[members[k, :k]] for k in range(1, count + 1)]

@@ -2,87 +2,93 @@
 
 import numpy as np
 
-from sparsepen._data.design import Design
-from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT, NEGLIGIBLE, Basis, first_largest
-from sparsepen._solvers.greedy.problem import largest_rank
-from sparsepen._solvers.greedy.walk import Step
+from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT, NEGLIGIBLE, first_largest
+from sparsepen._solvers.greedy.problem import Problem
+from sparsepen._solvers.greedy.search import LIMIT_REACHED, Search
 from sparsepen._utils.interrupts import checkpoint
-from sparsepen._utils.typing import Floats
 
 
-def forward(design: Design, max_support: float, floating: bool) -> tuple[list[Step], str | None]:
-    """Add features. If `floating`, also remove one whenever that beats the best of its size."""
-    basis = Basis(design)
-    models, misfits = [snapshot(basis)], [design.y_norm]
-    leftover = design.norms.copy()  # each column's squared distance from the active ones
+class Forward(Search):
+    """Adds features. If `floating`, also removes one whenever that beats the best of its size."""
 
-    def record() -> None:
-        k = basis.size
-        if k == len(models) or basis.unexplained < misfits[k]:
-            models[k : k + 1], misfits[k : k + 1] = [snapshot(basis)], [basis.unexplained]
+    def __init__(self, problem: Problem, floating: bool = False) -> None:
+        super().__init__(problem)
+        self.floating = floating
+        self.misfits: list[float] = []  # the squared norm of each step's residual
+        self.distances = self.design.norms.copy()  # squared, of each column from the active ones
 
-    while basis.size < max_support and _add_best(basis, leftover):
-        leftover -= basis.overlaps[-1] ** 2
-        record()
-        while floating and basis.size > 2:
-            costs = _removal_costs(basis)
-            # The margin makes every removal real progress, so that the search cannot cycle.
-            if basis.unexplained + costs.min() >= misfits[basis.size - 1] - EXACT * design.y_norm:
-                break
-            leftover += basis.remove(int(costs.argmin())) ** 2
-            basis.refresh()
-            record()
-    return models[: basis.size + 1], basis.stop_reason(basis.open_scores().any())
+    def run(self) -> None:
+        """See `Search`."""
+        basis = self.basis
+        self._record()
+        while basis.size < self.max_support and self._add_best():
+            self._record()
+            # No single feature beats the first that entered.
+            while self.floating and basis.size > 2 and self._remove_worst():
+                self._record()
+        del self.steps[basis.size + 1 :]
+        self.stop_reason = self._reason_to_stop(basis.open_gradients().any())
 
+    def _record(self) -> None:
+        k, misfit = self.basis.size, self.basis.unexplained
+        if k == len(self.steps) or misfit < self.misfits[k]:
+            self.steps[k : k + 1], self.misfits[k : k + 1] = [self._least_squares_step()], [misfit]
 
-def backward(design: Design, max_support: float) -> tuple[list[Step], str | None]:
-    """Remove features from the full model."""
-    varying = np.flatnonzero(design.norms)
-    if len(varying) > largest_rank(design):
-        raise ValueError(
-            f"direction='backward' starts from the full model, but X has {len(varying)} varying "
-            f"columns and its {design.n_samples} rows determine only {largest_rank(design)}; "
-            "use 'forward' or 'both'"
-        )
-    basis = Basis(design)
-    for feature in varying.tolist():
-        checkpoint()
-        basis.add(feature)
-    models: list[Step] = []
-    reason = None
-    while True:
-        checkpoint()
-        costs = _removal_costs(basis)
-        # The sequence starts at the first model that needs all of its features.
-        if models or costs.min(initial=np.inf) > NEGLIGIBLE**2 * design.y_norm:
-            reason = reason if models else basis.stop_reason(False)
-            models.append(snapshot(basis))
-        if basis.size == 0:
-            break
-        basis.remove(basis.size - 1 - int(costs[::-1].argmin()))
+    def _add_best(self) -> bool:
+        basis = self.basis
+        lengths = np.sqrt(np.maximum(self.distances, COLLINEAR * self.design.norms))
+        gains = basis.open_gradients()
+        np.divide(gains, lengths, out=gains, where=gains > 0)
+        while gains[slot := first_largest(gains)] > 0:
+            checkpoint()
+            if basis.add(slot):
+                self.distances -= basis.overlaps[-1] ** 2
+                return True
+            gains[slot] = 0
+        return False
+
+    def _remove_worst(self) -> bool:
+        basis, rises = self.basis, self.basis.removal_rises()
+        # The margin makes every removal real progress, so that the search cannot cycle.
+        to_beat = self.misfits[basis.size - 1] - EXACT * self.design.y_norm
+        if basis.unexplained + rises.min() >= to_beat:
+            return False
+        self.distances += basis.remove(int(rises.argmin())) ** 2
         basis.refresh()
-    if len(models) - 1 > max_support:
-        reason = basis.stop_reason(True)
-    return [model for model in reversed(models) if len(model.coef) <= max_support], reason
+        return True
 
 
-def snapshot(basis: Basis) -> Step:
-    """The least-squares model on the active features."""
-    return Step(basis.features, basis.coef.copy(), 0.0)
+class Backward(Search):
+    """Removes features from the full model."""
 
+    def run(self) -> None:
+        """See `Search`."""
+        basis, steps = self.basis, self.steps
+        self._add_all()
+        while True:
+            checkpoint()
+            rises = basis.removal_rises()
+            # The sequence starts at the first model that needs all of its features.
+            if steps or rises.min(initial=np.inf) > NEGLIGIBLE**2 * self.design.y_norm:
+                if not steps:
+                    self.stop_reason = self._reason_to_stop(could_go_on=False)
+                steps.append(self._least_squares_step())
+            if basis.size == 0:
+                break
+            basis.remove(basis.size - 1 - int(rises[::-1].argmin()))
+            basis.refresh()
+        if len(steps) - 1 > self.max_support:
+            self.stop_reason = LIMIT_REACHED
+        self.steps = [step for step in reversed(steps) if len(step.coef) <= self.max_support]
 
-def _add_best(basis: Basis, leftover: Floats) -> bool:
-    lengths = np.sqrt(np.maximum(leftover, COLLINEAR * basis.design.norms))
-    gains = basis.open_scores()
-    np.divide(gains, lengths, out=gains, where=gains > 0)
-    while gains[slot := first_largest(gains)] > 0:
-        checkpoint()
-        if basis.add(slot):
-            return True
-        gains[slot] = 0
-    return False
-
-
-def _removal_costs(basis: Basis) -> Floats:
-    """How much the squared norm of the residual grows without each active feature."""
-    return basis.coef**2 / np.einsum("ij,ij->j", basis.weights, basis.weights)
+    def _add_all(self) -> None:
+        varying, rank = np.flatnonzero(self.design.norms), self.problem.max_rank
+        if len(varying) > rank:
+            raise ValueError(
+                f"direction='backward' starts from the full model, but X has {len(varying)} "
+                f"varying columns and its {self.design.n_samples} rows determine only {rank}; "
+                "use 'forward' or 'both'"
+            )
+        for feature in varying.tolist():
+            checkpoint()
+            self.basis.add(feature)
