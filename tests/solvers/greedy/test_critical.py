@@ -310,7 +310,7 @@ def test_a_slope_that_vanishes_at_a_breakpoint_is_no_fold():
     y = np.array([0, 1, 0, 1])
     curve = sp.critical_path(X, y)
     check_critical(X, y, 0.5, curve.coef, curve.lambdas, curve.c)
-    assert np.array_equal(np.flatnonzero(curve.lambdas == 0), curve.breakpoints)
+    assert (curve.lambdas[curve.folds] > 0).all()
 
 
 @pytest.mark.filterwarnings("ignore::sparsepen.ConvergenceWarning")
