@@ -1,12 +1,13 @@
-"""Turning lists, arrays, series and data frames into arrays of real numbers."""
+"""Turning lists, arrays and series into arrays of real numbers."""
 
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepen._data.lazy import computed, is_distributed
 from sparsepen._utils.typing import Names
 
 KIND_NAMES = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records"}
@@ -33,12 +34,30 @@ def library_of(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
-def column_names(X: Any) -> Names | None:
+def column_names(X: Any, name: str = "X") -> Names | None:
     """The column names of a data frame or table, as strings."""
+    _check_collected(X, name)
     names = getattr(X, "column_names", None) if library_of(X) == "pyarrow" else None
     if names is None and hasattr(type(X), "columns"):
         names = X.columns
     return None if names is None else np.array([str(name) for name in names], dtype=object)
+
+
+def _check_collected(values: Any, name: str) -> None:
+    if library_of(values) == "polars" and type(values).__name__ == "LazyFrame":
+        raise TypeError(f"{name} is a polars LazyFrame; call its collect() method first")
+
+
+def is_categorical(values: Any) -> bool:
+    """Whether the type of a pandas, polars or Arrow vector says that its values are levels."""
+    dtype = getattr(values, "type" if library_of(values) == "pyarrow" else "dtype", None)
+    kind = type(getattr(dtype, "pyarrow_dtype", dtype)).__name__
+    return kind.startswith(("Categorical", "Enum", "Dictionary"))
+
+
+def is_missing(item: Any) -> bool:
+    """Whether one value is None, NaN, NaT or pandas' NA."""
+    return item is None or type(item).__name__ == "NAType" or bool(item != item)
 
 
 def row_index(values: Any) -> Any:
@@ -53,7 +72,8 @@ def describe_column(column: int, names: Names | None) -> str:
 
 def plain_array(values: Any, name: str) -> NDArray[Any]:
     """`np.asarray`, for values that are neither ragged nor masked."""
-    if np.ma.is_masked(values):
+    _check_collected(values, name)
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked values; fill or drop them")
     try:
         return np.asarray(values)
@@ -63,11 +83,14 @@ def plain_array(values: Any, name: str) -> NDArray[Any]:
 
 def real_values(values: Any, name: str) -> NDArray[Any]:
     """Convert to an array of booleans, integers or floats, with NaN for what is missing."""
+    values = computed(values, name)
     if isinstance(values, np.ma.MaskedArray):
         data = real_values(values.data, name)
         return np.where(values.mask, np.nan, data) if np.ma.is_masked(values) else data
-    if type(getattr(values, "dtype", None)).__name__.startswith(("Categorical", "Enum")):
+    if is_categorical(values):
         raise TypeError(f"{name} is categorical; encode it as numbers or dummy columns")
+    if library_of(values) == "polars" and str(getattr(values, "dtype", "")).endswith("Int128"):
+        values = values.cast(float)  # NumPy has no such integers
     array = plain_array(values, name)
     if array.dtype.kind in "biuf":
         return array
@@ -98,21 +121,6 @@ def place(index: tuple[Any, ...]) -> str:
     return ", ".join(f"{axis} {i}" for axis, i in zip(("row", "column"), index, strict=False))
 
 
-def frame_values(frame: Any, names: Names) -> NDArray[Any]:
-    """Convert a data frame column by column, so that an error can name the column."""
-    if hasattr(frame, "iloc"):
-        dtypes = set(frame.dtypes)
-        if dtypes and all(isinstance(d, np.dtype) and d.kind in "biuf" for d in dtypes):
-            return frame.to_numpy(np.result_type(*dtypes))
-        columns = (column for _, column in frame.items())
-    else:
-        columns = (frame[name] for name in names)
-    values = np.empty((len(frame), len(names)), order="F")
-    for j, column in enumerate(columns):
-        values[:, j] = real_values(column, f"X's {describe_column(j, names)}")
-    return values
-
-
 def describe_nonfinite(value: float) -> str:
     """Name a value that is not finite."""
     return "NaN or a missing value" if np.isnan(value) else "infinity"
@@ -127,6 +135,8 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"X has no {'rows' if shape[0] == 0 else 'columns'}: its shape is {shape}")
 
 
-def is_distributed(value: object) -> bool:
-    """Whether this is a Dask array, data frame or series."""
-    return hasattr(type(value), "__dask_graph__") and hasattr(value, "to_delayed")
+def refuse_value(row: int, column: int, value: float, names: Names | None) -> NoReturn:
+    """Raise the error for a NaN or an infinity in X."""
+    raise RowError(
+        f"X contains {describe_nonfinite(value)}", row, f", {describe_column(column, names)}"
+    )

@@ -29,10 +29,10 @@ class Dataset:
         matrix = as_matrix(X)
         if y is None:
             raise TypeError("y is required, unless X is a Moments")
-        n = matrix.shape[0]
-        weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n)
-        offset = None if offset is None else per_row(offset, "offset", n)
-        return cls(matrix, per_row(y, "y", n), weights, offset)
+        n, index = matrix.shape[0], matrix.index
+        weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n, index)
+        offset = None if offset is None else per_row(offset, "offset", n, index)
+        return cls(matrix, per_row(y, "y", n, index), weights, offset)
 
     def rows(self, rows: Indices) -> "Dataset":
         """The dataset of some rows."""

@@ -66,6 +66,15 @@ class Encoding:
             shares[span] = means[span]
         return replace(self, shares=tuple(shares.tolist()))
 
+    def reordered(self, order: Indices) -> Self:
+        """The same encoding for a frame whose columns are these, in this order."""
+        features = order.argsort()[self.sources].argsort(kind="stable")
+        return type(self)(
+            tuple(self.columns[j] for j in order),
+            tuple(self.levels[j] for j in order),
+            self.shares and tuple(self.shares[k] for k in features),
+        )
+
     def average_effects(self, features: Indices, coef: Floats) -> Floats:
         """Each source column's training-weighted effect. `coef` has a row for each feature."""
         shares = np.array(self.shares)[features].reshape(-1, *[1] * (coef.ndim - 1))

@@ -1,11 +1,17 @@
 """The moments of each group of rows, for about the cost of one pass."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from sparsepen._data.arrays import RowError
+from sparsepen._data.chunks import Chunk
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.matrices.tiling import spans
 from sparsepen._data.moments import Moments
+from sparsepen._data.reduction import reduce_rows
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Indices
 
@@ -29,3 +35,16 @@ def moments_by_label(data: Dataset, labels: Indices, n_labels: int) -> list[Mome
         data.matrix.check_finite()  # names the row by its place in the whole of X
         raise
     return groups
+
+
+def distributed_moments_by_label(
+    X: Any, vectors: dict[str, Any], label: Callable[[Chunk], Indices], n_labels: int
+) -> list[Moments]:
+    """The same for a Dask X, whose rows are labelled chunk by chunk. See `reduce_rows`."""
+    return reduce_rows(partial(_of_chunk, label, n_labels), X, vectors)
+
+
+def _of_chunk(
+    label: Callable[[Chunk], Indices], n_labels: int, data: Dataset, chunk: Chunk
+) -> list[Moments]:
+    return moments_by_label(data, label(chunk), n_labels)

@@ -6,13 +6,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._data.arrays import is_distributed
+from sparsepen._data.chunks import Chunk
 from sparsepen._data.covariance import check_covariance
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.encoding import Encoding
+from sparsepen._data.frames import check_not_encoded
+from sparsepen._data.lazy import is_distributed
 from sparsepen._data.matrices.statistics import Profile
 from sparsepen._data.names import locate
 from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
+from sparsepen._data.reduction import reduce_rows
 from sparsepen._utils.scalars import check_count, check_number
 from sparsepen._utils.typing import Floats, Names
 
@@ -127,8 +130,8 @@ class Moments:
         Parameters
         ----------
         X, y, sample_weight, offset
-            As for `fit_path`. A chunk may be empty or have no weight. The weights of different
-            chunks are on one scale.
+            As for `fit_path`, without categorical or text columns. A chunk may be empty or have
+            no weight. The weights of different chunks are on one scale.
 
         Returns
         -------
@@ -136,13 +139,14 @@ class Moments:
             This object.
         """
         if is_distributed(X):
-            from sparsepen._data.reduction import reduce_rows
-
-            (chunk,) = reduce_rows(X, y, sample_weight, offset)
+            vectors = {"y": y, "sample_weight": sample_weight, "offset": offset}
+            (chunk,) = reduce_rows(_of_chunk, X, vectors)
         elif getattr(X, "shape", (1,))[:1] == (0,) and len(y) == 0:
             return self
         else:
-            chunk = Moments._of(Dataset.check(X, y, sample_weight, offset))
+            data = Dataset.check(X, y, sample_weight, offset)
+            check_not_encoded(data.encoding, "Moments")  # each chunk would have its own levels
+            chunk = Moments._of(data)
         vars(self).update(vars(self.merge(chunk)))
         return self
 
@@ -263,3 +267,7 @@ class Moments:
     def _profile(self) -> Profile:
         variance, cross = self._covariance.diagonal(), self._covariance[-1]
         return Profile(self._origin[:-1], self._remainder[:-1], variance[:-1], cross[:-1])
+
+
+def _of_chunk(data: Dataset, _: Chunk) -> list[Moments]:
+    return [Moments._of(data)]

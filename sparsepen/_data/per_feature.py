@@ -124,8 +124,9 @@ def check_penalty_factor(values: Any, data: HasFeatures) -> Floats:
 
 def check_bounds(bounds: Any, data: HasFeatures) -> tuple[Floats, Floats]:
     """Check `(lower, upper)`, in which None means no bound."""
+    sides: Any = None if isinstance(bounds, Mapping) else bounds  # its keys might unpack as a pair
     try:
-        lower, upper = () if isinstance(bounds, Mapping) else bounds
+        lower, upper = sides
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}") from None
     lower = per_feature(-np.inf if lower is None else lower, "bounds[0]", data, -np.inf)

@@ -2,8 +2,9 @@
 
 from typing import Any, ClassVar, Protocol, TypeAlias
 
-from sparsepen._data.arrays import is_distributed
+from sparsepen._data.chunks import known_shape
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.lazy import is_distributed
 from sparsepen._data.moments import Moments
 from sparsepen._utils.typing import Floats
 
@@ -47,8 +48,6 @@ def require_rows(data: Data) -> Data:
 
 def is_reducible(X: Any, family: Family) -> bool:
     """Whether a Dask collection is tall enough to be replaced by its moments."""
-    from sparsepen._data.matrices.distributed import known_shape
-
     if not family.is_quadratic:
         raise ValueError(
             f"a Dask X supports only family='gaussian', got {family.name!r}; compute X first"

@@ -3,13 +3,28 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sparsepen._data.arrays import RowError, describe_nonfinite, real_values
+from sparsepen._data.arrays import (
+    RowError,
+    column_names,
+    describe_nonfinite,
+    is_missing,
+    plain_array,
+    real_values,
+    row_index,
+)
+from sparsepen._data.frames import read_numbers
+from sparsepen._data.lazy import computed
 from sparsepen._utils.typing import Floats
+from sparsepen._utils.warnings import warn
 
 
 def as_vector(values: Any, name: str) -> Floats:
     """Copy a number, a vector or one column."""
+    values = computed(values, name)
+    if (names := column_names(values, name)) is not None:
+        values = read_numbers(values, names, name)
     array = real_values(values.toarray() if hasattr(values, "toarray") else values, name)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -18,8 +33,9 @@ def as_vector(values: Any, name: str) -> Floats:
     return np.array(array, dtype=np.float64, order="C")
 
 
-def per_row(values: Any, name: str, n_rows: int) -> Floats:
-    """Copy a vector of finite numbers that has one entry for each row of X."""
+def per_row(values: Any, name: str, n_rows: int, index: Any = None) -> Floats:
+    """Copy a vector of finite numbers that has one entry for each row of X, labelled by `index`."""
+    values = computed(values, name)
     vector = as_vector(values, name)
     if vector.ndim == 0:
         raise ValueError(f"{name} must have one value for each of X's {n_rows} rows, got a scalar")
@@ -28,13 +44,44 @@ def per_row(values: Any, name: str, n_rows: int) -> Floats:
     if not np.isfinite(vector).all():
         row = int(np.argmin(np.isfinite(vector)))
         raise RowError(f"{name} contains {describe_nonfinite(vector[row])}", row)
+    warn_if_reordered(values, name, index)
     return vector
 
 
-def row_weights(values: Any, n_rows: int) -> Floats:
+def row_labels(values: Any, name: str, index: Any = None) -> NDArray[Any]:
+    """An array of labels of any type, such as groups or classes, of which none is missing."""
+    values = computed(values, name)
+    labels = plain_array(values, name)
+    if labels.dtype.kind in "US" and isinstance(values, list | tuple):
+        items = np.array(values, dtype=object)  # NumPy would have made "nan" of a NaN among text
+    else:
+        items = labels
+    missing = np.vectorize(is_missing, "?")(items) if items.dtype == object else items != items
+    if missing.any():
+        raise RowError(
+            f"{name} contains a missing value", np.argwhere(np.atleast_1d(missing))[0, 0]
+        )
+    warn_if_reordered(values, name, index)
+    return labels
+
+
+def warn_if_reordered(values: Any, name: str, index: Any) -> None:
+    """Warn if a pandas vector has X's row labels in another order."""
+    own = row_index(values)
+    if index is None or own is None or len(own) != len(index) or own.equals(index):
+        return
+    if own.nlevels == index.nlevels and own.isin(index).all() and index.isin(own).all():
+        warn(
+            f"{name} has X's index in another order, but rows are paired by position. Pass "
+            f"{name}.loc[X.index] to pair them by label, or {name}.to_numpy() to keep this order.",
+            UserWarning,
+        )
+
+
+def row_weights(values: Any, n_rows: int, index: Any = None) -> Floats:
     """Check `sample_weight`. The caller decides whether all of them may be 0."""
     values = np.full(n_rows, values) if np.isscalar(values) else values
-    weights = per_row(values, "sample_weight", n_rows)
+    weights = per_row(values, "sample_weight", n_rows, index)
     if (weights < 0).any():
         row = int(np.argmax(weights < 0))
         raise RowError(f"sample_weight must not be negative, got {weights[row]:g}", row)

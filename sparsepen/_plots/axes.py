@@ -30,6 +30,15 @@ def panels(ax: Any, count: int = 1) -> "list[Axes]":
     return [given[0].inset_axes(((k + 0.1) / count, 0, 0.85 / count, 1)) for k in range(count)]
 
 
+def name_lines(axes: "Axes", lines: list[Any], names: list[str], **style: Any) -> None:
+    """Add a legend of users' names, which matplotlib must neither hide nor typeset."""
+    if lines:
+        # Some versions drop a label that starts with an underscore, so the names are set later.
+        legend = axes.legend(lines, ["name"] * len(lines), **style)
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set(text=name.replace("$", r"\$"), usetex=False)
+
+
 def falling_lambda_axis(axes: "Axes", lambdas: Floats) -> None:
     """Put lambda on a log scale, with the sparsest model at the left."""
     positive = lambdas[lambdas > 0]

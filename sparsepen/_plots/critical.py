@@ -27,8 +27,7 @@ def plot_critical_path(curve: CriticalPath, ax: Any) -> "list[Axes]":
     left, right = axes = panels(ax, 2)
     kinds, c = _arc_kinds(curve), curve.c
     coefficients = traces(curve)
-    for _, colour, label in coefficients:
-        left.plot([], [], color=colour, label=label)
+    keys = [left.plot([], [], color=colour, label=name)[0] for _, colour, name in coefficients]
     for kind in np.unique(kinds):
         (name, style), arcs = STYLES[kind], kinds == kind
         right.plot(*_runs(arcs, c, curve.lambdas), color=COLOURS[kind], label=name, **style)
@@ -42,7 +41,7 @@ def plot_critical_path(curve: CriticalPath, ax: Any) -> "list[Axes]":
         if len(rows):
             look: dict[str, Any] = {"color": "0.1", "markersize": size, "markerfacecolor": fill}
             right.plot(c[rows], curve.lambdas[rows], marker, label=name, **look)
-    name_traces(left)
+    name_traces(left, keys, [name for _, _, name in coefficients])
     left.set_xlabel("c")
     right.set(xlabel="c", ylabel=r"$\lambda$")
     right.legend(fontsize="small")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._plots.axes import falling_lambda_axis, panels
+from sparsepen._plots.axes import falling_lambda_axis, name_lines, panels
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_count
 
@@ -31,16 +31,16 @@ def plot_path(path: Path, ax: Any, n_labels: int) -> "Axes":
         axes.plot(lambdas, effects[:, j], label=label, marker=marker)[0]
         for j, label in zip(named, labels, strict=True)
     ]
-    if lines:
-        # In the order of their right-hand ends, so that the eye can match them.
-        shown = np.argsort(-effects[-1, named])
-        axes.legend(
-            [lines[k] for k in shown],
-            [labels[k].replace("$", r"\$") for k in shown],
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            frameon=False,
-        )
+    # In the order of their right-hand ends, so that the eye can match them.
+    shown = np.argsort(-effects[-1, named])
+    name_lines(
+        axes,
+        [lines[k] for k in shown],
+        [labels[k] for k in shown],
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+    )
     falling_lambda_axis(axes, lambdas)
     axes.set(ylabel="standardised coefficient", title=repr(path.penalty))
     return axes

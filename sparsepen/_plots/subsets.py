@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._plots.axes import panels
+from sparsepen._plots.axes import name_lines, panels
 from sparsepen._results.sequence import ModelSequence
 from sparsepen._results.subsets import Subsets
 from sparsepen._utils.typing import Floats
@@ -19,9 +19,11 @@ def plot_subsets(subsets: Subsets, ax: Any) -> "list[Axes]":
     """See `Subsets.plot`."""
     left, right = axes = panels(ax, 2)
     sizes = np.arange(len(subsets))
-    for values, colour, label in traces(subsets):
-        left.plot(sizes, values, ".-", color=colour, label=label)
-    name_traces(left)
+    coefficients = traces(subsets)
+    lines = [
+        left.plot(sizes, y, ".-", color=colour, label=name)[0] for y, colour, name in coefficients
+    ]
+    name_traces(left, lines, [name for _, _, name in coefficients])
     right.plot(sizes, subsets.loss / (subsets.loss[0] or 1), "o-", color="0.2", markersize=4)
     right.set(ylabel="RSS / RSS without features", ylim=(0, 1.05))
     for panel in axes:
@@ -39,8 +41,9 @@ def traces(models: ModelSequence) -> list[tuple[Floats, str, str | None]]:
     return [*((block[:, j], "0.75", None) for j in order[MAX_NAMED:]), *named]
 
 
-def name_traces(panel: "Axes") -> None:
-    """Label a panel of coefficients."""
+def name_traces(panel: "Axes", lines: list[Any], names: list[str | None]) -> None:
+    """Label a panel of coefficients, and those of its lines that have names."""
     panel.set_ylabel("coefficient")
-    if panel.get_legend_handles_labels()[0]:
-        panel.legend(fontsize="small", ncols=2, handlelength=1.2, columnspacing=1)
+    named = [line for line, name in zip(lines, names, strict=True) if name is not None]
+    style = {"fontsize": "small", "ncols": 2, "handlelength": 1.2, "columnspacing": 1}
+    name_lines(panel, named, [name for name in names if name is not None], **style)

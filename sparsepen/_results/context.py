@@ -7,9 +7,8 @@ import numpy as np
 
 from sparsepen._data.design import Design
 from sparsepen._data.encoding import Encoding
-from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._data.names import locate
-from sparsepen._data.vectors import per_row
+from sparsepen._data.new_rows import combine_columns
 from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
 from sparsepen._utils.typing import Floats, Indices, Names
@@ -82,12 +81,7 @@ class Context:
         self, X: Any, features: Indices, coef: Floats, intercept: Floats, offset: Any
     ) -> Floats:
         """Apply the columns of `coef`, which has a row for each of `features`."""
-        matrix = as_matrix(X)
-        positions = self.locate(matrix.names, matrix.shape[1])[features]
-        matrix.check_finite()
-        order = np.argsort(positions)
-        eta = matrix.times(positions[order], coef[order]) + intercept
-        return eta if offset is None else eta + per_row(offset, "offset", len(eta))[:, None]
+        return combine_columns(X, self, features, coef, offset) + intercept
 
     def locate(self, names: Names | None, n_columns: int) -> Indices:
         """Find each fitted feature among the columns of new data, by name if both have names."""

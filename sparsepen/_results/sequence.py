@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,21 @@ from sparsepen._utils.typing import Floats, Indices, Names
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+def check_position(index: Any, count: int, items: str) -> int:
+    """The position that an index stands for, which may count from the end."""
+    try:
+        k = operator.index(index)
+    except TypeError:
+        hint = ". For the model at a given lambda, use sparsepen.fit" * isinstance(index, Real)
+        raise TypeError(
+            f"{items} are indexed by one integer position, from 0 to {count - 1}, "
+            f"got {index!r:.40}{hint}"
+        ) from None
+    if not -count <= k < count:
+        raise IndexError(f"index {k} is out of range for {count} {items}")
+    return k % count
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -120,10 +136,7 @@ class ModelSequence(ABC):
         return len(self.intercept)
 
     def __getitem__(self, index: int) -> Fit:
-        k = operator.index(index)
-        if not -len(self) <= k < len(self):
-            raise IndexError(f"index {k} is out of range for {len(self)} models")
-        k %= len(self)
+        k = check_position(index, len(self), "models")
         return Fit(
             coef=self._rows.take(np.array([k])).dense(self._context.n_features)[0],
             intercept=float(self.intercept[k]),

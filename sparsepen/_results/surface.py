@@ -9,6 +9,7 @@ import numpy as np
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
+from sparsepen._results.sequence import check_position
 from sparsepen._utils.typing import Floats, Mask
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ class Surface:
         return len(self._paths)
 
     def __getitem__(self, k: int) -> Path:
-        return self._paths[k]
+        return self._paths[k if isinstance(k, slice) else check_position(k, len(self), "paths")]
 
     def __iter__(self) -> Iterator[Path]:
         return iter(self._paths)

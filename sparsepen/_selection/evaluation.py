@@ -55,6 +55,9 @@ class FoldTask:
 
     def _score(self, path: Path, test: Data) -> tuple[Floats, Floats]:
         features, coef = path._rows.compact()
+        if (encoding := path._context.encoding) is not None:
+            features, filled = encoding.with_unseen_levels(features, coef.T)
+            coef = filled.T
         if isinstance(test, Moments):
             return _squared_error(test, features, coef, path.intercept), np.full(len(path), np.nan)
         rows = np.flatnonzero(test.sample_weight)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.vectors import row_labels
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices
 
@@ -107,7 +108,7 @@ def make_folds(
 ) -> Folds:
     """Turn `cv` into folds. `data` is None if the rows are on other machines."""
     if groups is not None:
-        groups = np.asarray(groups)
+        groups = row_labels(groups, "groups", None if data is None else data.matrix.index)
         if groups.shape != (n_rows,):
             raise ValueError(f"groups has shape {groups.shape}, but X has {n_rows} rows")
     y = None if data is None else data.y
@@ -146,8 +147,6 @@ def _deal_rows(count: int, seed: int, n_rows: int, classes: Floats | None) -> In
 
 def _deal_groups(count: int, seed: int, groups: NDArray[Any], classes: Floats | None) -> Indices:
     """Give each group, largest first, to the fold that has least of what it holds."""
-    if (groups != groups).any() or (groups.dtype == object and None in groups):
-        raise ValueError("groups contains a missing value")
     names, group_of_row = np.unique(groups, return_inverse=True)
     if count > len(names):
         raise ValueError(f"cv={count} needs at least {count} groups, got {len(names)}")

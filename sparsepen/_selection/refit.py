@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsepen._data.new_rows import encode_for_refit
 from sparsepen._data.reading import read_data
 from sparsepen._penalties.piecewise import L1
 from sparsepen._results.fit import Fit
@@ -19,6 +20,7 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     if unknown:
         raise TypeError(f"refit() has no option {min(unknown)!r}")
     context = fit._context
+    X = encode_for_refit(X, context, fit.support)
     data = read_data(
         X, y, given.pop("sample_weight", None), given.pop("offset", None), context.family
     )
@@ -32,7 +34,8 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
         fit_intercept=context.fit_intercept,
         **given,
     )
-    (path,) = PathProblem(data, (L1(),), options).solve()
+    problem = PathProblem(data, (L1(),), options)
+    (path,) = problem.solve()
     warn_unless_converged([path], options)
 
     # The result keeps the first fit's order of columns, whatever the order of the new X.
@@ -41,4 +44,7 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     new = replace(
         new, feature_names=fit.feature_names, spread=new.spread[positions], penalty_factor=None
     )
+    if context.encoding is not None:
+        means = problem.design.profile.mean[positions]
+        new = replace(new, encoding=context.encoding.trained(means))
     return replace(path[0], coef=path.coef[0, positions], penalty=None, _context=new)

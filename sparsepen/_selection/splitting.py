@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import is_distributed
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import prefers_gram
-from sparsepen._data.grouped import moments_by_label
+from sparsepen._data.grouped import distributed_moments_by_label, moments_by_label
+from sparsepen._data.lazy import is_distributed
 from sparsepen._data.moments import Moments
 from sparsepen._data.reading import (
     Data,
@@ -19,7 +19,8 @@ from sparsepen._data.reading import (
     read_data,
     require_rows,
 )
-from sparsepen._selection.folds import Dealer, Folds, is_count, make_folds
+from sparsepen._selection.distributed_folds import label_chunks
+from sparsepen._selection.folds import Folds, is_count, make_folds
 from sparsepen._selection.scoring import Scorer
 from sparsepen._utils.typing import Floats
 
@@ -147,24 +148,17 @@ def _split_moments(parts: list[Moments], cv: Any, groups: Any, scorer: Scorer) -
 def _split_distributed(
     X: Any, y: Any, sample_weight: Any, offset: Any, cv: Any, groups: Any, seed: int, scorer: Scorer
 ) -> Split:
-    from sparsepen._data.matrices.distributed import known_shape, own_lengths
-    from sparsepen._data.reduction import reduce_rows
-
     _require_mse(scorer, "a tall Dask X")
-    labels: Any
-    if is_count(cv) and groups is None:
-        folds, labels = Folds.partition(None, cv), Dealer(cv, seed, known_shape(X)[0])
-    else:
-        n = sum(own_lengths(X))
-        folds = make_folds(cv, groups, seed, n, None, False, np.empty((n, 0)))
-        labels = folds.labels
+    labelling = label_chunks(X, cv, groups, seed)
+    folds = labelling.folds
     n_labels = folds.n_labels
     if n_labels > MAX_LABELS:
         raise ValueError(
             f"these folds cut a Dask X into {n_labels} kinds of row, and at most {MAX_LABELS} are "
             "supported; use fewer folds, or ones that do not overlap"
         )
-    by_label = reduce_rows(X, y, sample_weight, offset, labels, n_labels)
+    vectors = {"y": y, "sample_weight": sample_weight, "offset": offset} | labelling.vectors
+    by_label = distributed_moments_by_label(X, vectors, labelling.label, n_labels)
     return Split(require_rows(Moments().merge(*by_label)), folds, None, by_label)
 
 

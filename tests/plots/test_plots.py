@@ -61,3 +61,11 @@ def test_a_threshold_map_is_broken_where_it_jumps(penalty):
     z, b = right.lines[-1].get_data()
     assert np.isnan(b).any() != penalty.is_continuous(0.2)
     assert_array_equal(b, penalty.prox(z, 0.2))
+
+
+@pytest.mark.parametrize("search", [sp.fit_path, sp.omp, lambda X, y: sp.critical_path(X, y, 0.5)])
+def test_names_are_shown_as_they_are(search):
+    X, y = regression(50, 3)
+    axes = np.ravel(search(pd.DataFrame(X, columns=["_id", "US$ 5 to US$ 10", ""]), y).plot())[0]
+    shown = {text.get_text() for text in axes.get_legend().texts}
+    assert shown == {"_id", r"US\$ 5 to US\$ 10", ""}

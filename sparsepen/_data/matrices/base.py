@@ -1,11 +1,11 @@
 """What a design asks of X, whatever its storage."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import RowError, describe_column, describe_nonfinite
+from sparsepen._data.arrays import describe_column, refuse_value
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.quantised import QuantisedCopy
@@ -94,10 +94,3 @@ class Matrix(ABC):
         width = max(int(2**20 / max(self.entries_per_column, 1)), 16)
         blocks = (features[part] for part in spans(len(features), width))
         return np.hstack([self.columns(b, scaling[b]).correlate(vectors) for b in blocks])
-
-
-def refuse_value(row: int, column: int, value: float, names: Names | None) -> NoReturn:
-    """Raise the error for a NaN or an infinity in X."""
-    raise RowError(
-        f"X contains {describe_nonfinite(value)}", row, f", {describe_column(column, names)}"
-    )

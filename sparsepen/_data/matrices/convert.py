@@ -1,42 +1,50 @@
-"""The one entry threshold through which X enters."""
+"""The one way by which X becomes a matrix."""
 
 import sys
 from typing import Any
 
-from sparsepen._data.arrays import (
-    check_shape,
-    column_names,
-    frame_values,
-    is_distributed,
-    real_values,
-)
+from sparsepen._data.arrays import check_shape, column_names, real_values, row_index
+from sparsepen._data.encoding import Encoding
+from sparsepen._data.frames import read_frame, read_numbers
+from sparsepen._data.lazy import is_distributed
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.dense import DenseMatrix
+from sparsepen._data.matrices.distributed import DistributedMatrix
 
 
-def as_matrix(X: Any) -> Matrix:
-    """Wrap X, checking its type and shape. Arrays are not copied."""
+def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
+    """Wrap X, checking its type and shape. Arrays are not copied.
+
+    A frame's factors are encoded by the levels that they have here, or refused if not `encode`.
+    Rows for a fitted model need that model's encoding: see `new_rows`.
+    """
     if isinstance(X, Matrix):
         return X
     if is_distributed(X):
-        from sparsepen._data.matrices.distributed import DistributedMatrix
-
         return DistributedMatrix(X)
     names = column_names(X)
-    if names is not None:
-        X = X.sparse.to_coo() if _is_sparse_frame(X) else frame_values(X, names)
+    if names is None:
+        return _wrap(X)
+    values, encoding = read_frame(X, names) if encode else (read_numbers(X, names), None)
+    return frame_matrix(X, values, encoding)
+
+
+def frame_matrix(frame: Any, values: Any, encoding: Encoding | None) -> Matrix:
+    """Wrap the values that were read from a frame, with its labels."""
+    matrix = _wrap(values)
+    matrix.names = column_names(frame) if encoding is None else encoding.feature_names
+    matrix.encoding, matrix.index = encoding, row_index(frame)
+    return matrix
+
+
+def _wrap(X: Any) -> Matrix:
     # Importing scipy.sparse is slow, and nobody can hold a sparse matrix without it.
     sparse = sys.modules.get("scipy.sparse")
     if sparse and sparse.issparse(X):
         from sparsepen._data.matrices.sparse import SparseMatrix
 
         check_shape(X.shape)
-        return SparseMatrix(X, names)
+        return SparseMatrix(X)
     array = real_values(X, "X")
     check_shape(array.shape)
-    return DenseMatrix(array, names)
-
-
-def _is_sparse_frame(frame: Any) -> bool:
-    dtypes = set(frame.dtypes) if hasattr(frame, "iloc") else ()
-    return bool(dtypes) and all(getattr(dtype, "fill_value", None) == 0 for dtype in dtypes)
+    return DenseMatrix(array)

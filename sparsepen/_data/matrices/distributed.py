@@ -1,13 +1,15 @@
 """A wide Dask X. It stays on the workers, which treat each block as a dense matrix."""
 
 from collections.abc import Callable
-from copy import copy
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from sparsepen._data.arrays import check_shape, column_names, real_values
+from sparsepen._data.chunks import as_array, known_shape
+from sparsepen._data.frames import check_no_factors
+from sparsepen._data.lazy import refuse_unordered, shuffles
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.dense import DenseMatrix, dense_precision
@@ -16,38 +18,18 @@ from sparsepen._utils.extras import require
 from sparsepen._utils.typing import Floats, Indices, Singles
 
 
-def known_shape(X: Any) -> tuple[int | None, int]:
-    """The shape, with None for a number of rows that only a pass could tell."""
-    if hasattr(type(X), "columns"):
-        check_shape((1, len(X.columns)))
-        return None, len(X.columns)
-    check_shape(X.shape if hasattr(X, "chunks") else (0,))
-    if np.isnan(X.shape[1]):
-        raise ValueError("X's number of columns is unknown; call X.compute_chunk_sizes() first")
-    return None if np.isnan(X.shape[0]) else X.shape[0], X.shape[1]
-
-
-def own_lengths(collection: Any) -> tuple[int, ...]:
-    """The number of rows in each chunk, at the cost of a pass if they are unknown."""
-    if not hasattr(collection, "chunks"):
-        return tuple(collection.map_partitions(len).compute())
-    return as_array(collection).chunks[0]
-
-
-def as_array(collection: Any) -> Any:
-    """A Dask array with known chunk sizes, leaving the caller's object as it was."""
-    if not hasattr(collection, "chunks"):
-        return collection.to_dask_array(lengths=own_lengths(collection))
-    return copy(collection).compute_chunk_sizes() if np.isnan(collection.size) else collection
-
-
 class DistributedMatrix(Matrix):
     """Any chunking of a dense Dask array or data frame, on the active scheduler."""
 
     def __init__(self, X: Any) -> None:
         self.dask = require("dask", "A Dask X")
         known_shape(X)
-        self.names, self.array = column_names(X), as_array(X)
+        if shuffles(X):
+            refuse_unordered("X", "it cannot be read in the several passes that a wide fit takes")
+        self.names = column_names(X)
+        if self.names is not None:
+            check_no_factors(X._meta, self.names, "a Dask frame")
+        self.array = as_array(X)
         self.shape = self.array.shape
         check_shape(self.shape)
         if not isinstance(self.array._meta, np.ndarray):

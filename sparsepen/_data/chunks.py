@@ -1,0 +1,170 @@
+"""Cutting a Dask X, and the vectors that go with its rows, into chunks that match.
+
+Left to itself, Dask optimises each collection apart. It would then compute their common ancestors
+twice, merge partitions differently for each, and shuffle each into another order. So frames are
+joined before they are simplified, their partitions are never merged, and arrays are not optimised.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepen._data.arrays import check_shape, column_names, real_values, row_index
+from sparsepen._data.frames import read_numbers
+from sparsepen._data.lazy import is_distributed, is_lazy_frame, refuse_unordered, shuffles
+from sparsepen._data.vectors import as_vector, warn_if_reordered
+from sparsepen._utils.extras import require
+
+
+class Chunk(NamedTuple):
+    """Some consecutive rows, in memory."""
+
+    number: int
+    start: int | None  # its first row, if that is known
+    X: Any
+    vectors: dict[str, Any]
+
+
+def known_shape(X: Any) -> tuple[int | None, int]:
+    """The shape, with None for a number of rows that only a pass could tell."""
+    if hasattr(type(X), "columns"):
+        check_shape((1, len(X.columns)))
+        return None, len(X.columns)
+    check_shape(X.shape if hasattr(X, "chunks") else (0,))
+    if np.isnan(X.shape[1]):
+        raise ValueError("X's number of columns is unknown; call X.compute_chunk_sizes() first")
+    return None if np.isnan(X.shape[0]) else X.shape[0], X.shape[1]
+
+
+def own_lengths(collection: Any) -> tuple[int, ...]:
+    """The number of rows in each chunk, at the cost of a pass if they are unknown."""
+    return (
+        _of_each_index(len, collection)
+        if is_lazy_frame(collection)
+        else as_array(collection).chunks[0]
+    )
+
+
+def as_array(collection: Any, name: str = "X") -> Any:
+    """A Dask array with known chunk sizes, leaving the caller's object as it was."""
+    if not is_lazy_frame(collection):
+        return copy(collection).compute_chunk_sizes() if np.isnan(collection.size) else collection
+    dask, da = require("dask", "A Dask X"), require("dask.array", "A Dask X")
+    width = (len(collection.columns),) if collection.ndim == 2 else ()
+    meta = np.empty((0,) * collection.ndim)
+    return da.concatenate(
+        [
+            da.from_delayed(dask.delayed(_dense_values)(block, name), (n, *width), meta=meta)
+            for block, n in zip(_blocks(collection), own_lengths(collection), strict=True)
+        ]
+    )
+
+
+def map_chunks(task: Callable[[Chunk], Any], X: Any, vectors: dict[str, Any]) -> list[Any]:
+    """Delay a task for each chunk of whole rows. A vector may be None or a scalar."""
+    dask = require("dask", "A Dask X")
+    n, _ = known_shape(X)
+    if not is_lazy_frame(X) and X.numblocks[1] > 1:
+        X = X.rechunk({1: -1} if n is None else {0: "auto", 1: -1})
+    constant = {name: v for name, v in vectors.items() if v is None or np.isscalar(v)}
+    alike = {name: v for name, v in vectors.items() if _is_cut_alike(v, X)}
+    others = {name: v for name, v in vectors.items() if name not in constant | alike}
+    order = shuffles(X)
+    for name, vector in (alike | others).items():
+        if shuffles(vector) != order or (order and name in others):
+            refuse_unordered("X" if order else name, f"{name} cannot be paired with X")
+
+    together = _together(X, *alike.values())
+    lengths = None if n is None and not others else _lengths(X, others)
+    starts = [None] * len(together) if lengths is None else np.cumsum([0, *lengths]).tolist()
+    cut = [_cut(vector, name, lengths or ()) for name, vector in others.items()]
+    run = _ChunkTask(task, [*alike, *others], constant)
+    return [
+        dask.delayed(run)(k, starts[k], blocks, *(pieces[k] for pieces in cut))
+        for k, blocks in enumerate(together)
+    ]
+
+
+class _ChunkTask:
+    """Gathers a chunk's pieces on a worker."""
+
+    def __init__(self, task: Callable[[Chunk], Any], names: list[str], constant: Any) -> None:
+        self.task, self.names, self.constant = task, names, constant
+
+    def __call__(self, number: int, start: int | None, blocks: Any, *pieces: Any) -> Any:
+        X, *alike = blocks
+        vectors = dict(zip(self.names, [*alike, *pieces], strict=True))
+        return self.task(Chunk(number, start, X, self.constant | vectors))
+
+
+def _is_cut_alike(vector: Any, X: Any) -> bool:
+    """Whether a vector is partitioned as X is. Each task checks lengths that are unknown."""
+    if not is_distributed(vector) or is_lazy_frame(vector) != is_lazy_frame(X):
+        return False
+    if is_lazy_frame(X):
+        return vector.npartitions == X.npartitions and vector.divisions == X.divisions
+    same_rows = np.array_equal(vector.chunks[0], X.chunks[0], equal_nan=True)
+    return same_rows and vector.npartitions == X.npartitions
+
+
+def _together(X: Any, *vectors: Any) -> list[Any]:
+    """For each chunk, the blocks of X and of vectors that are cut alike."""
+    if is_lazy_frame(X):
+        joined = X.map_partitions(
+            _pack,
+            *vectors,
+            meta=(None, object),
+            align_dataframes=False,
+            enforce_metadata=False,
+            transform_divisions=False,
+        )
+        return _blocks(joined)
+    return list(zip(*map(_blocks, (X, *vectors)), strict=True))
+
+
+def _pack(*blocks: Any) -> tuple[Any, ...]:
+    return blocks
+
+
+def _blocks(collection: Any) -> list[Any]:
+    if not is_lazy_frame(collection):
+        return list(collection.to_delayed(optimize_graph=False).ravel())
+    # Simplifying reads only the columns in use, but it must not give each of them its own shuffle.
+    simple = collection.simplify()
+    is_safe = len(shuffles(simple)) <= len(shuffles(collection))
+    return (simple if is_safe else collection).to_delayed(optimize_graph=False)
+
+
+def _of_each_index(function: Callable[[Any], Any], frame: Any) -> tuple[Any, ...]:
+    dask = require("dask", "A Dask X")
+    narrow = frame[list(frame.columns[:1])] if frame.ndim == 2 else frame
+    return dask.compute(*(dask.delayed(function)(block.index) for block in _blocks(narrow)))
+
+
+def _lengths(X: Any, vectors: dict[str, Any]) -> tuple[int, ...]:
+    """`own_lengths`, whose pass also serves to compare X's index with those of pandas vectors."""
+    if not is_lazy_frame(X) or all(row_index(v) is None for v in vectors.values()):
+        return own_lengths(X)
+    indexes = [index for (index,) in _of_each_index(_pack, X)]
+    for name, vector in vectors.items():
+        warn_if_reordered(vector, name, indexes[0].append(indexes[1:]))
+    return tuple(map(len, indexes))
+
+
+def _cut(vector: Any, name: str, lengths: tuple[int, ...]) -> list[Any]:
+    da = require("dask.array", "A Dask X")
+    if is_distributed(vector):
+        vector = as_array(vector, name)
+    else:
+        vector = da.from_array(np.atleast_1d(as_vector(vector, name)), chunks=-1, name=False)
+    if len(vector) != sum(lengths):
+        raise ValueError(f"{name} has {len(vector)} values, but X has {sum(lengths)} rows")
+    return _blocks(vector.rechunk((lengths, *[-1] * (vector.ndim - 1))))
+
+
+def _dense_values(block: Any, name: str) -> Any:
+    names = column_names(block)
+    values = real_values(block, name) if names is None else read_numbers(block, names, name)
+    return values.toarray() if hasattr(values, "toarray") else values.astype(np.float64, copy=False)

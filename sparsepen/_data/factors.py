@@ -1,0 +1,105 @@
+"""Reading one categorical or text column of pandas, polars or Arrow."""
+
+import re
+import sys
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepen._data.arrays import RowError, is_categorical, is_missing, library_of
+from sparsepen._utils.typing import Indices
+
+# A number as a CSV file may hold it: with decimal commas, grouped digits, a currency or a percent.
+NUMBER = re.compile(r"\s*[-+\u2212]?[$€£]?\s?[.,]?\d+([.,'\s]\d+)*\.?([eE][-+]?\d+)?\s?[%$€£]?\s*")
+
+
+class Factor(NamedTuple):
+    """Each row's position among the levels, which are text so that libraries agree on them."""
+
+    codes: Indices
+    levels: tuple[str, ...]
+
+
+def is_text(column: Any) -> bool:
+    """Whether a column holds strings, perhaps among numbers."""
+    if not hasattr(column, "iloc"):
+        dtype = column.type if library_of(column) == "pyarrow" else getattr(column, "dtype", None)
+        return str(dtype).lower() in ("string", "large_string", "string_view")
+    if column.dtype.kind not in "OU":
+        return False
+    if column.dtype.type is str:
+        return True
+    kinds = set(map(type, column.dropna()))
+    return any(issubclass(k, str) for k in kinds) and all(issubclass(k, str | Real) for k in kinds)
+
+
+def read_factor(column: Any, name: str) -> Factor:
+    """Read a column of any type as a factor. Declared levels keep their order, used or not."""
+    codes, values = _codes(column)
+    labels = [None if is_missing(value) else _label(value) for value in values]
+    levels = list(dict.fromkeys(label for label in labels if label is not None))
+    if not is_categorical(column):
+        levels.sort()
+    position = {level: k for k, level in enumerate(levels)}
+    codes = np.array([-1 if x is None else position[x] for x in [*labels, None]], np.intp)[codes]
+    if (codes < 0).any():
+        advice = "; fill it, perhaps with a level of its own"
+        raise RowError(f"{name} has a missing value", int(codes.argmin()), advice)
+    return Factor(codes, tuple(levels))
+
+
+def read_text(column: Any, name: str) -> Factor:
+    """Read text as a factor, unless it looks like numbers or identifiers."""
+    codes, levels = factor = read_factor(column, name)
+    numeric = np.array([NUMBER.fullmatch(level) is not None for level in levels], dtype=bool)
+    by_row = numeric[codes]
+    # Counting levels as well as rows catches a column in which most rows say "n/a".
+    if 2 * by_row.sum() > len(codes) or 2 * numeric.sum() > len(levels):
+        row = int(by_row.argmin())
+        raise TypeError(
+            f"{name} holds text that is mostly numbers, such as {levels[codes[by_row][0]]!r}"
+            + ("" if by_row[row] else f", but has {levels[codes[row]]!r:.40} at row {row}")
+            + ". Convert it to numbers, or to a categorical type if they are codes."
+        )
+    if len(levels) == len(codes) > 1:
+        raise TypeError(
+            f"{name} holds text that is different in every row, such as {levels[codes[0]]!r:.40}, "
+            "so it cannot predict other rows. Drop it."
+        )
+    return factor
+
+
+def _label(value: Any) -> str:
+    """1 and 1.0 are one level, since a missing value elsewhere turns integers into floats."""
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value) if is_whole else value)
+
+
+def _codes(column: Any) -> tuple[Any, list[Any]]:
+    """Each row's position in a list of values, or -1 where it is missing."""
+    if hasattr(column, "iloc"):
+        if hasattr(column.dtype, "pyarrow_dtype"):
+            return _arrow_codes(column.array.__arrow_array__())
+        if is_categorical(column):
+            return column.cat.codes.to_numpy(), list(column.cat.categories)
+        codes, values = column.factorize()
+        return codes, list(values)
+    if library_of(column) == "pyarrow":
+        return _arrow_codes(column)
+    polars = sys.modules["polars"]
+    if column.dtype == polars.Enum:
+        codes, values = column.to_physical().cast(polars.Int64), column.dtype.categories
+    else:
+        # A Categorical's own levels are shared with unrelated columns.
+        column = column.cast(polars.String) if is_categorical(column) else column
+        codes = column.rank("dense").cast(polars.Int64) - 1
+        values = column.drop_nulls().unique().sort()
+    return codes.fill_null(-1).to_numpy(), values.to_list()
+
+
+def _arrow_codes(column: Any) -> tuple[Any, list[Any]]:
+    column = column if is_categorical(column) else column.dictionary_encode()
+    if hasattr(column, "chunks"):
+        column = column.unify_dictionaries().combine_chunks()
+    return column.indices.cast("int64").fill_null(-1).to_numpy(), column.dictionary.to_pylist()

@@ -1,0 +1,63 @@
+"""Recognising Dask collections, and those whose rows have no fixed order."""
+
+import re
+from typing import Any, NoReturn
+
+# The tasks of a frame's shuffle, as they are named in the graph of an array that was made from it.
+SHUFFLE_TASK = re.compile(r"(disk|task|simple|p2p)shuffle|shuffle-transfer|hash-?join")
+
+
+def is_distributed(value: object) -> bool:
+    """Whether this is a Dask array, data frame or series."""
+    return hasattr(type(value), "__dask_graph__") and hasattr(value, "to_delayed")
+
+
+def is_lazy_frame(value: object) -> bool:
+    """Whether this is a Dask data frame or series."""
+    return is_distributed(value) and not hasattr(type(value), "chunks")
+
+
+def shuffles(value: Any) -> set[str]:
+    """The names of the shuffles that the rows pass through, as in a merge or `set_index`.
+
+    Each computation of a shuffle may give the rows in another order.
+    """
+    if not is_distributed(value):
+        return set()
+    if is_lazy_frame(value):
+        return _expression_shuffles(value.expr.lower_completely())
+    names = {key[0] if isinstance(key, tuple) else key for key in value.__dask_graph__()}
+    return {name for name in map(str, names) if SHUFFLE_TASK.match(name)}
+
+
+def _expression_shuffles(root: Any) -> set[str]:
+    found, seen, stack = set(), set(), [root]
+    while stack:
+        node = stack.pop()
+        if node._name in seen:
+            continue
+        seen.add(node._name)
+        if re.search("Shuffle|P2P", type(node).__name__):
+            found.add(node._name)
+        # What is broadcast to every partition, such as a mean, does not order the rows.
+        inputs = node.dependencies()
+        stack += [x for x in inputs if x.npartitions > 1] or inputs
+    return found
+
+
+def refuse_unordered(name: str, consequence: str) -> NoReturn:
+    """Raise the error for rows that would have to keep their order between computations."""
+    raise ValueError(
+        f"{name} comes from a Dask shuffle, as in merge, set_index or sort_values, whose row order "
+        f"differs between computations, so {consequence}. Call persist() on the frame first, and "
+        "take X and everything that goes with its rows from the result."
+    )
+
+
+def computed(values: Any, name: str) -> Any:
+    """Bring a Dask vector into memory, if its rows can be paired with others by position."""
+    if not is_distributed(values):
+        return values
+    if shuffles(values):
+        refuse_unordered(name, "it cannot be paired with X")
+    return values.compute()

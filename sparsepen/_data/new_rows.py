@@ -1,0 +1,148 @@
+"""Reading rows for a fitted model: its columns by name, and its factors by their old levels."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparsepen._data.arrays import RowError, column_names
+from sparsepen._data.chunks import Chunk, map_chunks
+from sparsepen._data.encoding import Encoding
+from sparsepen._data.frames import Unseen, read_encoded
+from sparsepen._data.lazy import is_distributed, is_lazy_frame, shuffles
+from sparsepen._data.matrices.base import Matrix
+from sparsepen._data.matrices.convert import as_matrix, frame_matrix
+from sparsepen._data.names import locate
+from sparsepen._data.per_feature import HasFeatures, PlainFeatures
+from sparsepen._data.vectors import per_row
+from sparsepen._utils.extras import require
+from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.warnings import warn
+
+UnseenLevels = dict[str, list[str]]  # by the name of their column
+
+
+def combine_columns(
+    X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
+) -> Floats:
+    """``X[:, features] @ coef`` plus any offset, where `features` are counted as in the fit."""
+    fitted = PlainFeatures(fitted.n_features, fitted.feature_names, fitted.encoding)
+    combine = _combine_chunks if _goes_by_chunks(X) else _combine
+    eta, unseen = combine(X, fitted, features, coef, offset)
+    _warn_of(unseen)
+    return eta
+
+
+def encode_for_refit(X: Any, fitted: HasFeatures, features: Indices) -> Any:
+    """Encode a frame as the fit's was. An unseen level is the old mixture of `features`' levels."""
+    encoding = None if is_distributed(X) else _encoding_for(X, fitted)
+    if encoding is None:
+        return X
+    values, unseen = read_encoded(X, encoding)
+    if unseen:
+        from scipy.sparse import coo_array
+
+        used = _locate(encoding.feature_names, fitted.n_features, fitted)[features]
+        for column, rows, _ in unseen:
+            levels = used[encoding.sources[used] == column]
+            shares = np.tile(np.array(encoding.shares)[levels], len(rows))
+            places = rows.repeat(len(levels)), np.tile(levels, len(rows))
+            values = values + coo_array((shares, places), shape=values.shape)
+        _warn_of(_by_name(unseen, encoding))
+    return frame_matrix(X, values, encoding)
+
+
+def _encoding_for(X: Any, fitted: HasFeatures) -> Encoding | None:
+    """The fit's encoding in X's order of columns, or None if X holds the features themselves."""
+    encoding, names = fitted.encoding, column_names(X)
+    if encoding is None or names is None or sorted(names) == sorted(encoding.feature_names):
+        return None
+    known = np.array(encoding.columns, dtype=object)
+    return encoding.reordered(locate(names, len(names), known, len(known), "the fit").argsort())
+
+
+def _locate(names: Any, count: int, fitted: HasFeatures) -> Indices:
+    if fitted.encoding is not None and count != fitted.n_features:
+        raise ValueError(
+            f"the fit has factors, so X must be a frame with its {len(fitted.encoding.columns)} "
+            f"columns, or hold all {fitted.n_features} encoded ones; got {count} columns"
+        )
+    return locate(names, count, fitted.feature_names, fitted.n_features, "the fit")
+
+
+def _read(X: Any, fitted: HasFeatures) -> tuple[Matrix, list[Unseen]]:
+    encoding = _encoding_for(X, fitted)
+    if encoding is None:
+        return as_matrix(X, encode=False), []
+    values, unseen = read_encoded(X, encoding)
+    return frame_matrix(X, values, encoding), unseen
+
+
+def _combine(
+    X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
+) -> tuple[Floats, UnseenLevels]:
+    matrix, unseen = _read(X, fitted)
+    positions = _locate(matrix.names, matrix.shape[1], fitted)[features]
+    matrix.check_finite()
+    order = np.argsort(positions)
+    eta = matrix.times(positions[order], coef[order])
+    if offset is not None:
+        eta = eta + per_row(offset, "offset", len(eta), matrix.index)[:, None]
+    if not unseen:
+        return eta, {}
+    assert matrix.encoding is not None
+    effects = matrix.encoding.average_effects(positions, coef)
+    for column, rows, _ in unseen:
+        eta[rows] += effects[column]
+    return eta, _by_name(unseen, matrix.encoding)
+
+
+def _goes_by_chunks(X: Any) -> bool:
+    """Whether X is a Dask collection other than a dense array with a fixed order of rows."""
+    if not is_distributed(X):
+        return False
+    return is_lazy_frame(X) or not isinstance(X._meta, np.ndarray) or bool(shuffles(X))
+
+
+def _combine_chunks(
+    X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
+) -> tuple[Floats, UnseenLevels]:
+    tasks = map_chunks(partial(_combine_chunk, fitted, features, coef), X, {"offset": offset})
+    blocks: list[Floats] = []
+    unseen: UnseenLevels = {}
+    for outcome in require("dask", "A Dask X").compute(*tasks):
+        if isinstance(outcome, RowError):
+            raise outcome.shifted(sum(map(len, blocks)))
+        blocks.append(outcome[0])
+        for column, levels in outcome[1].items():
+            unseen[column] = sorted({*unseen.get(column, ()), *levels})
+    if not any(map(len, blocks)):
+        raise ValueError("X has no rows")
+    return np.concatenate(blocks), unseen
+
+
+def _combine_chunk(
+    fitted: HasFeatures, features: Indices, coef: Floats, chunk: Chunk
+) -> tuple[Floats, UnseenLevels] | RowError:
+    if chunk.X.shape[0] == 0:
+        return np.empty((0, coef.shape[1])), {}
+    try:
+        return _combine(chunk.X, fitted, features, coef, chunk.vectors["offset"])
+    except RowError as error:  # the client counts its row from the top
+        return error
+
+
+def _by_name(unseen: list[Unseen], encoding: Encoding) -> UnseenLevels:
+    return {encoding.columns[column]: levels for column, _, levels in unseen}
+
+
+def _warn_of(unseen: UnseenLevels) -> None:
+    if unseen:
+        listed = "; ".join(
+            f"{column!r} has {levels[:5]}" + f" and {len(levels) - 5} more" * (len(levels) > 5)
+            for column, levels in unseen.items()
+        )
+        message = (
+            f"levels that were not seen in training get their column's average effect: {listed}"
+        )
+        warn(message, UserWarning)

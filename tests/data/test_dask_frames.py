@@ -1,0 +1,117 @@
+"""Dask frames whose partitions Dask would merge, or whose rows it would reorder."""
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from common.problems import assert_same_path, regression
+from dask.callbacks import Callback
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneGroupOut
+
+import sparsepen as sp
+
+OPTIONS = {"tol": 1e-9, "lambdas": [1, 0.3, 0.1]}
+X, y = regression(240, 12)
+D = pd.DataFrame(X).add_prefix("c").assign(y=y, k=np.arange(240) % 24, w=1 + np.arange(240) % 3)
+GROUPS = pd.DataFrame({"k": range(24), "g": list("uvwxyz") * 4})
+COLUMNS = ["c0", "c1", "c2"]
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("parquet")
+    dd.from_pandas(D, npartitions=12).to_parquet(folder)
+    return dd.read_parquet(folder)
+
+
+def test_a_selection_of_columns_from_many_files(files):
+    expected, lazy = sp.fit_path(D[COLUMNS], y, **OPTIONS), files[COLUMNS]
+    for given in y, D.y, files.y, files.y.repartition(npartitions=5), da.from_array(y, 50):
+        assert_same_path(sp.fit_path(lazy, given, **OPTIONS), expected)
+    for offset in files.w, D.w:
+        assert_allclose(
+            expected.predict(lazy, offset=offset), expected.predict(X[:, :3], offset=D.w)
+        )
+    for cv, groups in (KFold(3), None), (3, files.k), (GroupKFold(3), D.k):
+        in_memory = None if groups is None else D.k
+        assert_allclose(
+            sp.cross_validate(lazy, files.y, cv=cv, groups=groups, **OPTIONS).fold_errors,
+            sp.cross_validate(D[COLUMNS], y, cv=cv, groups=in_memory, **OPTIONS).fold_errors,
+        )
+    with pytest.warns(UserWarning, match="y has X's index in another order"):
+        sp.fit_path(lazy, D.y[::-1], **OPTIONS)
+
+
+def test_only_the_columns_in_use_are_read(files):
+    seen = set()
+
+    def note(key, result, *_):
+        seen.update(result.columns if isinstance(result, pd.DataFrame) else ())
+
+    with Callback(posttask=note):
+        for given in np.exp(files.y), y:
+            sp.fit_path(files[COLUMNS], given, sample_weight=files.w, **OPTIONS)
+    assert seen == {*COLUMNS, "y", "w"}
+
+
+@pytest.fixture(params=["merge", "shuffle", "set_index"])
+def shuffled(request):
+    joined = dd.from_pandas(D.merge(GROUPS), npartitions=4)
+    if request.param == "merge":
+        return dd.from_pandas(D, npartitions=4).merge(dd.from_pandas(GROUPS, npartitions=3))
+    return joined.shuffle("c5") if request.param == "shuffle" else joined.set_index("k")
+
+
+def test_shuffled_rows_keep_their_y_weights_and_groups(shuffled):
+    q, joined = shuffled, D.merge(GROUPS)
+    lazy, eager = (
+        sp.cross_validate(
+            t[COLUMNS], t.y, sample_weight=t.w, groups=t.g, cv=LeaveOneGroupOut(), **OPTIONS
+        )
+        for t in (q, joined)
+    )
+    assert_same_path(lazy.path, eager.path)
+    assert_allclose(lazy.fold_errors, eager.fold_errors)
+    assert lazy.folds is None
+    assert_same_path(
+        sp.cross_validate(q[COLUMNS], q.y, sample_weight=q.w, cv=KFold(2), **OPTIONS).path,
+        eager.path,
+    )
+    residuals = lazy.best.predict(q[COLUMNS], offset=-q.y)
+    assert_allclose(np.sort(residuals), np.sort(eager.best.predict(joined[COLUMNS]) - joined.y))
+
+
+def test_shuffled_rows_are_never_paired_by_position(shuffled):
+    q, rows = shuffled, np.arange(240)
+    wide = da.concatenate([q[COLUMNS].values] * 1400, axis=1, allow_unknown_chunksizes=True)
+    for call in (
+        lambda: sp.fit_path(q[COLUMNS], y),
+        lambda: sp.fit_path(q[COLUMNS].values, y),
+        lambda: sp.fit_path(q[COLUMNS], q.y, sample_weight=D.w),
+        lambda: sp.fit_path(q[COLUMNS], q.shuffle("c1").y),
+        lambda: sp.fit_path(X, q.y),
+        lambda: sp.fit_path(wide, q.y),
+        lambda: sp.cross_validate(q[COLUMNS], q.y, groups=D.k),
+        lambda: sp.cross_validate(q[COLUMNS], q.y, cv=[(rows[:99], rows[99:])]),
+    ):
+        with pytest.raises(ValueError, match=r"row order differs.*persist"):
+            call()
+    q = q.persist()
+    assert_same_path(
+        sp.fit_path(q[COLUMNS], q.y.compute(), **OPTIONS), sp.fit_path(D[COLUMNS], y, **OPTIONS)
+    )
+
+
+def test_sparse_chunks_fit_and_predict():
+    lazy = da.from_array(X, (50, 5)).map_blocks(sparse.csr_matrix)
+    path = sp.fit_path(lazy, y, **OPTIONS)
+    assert_allclose(path.predict(lazy), sp.fit_path(X, y, **OPTIONS).predict(X), atol=1e-7)
+
+
+def test_a_bad_value_at_prediction_is_counted_from_the_top():
+    lazy = dd.from_pandas(D[COLUMNS].mask(D[COLUMNS] == X[130, 1]), npartitions=4)
+    with pytest.raises(ValueError, match=r"NaN.* row 130, column 1 \('c1'\)"):
+        sp.fit_path(D[COLUMNS], y).predict(lazy)
