@@ -36,7 +36,10 @@ def is_text(column: Any) -> bool:
 
 def read_factor(column: Any, name: str) -> Factor:
     """Read a column of any type as a factor. Declared levels keep their order, used or not."""
-    codes, values = _codes(column)
+    try:
+        codes, values = _codes(column)
+    except (TypeError, NotImplementedError) as error:
+        raise TypeError(f"{name} holds values that cannot be a factor's levels: {error}") from error
     labels = [None if is_missing(value) else _label(value) for value in values]
     levels = list(dict.fromkeys(label for label in labels if label is not None))
     if not is_categorical(column):

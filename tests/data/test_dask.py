@@ -11,7 +11,7 @@ import pytest
 from common.problems import assert_same_path, every_shape, regression
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, LeaveOneGroupOut
 
 import sparsepen as sp
 from sparsepen._data.matrices.distributed import DistributedMatrix
@@ -170,6 +170,23 @@ def test_folds_spread_over_a_cluster(cluster, shape):
     X, y = regression(*shape)
     cv = sp.cross_validate(X, y, cv=4, executor=cluster.get_executor())
     assert_allclose(cv.fold_errors, sp.cross_validate(X, y, cv=4).fold_errors, rtol=1e-9)
+
+
+def test_a_merge_on_a_cluster_keeps_rows_together(cluster):
+    X, y = regression(90, 3)
+    rows = pd.DataFrame(X, columns=list("abc")).assign(y=y, k=np.arange(90) % 9)
+    groups = pd.DataFrame({"k": range(9), "g": list("uvw") * 3})
+    lazy = dd.from_pandas(rows, 4).merge(dd.from_pandas(groups, 3), broadcast=False)
+    errors = [
+        sp.cross_validate(
+            t[list("abc")], t.y, groups=t.g, cv=LeaveOneGroupOut(), **TIGHT
+        ).fold_errors
+        for t in (lazy, rows.merge(groups))
+    ]
+    assert_allclose(*errors, rtol=1e-6)
+    for features in lazy[list("abc")], lazy[list("abc")].values:
+        with pytest.raises(ValueError, match="row order differs"):
+            sp.fit_path(features, y)
 
 
 @every_shape

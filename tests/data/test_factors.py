@@ -160,6 +160,7 @@ def test_text_that_is_no_factor_is_refused(library, values, message):
         (lambda: sp.critical_path(D, y, 0.5), r"\('colour'\) is categorical or text"),
         (lambda: sp.fit_path(dd.from_pandas(D[["x", "size"]], 2), y), r"\('size'\).*a Dask frame"),
         (lambda: ridge(D.assign(x=np.inf)), r"infinity at row 0, column 1 \('x'\)"),
+        (lambda: ridge(D).predict(D.assign(size=[[1]] * 90)), r"\('size'\) holds values that"),
         (lambda: ridge(D).predict(np.ones((2, 3))), "the fit has factors"),
         (lambda: ridge(D).predict(D.rename(columns={"size": "s"})), r"lacks \['size'\]"),
         (lambda: ridge(D).predict(D.assign(x=D["size"])), r"\('x'\) is categorical"),

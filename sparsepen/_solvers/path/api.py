@@ -52,7 +52,8 @@ def fit_path(
     ----------
     X : array_like, sparse matrix, data frame or Dask collection of shape (n, p), or Moments
         It is never changed, and a sparse X is never made dense. `Moments` stand in for both X and
-        y: ``fit_path(moments, penalty)``.
+        y: ``fit_path(moments, penalty)``. A frame's categorical and text columns become one
+        indicator for each level.
     y : array_like of shape (n,)
     penalty : Penalty, default MCP()
     lambdas : array_like, optional
@@ -74,11 +75,12 @@ def fit_path(
         Only their ratios matter. An integer weight acts as that many copies of a row.
     penalty_factor : array_like of shape (p,), optional
         Multiplies each feature's lambda, and is not rescaled. 0 leaves a feature unpenalised and
-        infinity excludes it.
+        infinity excludes it. A Series or a dict is matched to a frame's columns by name.
     l1_ratio : float, default 1.0
         The share of lambda that goes to `penalty`. The rest goes to a ridge term.
     bounds : (lower, upper), optional
-        Limits on the coefficients that include 0: numbers, one for each feature, or None.
+        Limits on the coefficients that include 0: numbers, one for each feature, or None. They
+        may be given by name, as for `penalty_factor`.
     fit_intercept : bool, default True
         Without an intercept, nothing is centred.
     standardize : bool, default True
