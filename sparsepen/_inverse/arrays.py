@@ -1,7 +1,7 @@
 """Real or complex arrays of any shape: their checks and their geometry."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,14 @@ from numpy.typing import NDArray
 from sparsepen._data.arrays import plain_array
 
 Array: TypeAlias = NDArray[Any]
+
+
+class Shrunk(NamedTuple):
+    """The result of a prox."""
+
+    x: Array
+    cost: float | None  # the penalty at x, if that came for free
+    slack: float  # how far an inexact prox may be from its minimum, in the objective's units
 
 
 def as_numbers(values: object, name: str) -> Array:

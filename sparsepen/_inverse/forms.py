@@ -13,7 +13,10 @@ Shape: TypeAlias = tuple[int, ...]
 
 
 def as_functions(A: Any, adjoint: Any, y_shape: Shape, x_shape: Shape | None) -> tuple[Map, Map]:
-    """Return A and its adjoint, as maps between arrays shaped like x and like y."""
+    """Return A and its adjoint, as maps between arrays shaped like x and like y.
+
+    A matrix must have passed `check_matrix`.
+    """
     is_operator = hasattr(A, "matvec") and hasattr(A, "shape")
     if callable(A) and not is_operator:
         if not callable(adjoint):
@@ -25,8 +28,6 @@ def as_functions(A: Any, adjoint: Any, y_shape: Shape, x_shape: Shape | None) ->
     if adjoint is not None:
         raise TypeError("adjoint is only for a function A; a matrix or an operator has its own")
 
-    if not is_operator:
-        A = check_matrix(A)
     rows, columns = (int(n) for n in A.shape)
     if math.prod(y_shape) == rows:
         batch: Shape = ()

@@ -1,12 +1,13 @@
 """The forward model, applied with checks on whatever it returns."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sparsepen._inverse.arrays import Array, as_numbers, check_finite, inner, norm
-from sparsepen._inverse.forms import Map, Shape, as_functions
+from sparsepen._inverse.forms import Map, Shape, as_functions, check_matrix
 from sparsepen._utils.interrupts import checkpoint
 
 # Loose enough for an operator that works in single precision.
@@ -24,8 +25,10 @@ class Operator:
     """
 
     def __init__(self, A: Any, adjoint: Any, y: Array, shape: Shape | None) -> None:
+        self.matrix = None if callable(A) or hasattr(A, "matvec") else check_matrix(A)
+        A = A if self.matrix is None else self.matrix
         self._forward, self._backward = as_functions(A, adjoint, y.shape, shape)
-        self.is_matrix = not (callable(A) or hasattr(A, "matvec"))
+        self.n_products = 0
         self.y_shape = y.shape
         self.precision = float(np.finfo(float).eps)
 
@@ -35,21 +38,38 @@ class Operator:
         if shape not in (None, image.shape):
             raise ValueError(f"adjoint returns shape {image.shape}, but x0 or shape has {shape}")
         self.x_shape, self.x_dtype = image.shape, image.dtype
+        self.top_gradient = float(np.abs(image).max())
 
     def forward(self, x: Array) -> Array:
         """Return ``A x``."""
+        self.n_products += 1
         return self._check(self._forward(x), "A", self.y_shape, "y")
 
     def adjoint(self, r: Array) -> Array:
         """Return ``A' r``."""
+        self.n_products += 1
         image = self._check(self._backward(r), "adjoint", self.x_shape, "x")
         if image.dtype.kind == "c" and self.x_dtype.kind != "c":
             raise TypeError("adjoint returned real values for y, then complex ones; make y complex")
         return image
 
+    @cached_property
+    def column_squares(self) -> Any:
+        """The squared length of each element's column, or for an operator an estimated mean."""
+        matrix, size = self.matrix, math.prod(self.x_shape)
+        if matrix is None:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], self.x_shape)
+            return norm(self.forward(signs.astype(self.x_dtype))) ** 2 / size or 1.0
+        if isinstance(matrix, np.ndarray):
+            squares = np.einsum("ij,ij->j", matrix.conj(), matrix).real
+        else:
+            squares = np.asarray(matrix.multiply(matrix.conj()).sum(axis=0)).real.ravel()
+        squares = np.where(squares > 0, squares, squares.max() or 1.0)
+        return np.repeat(squares, size // len(squares)).reshape(self.x_shape)
+
     def check_adjoint(self) -> None:
         """Compare ``<A u, v>`` with ``<u, A' v>`` for random u and v."""
-        if self.is_matrix:
+        if self.matrix is not None:
             return
         rng = np.random.default_rng(0)
         u = random_array(rng, self.x_shape, self.x_dtype)

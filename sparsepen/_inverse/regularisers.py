@@ -1,12 +1,16 @@
 """Each kind of penalty, bound to its strength, behind the one interface that the solvers use."""
 
+import copy
 import math
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sparsepen._inverse.arrays import Array, as_numbers, check_finite
+from sparsepen._inverse.arrays import Array, Shrunk, as_numbers, check_finite
+from sparsepen._inverse.bounds import Box, check_box, require
 from sparsepen._inverse.denoiser import Denoiser, variation
+from sparsepen._inverse.operators import Operator
+from sparsepen._inverse.separable import Separable
 from sparsepen._inverse.tv import TV
 from sparsepen._penalties.arguments import strengths
 from sparsepen._penalties.base import Penalty
@@ -18,16 +22,10 @@ from sparsepen._utils.scalars import check_number
 FIRST_STEP_LIMIT, LAST_STEP_LIMIT = 200, 3200
 
 
-class Shrunk(NamedTuple):
-    """The result of a prox."""
+class Custom:
+    """The user's own object."""
 
-    x: Array
-    cost: float | None  # the penalty at x, if that came for free
-    slack: float  # how far an inexact prox may be from its minimum, in the objective's units
-
-
-class Exact:
-    """A separable penalty, or the user's own object."""
+    box = None
 
     def __init__(self, penalty: Any, lam: Any) -> None:
         self.penalty, self.lam = penalty, lam
@@ -44,8 +42,6 @@ class Exact:
         """Shrink z, which may be overwritten."""
         label = "the output of penalty.prox"
         x = as_numbers(self.penalty.prox(z, self.lam, step), label)
-        if isinstance(self.penalty, Penalty):
-            return Shrunk(x, None, 0.0)
         if x.shape != z.shape:
             raise ValueError(f"{label} has shape {x.shape}, but x has shape {z.shape}")
         if x.dtype == complex and z.dtype != complex:
@@ -57,14 +53,18 @@ class Exact:
 class WarmTV:
     """Total variation, whose prox starts from the last one's dual."""
 
-    def __init__(self, penalty: TV, lam: float, x: Array) -> None:
+    def __init__(self, penalty: TV, lam: float, box: Box | None, x: Array) -> None:
         if np.iscomplexobj(x):
             raise TypeError(
                 "TV does not support complex data, and x is complex. For a real image with complex "
                 "measurements, give A as a function whose adjoint returns the real part."
             )
         self.penalty, self.lam, self.step_limit = penalty, lam, FIRST_STEP_LIMIT
-        self.denoisers = [Denoiser(c.shape, penalty.isotropic) for c in penalty._channels(x, "x")]
+        self.box = box
+        self.denoisers = [
+            Denoiser(channel.shape, penalty.isotropic, limits)
+            for channel, limits in penalty._bounded_channels(x, "x", box)
+        ]
 
     def value(self, x: Array) -> float:
         """The penalty at x."""
@@ -86,8 +86,23 @@ class WarmTV:
         return Shrunk(z, cost, sum(result.gap for result in results) / step)
 
 
-def bind(penalty: Any, lam: Any, x: Array) -> Exact | WarmTV:
-    """Check a penalty and its strength for unknowns like `x`."""
+Regulariser: TypeAlias = Separable | WarmTV | Custom
+
+
+def with_strength(regulariser: Regulariser, lam: float) -> Regulariser:
+    """The same penalty at another lam. The two share any warm state."""
+    if isinstance(regulariser, Separable):
+        return regulariser.changed(regulariser.penalty, lam)
+    changed = copy.copy(regulariser)
+    changed.lam = lam
+    return changed
+
+
+def bind(penalty: Any, lam: Any, bounds: Any, operator: Operator, x: Array) -> Regulariser:
+    """Check a penalty, its strength and the bounds for unknowns like `x`."""
+    box = check_box(bounds, x)
+    if box is not None and isinstance(penalty, Penalty):
+        require(box, (box.lower <= 0) & (box.upper >= 0), "include 0 under a separable penalty")
     if isinstance(penalty, Penalty) and np.ndim(lam) > 0:
         weights = strengths(lam)
         try:
@@ -95,7 +110,7 @@ def bind(penalty: Any, lam: Any, x: Array) -> Exact | WarmTV:
         except ValueError:
             message = f"lam has shape {weights.shape}, which does not broadcast to x's {x.shape}"
             raise ValueError(message) from None
-        return Exact(penalty, weights.copy())
+        return Separable(penalty, weights.copy(), box, operator)
     if penalty is TV or (isinstance(penalty, str) and penalty.lower() == "tv"):
         raise TypeError(f"penalty must be a penalty object such as sparsepen.TV(), got {penalty!r}")
     if isinstance(penalty, str | type):
@@ -106,4 +121,10 @@ def bind(penalty: Any, lam: Any, x: Array) -> Exact | WarmTV:
             f"value(x, lam) and prox(z, lam, step), got {penalty!r}"
         )
     lam = check_number(lam, "lam", 0, ends="[)")
-    return WarmTV(penalty, lam, x) if type(penalty) is TV else Exact(penalty, lam)
+    if isinstance(penalty, Penalty):
+        return Separable(penalty, lam, box, operator)
+    if type(penalty) is TV:
+        return WarmTV(penalty, lam, box, x)
+    if box is not None:
+        raise TypeError("bounds do not go with a penalty of your own; put them in its prox")
+    return Custom(penalty, lam)

@@ -1,5 +1,6 @@
 """The result of solving an inverse problem."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,18 +20,28 @@ class Reconstruction:
     x : ndarray
         The last iterate, in double precision.
     history : ndarray of shape (n_iter,)
-        The objective after each iteration.
+        The objective that was asked for, after each iteration. During continuation it is that of
+        the best iterate so far. With `noise`, it covers the solve at the chosen `lam`.
     times : ndarray of shape (n_iter,)
         Seconds from the start of the call to the end of each iteration, less those in `callback`.
     converged : bool
-        Whether the stopping rule held at the end. Under ``stop="max_iter"``, whether the
-        objective had settled to within `tol`.
+        Whether the stopping rule held at the end, which by default needs a `residual` of at most
+        1e-3. Under ``stop="max_iter"``, whether the objective had settled to within `tol`.
     message : str
         Why the iterations ended.
     lipschitz : float
-        The last L, after any backtracking. The step length is ``1 / L``.
+        The largest L, after any backtracking. ``1 / L`` is a safe step length.
     method : str
         "ISTA", "FISTA" or "TwIST".
+    residual : float
+        For a separable penalty, the largest violation of first-order optimality, relative to
+        `lam`, as for `Path`. For `TV`, the root mean square violation relative to `lam`, or the
+        relative gap of the dual field behind it if that is larger. For a penalty of your own, L
+        times the largest move in one more plain step, relative to `lam`.
+    misfit : float
+        ``|Ax - y|``.
+    lam : float or ndarray
+        The strength that was given, or chosen from `noise`.
     """
 
     x: Array
@@ -40,6 +51,10 @@ class Reconstruction:
     message: str
     lipschitz: float
     method: str
+    # Older pickles lack these, and get the defaults.
+    residual: float = math.nan
+    misfit: float = math.nan
+    lam: Any = math.nan
 
     @property
     def n_iter(self) -> int:
@@ -71,7 +86,9 @@ class Reconstruction:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
+        accuracy = "" if math.isnan(self.residual) else f"residual {self.residual:.2g}, "
         return (
             f"<Reconstruction by {self.method}: x of shape {self.x.shape}, objective "
-            f"{self.objective:.6g}, {state} after {self.n_iter} iteration{'s' * (self.n_iter > 1)}>"
+            f"{self.objective:.6g}, {accuracy}{state} "
+            f"after {self.n_iter} iteration{'s' * (self.n_iter > 1)}>"
         )

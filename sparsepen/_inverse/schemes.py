@@ -16,6 +16,10 @@ class Ista:
     monotone = True
     # Whether the last proposal was a plain step, which in exact arithmetic cannot go uphill.
     was_plain = True
+    suits_long_steps = True  # those beyond 1 / |A'A|
+
+    def reset(self) -> None:
+        """Forget the earlier iterates."""
 
     def propose(self, problem: Problem, current: Point) -> Point:
         """Return a candidate for the next iterate."""
@@ -33,6 +37,10 @@ class Fista(Ista):
     def __init__(self, monotone: bool, restart: bool) -> None:
         self.monotone = check_flag(monotone, "monotone")
         self.restart = check_flag(restart, "restart")
+        self.reset()
+
+    def reset(self) -> None:
+        """Drop the momentum."""
         self.t = 1.0
         self.anchor: Anchor | None = None
 
@@ -66,6 +74,7 @@ class Twist(Ista):
     """Mixes a plain step with the last two iterates (Bioucas-Dias and Figueiredo)."""
 
     name = "TwIST"
+    suits_long_steps = False  # alpha and beta take the eigenvalues of A'A / L to be at most 1
 
     def __init__(
         self, monotone: bool, eig_min: float, alpha: float | None, beta: float | None
@@ -78,6 +87,10 @@ class Twist(Ista):
         else:
             self.alpha = check_number(alpha, "alpha", 0, 2)
         self.beta = 2 * self.alpha / (1 + least) if beta is None else check_number(beta, "beta", 0)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start again with a plain step."""
         self.previous: Array | None = None
 
     def propose(self, problem: Problem, current: Point) -> Point:
@@ -92,7 +105,8 @@ class Twist(Ista):
         self.previous = None
         # Without this, what the prox removes would only decay, and no iterate would be sparse.
         x[shrunk.x == 0] = 0
-        trial = problem.evaluate(x)
+        box = problem.penalty.box
+        trial = problem.evaluate(x if box is None else box.clip(x))
         too_long = problem.backtrack(current, trial)
         ceiling = current.objective if self.monotone else math.inf
         if not too_long and trial.objective < ceiling:

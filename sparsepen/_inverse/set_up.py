@@ -33,9 +33,15 @@ def set_up(given: dict[str, Any]) -> tuple[Problem, Point]:
     if check_flag(given["check_adjoint"], "check_adjoint"):
         operator.check_adjoint()
     x = starting_point(x0, operator, y, given["random_state"])
-    penalty = bind(given["penalty"], given["lam"], x)
+    lam = 0.0 if given["lam"] is None else given["lam"]  # then it is chosen later
+    penalty = bind(given["penalty"], lam, given["bounds"], operator, x)
+    if penalty.box is not None:
+        penalty.box.clip(x)
     problem = Problem(operator, y, penalty, lipschitz or operator.estimate_lipschitz(y), eta)
-    return problem, problem.evaluate(x)
+    start = problem.evaluate(x)
+    if operator.top_gradient == 0:  # then only the start can give the residual a scale
+        operator.top_gradient = float(np.abs(problem.gradient(start)).max()) or 1.0
+    return problem, start
 
 
 def shape_option(shape: Any) -> Shape | None:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._inverse.arrays import Array
+from sparsepen._inverse.bounds import Limits
 from sparsepen._inverse.forms import Map
 from sparsepen._inverse.loop import solve
 from sparsepen._inverse.result import Reconstruction
@@ -15,7 +16,6 @@ from sparsepen._inverse.schemes import Fista, Ista, Twist
 from sparsepen._inverse.tv import TV
 from sparsepen._penalties.base import Penalty
 
-TOL = 1e-6
 MAX_ITER = 5000
 ETA = 1.25
 
@@ -29,19 +29,34 @@ SHARED_PARAMETERS = """A : matrix, linear operator or callable
         ``prox(z, lam, step)``. `TV` needs a real x.
     lam : float or array_like
         Strength, at least 0. A separable penalty takes an array that broadcasts to x.
+    noise : float or array_like, optional
+        In place of `lam`: the standard deviation of the noise in y, or an array of them that
+        broadcasts to y. `lam` is then chosen so that ``|Ax - y|`` is the noise's norm, within 1%.
+    bounds : (lower, upper), optional
+        Limits on a real x: numbers, arrays that broadcast to x, or None. With a separable penalty
+        they must include 0. A penalty of your own keeps its limits in its prox.
     adjoint : callable, optional
         The adjoint of a function A. What it returns sets the shape of x, and whether x is complex.
     x0 : array_like or {"zeros", "random", "adjoint"}, optional
-        The start, by default zeros. "adjoint" is ``A'y``.
+        The start, by default zeros with `continuation`. "adjoint" is ``A'y``.
     shape : tuple of int, optional
         The shape of x for a matrix or operator. By default it is that of `x0`, or a PyLops
         operator's `dims`, or that of y if A is square, or flat.
-    stop : {"objective", "iterate", "target", "max_iter"}, default "objective"
-        Stop when the relative change in the objective, or in x, has been at most `tol` three
-        times running, and the method is no longer gathering speed; when the objective reaches
-        `target`; or only at `max_iter`.
-    tol : float, default 1e-6
-        It bounds the change in one iteration, not the distance from a minimum.
+    continuation : bool, optional
+        Approach the problem through larger lams, and a nonconvex penalty from the lasso. By
+        default it is on for a separable penalty, if there is no `x0` and `stop` is None or
+        "residual". `TV` takes it on request.
+    refine : bool, optional
+        Speed up a separable penalty by longer steps, by conjugate gradients on a settled support,
+        and by the path solver for a lasso. By default it is on if `stop` is None or "residual".
+    stop : {"residual", "objective", "iterate", "target", "max_iter"}, optional
+        Stop when `Reconstruction.residual` is at most `tol`; when the relative change in the
+        objective, or in x, has been at most `tol` three times running, and the method is no longer
+        gathering speed; when the objective reaches `target`; or only at `max_iter`. By default,
+        when the residual is at most 1e-3 and the "objective" rule holds too.
+    tol : float, optional
+        Under ``stop="residual"`` the largest acceptable residual, by default 1e-3. Otherwise a
+        bound on the change in one iteration, by default 1e-6.
     target : float, optional
         The objective to reach under ``stop="target"``.
     min_iter, max_iter : int, default 0 and 5000
@@ -86,13 +101,17 @@ def ista(
     A: Any,
     y: ArrayLike,
     penalty: Penalty | TV | Proximable,
-    lam: ArrayLike,
+    lam: ArrayLike | None = None,
     *,
+    noise: ArrayLike | None = None,
+    bounds: Limits | None = None,
     adjoint: Map | None = None,
     x0: ArrayLike | str | None = None,
     shape: int | Sequence[int] | None = None,
-    stop: str = "objective",
-    tol: float = TOL,
+    continuation: bool | None = None,
+    refine: bool | None = None,
+    stop: str | None = None,
+    tol: float | None = None,
     target: float | None = None,
     min_iter: int = 0,
     max_iter: int = MAX_ITER,
@@ -123,15 +142,19 @@ def fista(
     A: Any,
     y: ArrayLike,
     penalty: Penalty | TV | Proximable,
-    lam: ArrayLike,
+    lam: ArrayLike | None = None,
     *,
+    noise: ArrayLike | None = None,
+    bounds: Limits | None = None,
     monotone: bool = True,
     restart: bool = True,
     adjoint: Map | None = None,
     x0: ArrayLike | str | None = None,
     shape: int | Sequence[int] | None = None,
-    stop: str = "objective",
-    tol: float = TOL,
+    continuation: bool | None = None,
+    refine: bool | None = None,
+    stop: str | None = None,
+    tol: float | None = None,
     target: float | None = None,
     min_iter: int = 0,
     max_iter: int = MAX_ITER,
@@ -150,7 +173,7 @@ def fista(
     monotone : bool, default True
         Keep the last iterate whenever a step would raise the objective.
     restart : bool, default True
-        Drop the momentum when it points uphill. False gives Beck and Teboulle's iteration.
+        Drop the momentum when it points uphill. Beck and Teboulle's iteration does not.
 
     Returns
     -------
@@ -170,8 +193,10 @@ def twist(
     A: Any,
     y: ArrayLike,
     penalty: Penalty | TV | Proximable,
-    lam: ArrayLike,
+    lam: ArrayLike | None = None,
     *,
+    noise: ArrayLike | None = None,
+    bounds: Limits | None = None,
     monotone: bool = True,
     eig_min: float = 1e-4,
     alpha: float | None = None,
@@ -179,8 +204,10 @@ def twist(
     adjoint: Map | None = None,
     x0: ArrayLike | str | None = None,
     shape: int | Sequence[int] | None = None,
-    stop: str = "objective",
-    tol: float = TOL,
+    continuation: bool | None = None,
+    refine: bool | None = None,
+    stop: str | None = None,
+    tol: float | None = None,
     target: float | None = None,
     min_iter: int = 0,
     max_iter: int = MAX_ITER,

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._inverse.arrays import Array, check_array
+from sparsepen._inverse.bounds import Box, Limits, check_box
 from sparsepen._inverse.denoiser import Denoiser, variation
 from sparsepen._utils.scalars import check_count, check_flag, check_number
 from sparsepen._utils.typing import Floats
@@ -100,28 +102,42 @@ class TV:
             The minimiser, in double precision.
         """
         lam = check_number(lam, "lam", 0, ends="[)") * check_number(step, "step", 0)
-        return self._denoise(z, "z", lam, tol, max_iter)
+        return self._denoise(z, "z", lam, tol, max_iter)[0]
 
-    def _denoise(self, data: ArrayLike, name: str, lam: float, tol: float, max_iter: int) -> Floats:
+    def _denoise(
+        self, data: ArrayLike, name: str, lam: float, tol: float, max_iter: int, bounds: Any = None
+    ) -> tuple[Floats, float]:
+        """Return the minimiser, and the largest relative duality gap of a channel."""
         tol, max_iter = check_number(tol, "tol", 0), check_count(max_iter, "max_iter")
         x = check_array(data, name).copy()
         worst = 0.0
-        for channel in self._channels(x, name):
+        for channel, box in self._bounded_channels(x, name, check_box(bounds, x)):
             unit = safe_unit(channel)
             if unit != 1:
                 channel /= unit
-            denoiser = Denoiser(channel.shape, self.isotropic)
+            limits = box and Box(box.lower / unit, box.upper / unit)
+            denoiser = Denoiser(channel.shape, self.isotropic, limits)
             _, objective, gap = denoiser.denoise(channel, lam / unit, max_iter, relative_gap=tol)
             if unit != 1:
                 channel *= unit
-            if gap > tol * objective:
+            if gap > 0:
                 worst = max(worst, gap / objective if objective > 0 else math.inf)
-        if worst:
+        if worst > tol:
             warn(
                 f"TV denoising stopped at max_iter={max_iter} with a relative duality gap of "
                 f"{worst:.2g}, above tol={tol:g}. Raise max_iter or tol."
             )
-        return x
+        return x, worst
+
+    def _bounded_channels(
+        self, x: Array, name: str, box: Box | None
+    ) -> list[tuple[Floats, Box | None]]:
+        """Each channel of `x`, with its own limits."""
+        channels = self._channels(x, name)
+        if box is None or box.is_uniform:
+            return [(channel, box) for channel in channels]
+        boxes = map(Box, self._channels(box.lower, name), self._channels(box.upper, name))
+        return list(zip(channels, boxes, strict=True))
 
     def _channels(self, x: Array, name: str) -> list[Floats]:
         """Views of the parts of `x` that are penalised on their own."""
@@ -143,6 +159,30 @@ def safe_unit(x: Floats) -> float:
     return 1.0 if abs(exponent) < 256 else math.ldexp(0.5, exponent)
 
 
+@overload
+def denoise_tv(
+    image: ArrayLike,
+    lam: float,
+    *,
+    isotropic: bool = ...,
+    channel_axis: int | None = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+    bounds: Limits | None = ...,
+    return_gap: Literal[False] = ...,
+) -> Floats: ...
+@overload
+def denoise_tv(
+    image: ArrayLike,
+    lam: float,
+    *,
+    isotropic: bool = ...,
+    channel_axis: int | None = ...,
+    tol: float = ...,
+    max_iter: int = ...,
+    bounds: Limits | None = ...,
+    return_gap: Literal[True],
+) -> tuple[Floats, float]: ...
 def denoise_tv(
     image: ArrayLike,
     lam: float,
@@ -151,7 +191,9 @@ def denoise_tv(
     channel_axis: int | None = None,
     tol: float = 1e-4,
     max_iter: int = 20_000,
-) -> Floats:
+    bounds: Limits | None = None,
+    return_gap: bool = False,
+) -> Floats | tuple[Floats, float]:
     """Denoise by minimising ``sum((x - image)**2) / 2 + lam * TV(x)``.
 
     Parameters
@@ -170,11 +212,18 @@ def denoise_tv(
         as close to its minimum. A signal with one axis is solved exactly.
     max_iter : int, default 20000
         The most steps for one channel. Reaching it gives a `ConvergenceWarning`.
+    bounds : (lower, upper), optional
+        Limits on x: numbers, arrays that broadcast to `image`, or None.
+    return_gap : bool, default False
+        Whether to return the gap too.
 
     Returns
     -------
-    ndarray
-        In double precision, with the shape, units and mean of `image`.
+    x : ndarray
+        In double precision, with the shape and units of `image` and, without `bounds`, its mean.
+    gap : float
+        Only with `return_gap`. The duality gap as a share of the objective, which is what `tol`
+        bounds. With several channels, the largest.
 
     Examples
     --------
@@ -182,4 +231,9 @@ def denoise_tv(
     array([2. , 2.5, 2.5, 9. ])
     """
     lam = check_number(lam, "lam", 0, ends="[)")
-    return TV(isotropic, channel_axis=channel_axis)._denoise(image, "image", lam, tol, max_iter)
+    return_gap, penalty = (
+        check_flag(return_gap, "return_gap"),
+        TV(isotropic, channel_axis=channel_axis),
+    )
+    x, gap = penalty._denoise(image, "image", lam, tol, max_iter, bounds)
+    return (x, gap) if return_gap else x

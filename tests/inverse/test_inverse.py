@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from contextlib import nullcontext
 from functools import partial
 from types import SimpleNamespace
 
@@ -68,8 +69,9 @@ LASSO = Lasso(0.1 / len(y), fit_intercept=False, tol=1e-13, max_iter=10**5).fit(
         {"stop": "iterate"},
     ],
 )
-def test_reaches_the_coordinate_descent_lasso(solver, options):
-    result = solver(A, y, L1, 0.1, tol=1e-12, **options)
+@pytest.mark.parametrize("refine", [False, True])
+def test_reaches_the_coordinate_descent_lasso(solver, options, refine):
+    result = solver(A, y, L1, 0.1, tol=1e-12, refine=refine, **options)
     assert result.converged
     assert_allclose(result.objective, lasso_objective(LASSO), rtol=1e-9)
     assert_allclose(result.objective, lasso_objective(result.x), rtol=1e-13)
@@ -87,7 +89,9 @@ def test_reaches_the_coordinate_descent_lasso(solver, options):
     ],
 )
 def test_the_variants_reach_it_too(solver):
-    assert_allclose(solver(A, y, L1, 0.1, tol=1e-12).objective, lasso_objective(LASSO), rtol=1e-9)
+    for refine in (False, True):
+        result = solver(A, y, L1, 0.1, tol=1e-12, refine=refine)
+        assert_allclose(result.objective, lasso_objective(LASSO), rtol=1e-9)
 
 
 @pytest.mark.parametrize("monotone", [True, False])
@@ -116,7 +120,9 @@ def test_twist_follows_its_recurrence():
 
 
 def test_acceleration_saves_iterations():
-    ista, fista, twist = (solver(A, y, L1, 0.01, tol=1e-10).n_iter for solver in SOLVERS)
+    ista, fista, twist = (
+        solver(A, y, L1, 0.01, stop="objective", tol=1e-10).n_iter for solver in SOLVERS
+    )
     assert max(fista, twist) < ista / 3
 
 
@@ -224,13 +230,13 @@ def test_degenerate_problems_converge(solver, penalty):
 @every_solver
 def test_each_stopping_rule(solver):
     run, iterates = partial(solver, A, y, L1, 0.1), []
-    history = run(tol=1e-3).history
+    history = run(stop="objective", tol=1e-3).history
     assert (-np.diff(history) <= 1e-3 * history[1:])[-4:].tolist() == [False, True, True, True]
     run(stop="iterate", tol=1e-3, callback=iterates.append)
     assert 0 < np.linalg.norm(iterates[-1] - iterates[-2]) <= 1e-3 * np.linalg.norm(iterates[-1])
     history = run(stop="target", target=1.0).history
     assert history[-1] <= 1.0 < history[-2]
-    assert run(tol=0.5, min_iter=30).n_iter == 30
+    assert run(stop="objective", tol=0.5, min_iter=30).n_iter == run(min_iter=30).n_iter == 30
     short, long = run(stop="max_iter", max_iter=4), run(stop="max_iter", max_iter=400)
     assert (short.n_iter, short.converged, long.n_iter, long.converged) == (4, False, 400, True)
 
@@ -245,7 +251,13 @@ def test_single_precision_on_a_background_neither_stops_early_nor_blames_the_adj
 
     y = blurred((32, 32)) + level
     least = sp.fista(blur, y, sp.TV(), 0.01, adjoint=blur, tol=1e-10).objective
-    assert sp.fista(rough, y, sp.TV(), 0.01, adjoint=rough).objective < 1.001 * least
+    run = partial(sp.fista, rough, y, sp.TV(), 0.01, adjoint=rough)
+    assert run(stop="objective").objective < 1.001 * least
+    # On the higher background, one rounding error in the gradient is 3e-3 of lam.
+    with pytest.warns(sp.ConvergenceWarning, match="rounding") if level == 300 else nullcontext():
+        result = run()
+    assert result.objective < 1.001 * least
+    assert result.converged == (result.residual <= 1e-3)
 
 
 def test_the_iterate_rule_goes_on_after_the_objective_has_stopped_changing():
@@ -274,7 +286,9 @@ def test_tiny_units_are_solved_or_refused():
         sp.fista(A, 1e-200 * y, L1, 0.1)
 
 
-@pytest.mark.parametrize("options", [{}, {"stop": "iterate"}, {"stop": "target", "target": 0}])
+@pytest.mark.parametrize(
+    "options", [{"refine": False}, {"stop": "iterate"}, {"stop": "target", "target": 0}]
+)
 def test_running_out_of_iterations_warns(options):
     with pytest.warns(sp.ConvergenceWarning, match="FISTA stopped at max_iter=5") as caught:
         assert not sp.fista(A, y, L1, 0.1, max_iter=5, **options).converged
@@ -283,7 +297,9 @@ def test_running_out_of_iterations_warns(options):
 
 def test_divergence_warns():
     with pytest.warns(sp.ConvergenceWarning, match="diverge"):
-        assert not sp.twist(A, y, L1, 0.1, beta=50, monotone=False).converged
+        assert not sp.twist(
+            A, y, L1, 0.1, beta=50, monotone=False, refine=False, continuation=False
+        ).converged
 
 
 def test_a_callback_may_stop_the_solver_and_spoil_its_argument():
@@ -292,7 +308,7 @@ def test_a_callback_may_stop_the_solver_and_spoil_its_argument():
         return next(answers)
 
     answers = iter([None, 1.0, True])
-    result = sp.fista(A, y, L1, 0.1, callback=callback)
+    result = sp.fista(A, y, L1, 0.1, stop="objective", callback=callback)
     assert_array_equal(result.x, steps(sp.fista, 3, A, y, L1, 0.1).x)
     assert "callback" in result.message
 
@@ -301,7 +317,7 @@ def test_fista_applies_each_map_once_an_iteration():
     calls = []
     forward, adjoint = (lambda v, M=M: calls.append(M is A) or M @ v for M in (A, A.T))
     steps(sp.fista, 50, forward, y, L1, 0.1, adjoint=adjoint, lipschitz=L, check_adjoint=False)
-    assert calls.count(True) == calls.count(False) == 51
+    assert (calls.count(True), calls.count(False)) == (51, 52)  # one more for the residual
 
 
 @every_solver

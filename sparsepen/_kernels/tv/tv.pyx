@@ -2,6 +2,7 @@
 
 The dual p is bounded by lam, and its image is u = z - centre + div p. That image is never stored
 whole: a sweep keeps the few rows it needs in a ring, and so passes over each array once.
+Under bounds the image is clipped to them, and nothing else changes (Beck and Teboulle).
 
 Steps may be taken in single precision, in units of lam. The dual that they leave is feasible and
 is measured in double precision, so the duality gap is as trustworthy either way.
@@ -54,9 +55,22 @@ cdef struct Grid:
     bint volume, isotropic
     double lam, centre, momentum
     double* z
+    const double* limits  # NULL, or for each row its lower limits and then its upper ones
+    Py_ssize_t limits_stride  # 0 if all rows have the same
     void* ring
     const void* zeros
     Sums sums
+
+
+cdef inline void clip_row(
+    Py_ssize_t n, const double* limits, double centre, double unit, floating* u
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef floating lower, upper
+    for j in range(n):
+        lower = <floating> ((limits[j] - centre) * unit)
+        upper = <floating> ((limits[n + j] - centre) * unit)
+        u[j] = min(max(u[j], lower), upper)
 
 
 cdef inline void load_row(
@@ -69,10 +83,14 @@ cdef inline void load_row(
     cdef const floating* above = p - stride + n if row > 0 else zeros
     cdef const floating* before = p - g.height * stride + 2 * n if row >= g.height else zeros
     cdef floating* u = <floating*> g.ring + ring_place(g, row)
+    cdef double unit = 1
     if floating is float:
-        tv_primalf(n, volume, g.z + row * n, g.centre, 1 / g.lam, p, above, before, u)
+        unit = 1 / g.lam
+        tv_primalf(n, volume, g.z + row * n, g.centre, unit, p, above, before, u)
     else:
-        tv_primal(n, volume, g.z + row * n, g.centre, 1, p, above, before, u)
+        tv_primal(n, volume, g.z + row * n, g.centre, unit, p, above, before, u)
+    if g.limits != NULL:
+        clip_row(n, g.limits + row * g.limits_stride, g.centre, unit, u)
     u[n] = u[n - 1]
 
 
@@ -149,6 +167,7 @@ cdef class Projection:
 
     `z` is (planes, height, width), and `dual` is (planes, height, axes, width) with two axes for
     a single plane and three otherwise. `dual` starts at 0 or where an earlier problem left it.
+    `limits` is (rows of all planes, 2, width), or (1, 2, width) if the rows are alike.
     """
 
     cdef Grid grid
@@ -161,7 +180,7 @@ cdef class Projection:
 
     def __init__(
         self, double[:, :, ::1] z, double[:, :, :, ::1] dual, double lam, double centre,
-        bint isotropic,
+        bint isotropic, const double[:, :, ::1] limits=None,
     ):
         cdef Grid* g = &self.grid
         g.height, g.width, g.rows = z.shape[1], z.shape[2], z.shape[0] * z.shape[1]
@@ -169,7 +188,10 @@ cdef class Projection:
         g.reach, g.size = g.height if g.volume else 1, g.rows * (2 + g.volume) * g.width
         cdef double[::1] spare = np.empty(g.size)
         cdef double[:, ::1] ring = np.zeros((g.reach + 2, g.width + 1))
-        self.arrays, self.dual, self.spare = (z, dual, spare, ring), &dual[0, 0, 0, 0], &spare[0]
+        self.arrays = z, dual, spare, ring, limits
+        self.dual, self.spare = &dual[0, 0, 0, 0], &spare[0]
+        if limits is not None:
+            g.limits, g.limits_stride = &limits[0, 0, 0], 2 * g.width * (limits.shape[0] > 1)
         g.z, g.ring, g.zeros = &z[0, 0, 0], &ring[0, 0], &ring[g.reach + 1, 0]
 
     def advance(self, Py_ssize_t count, double damping, bint single):
