@@ -15,6 +15,7 @@ excluded = ['_kernels', '__pycache__']
 foreach folder : [
   '_data',
   '_data/matrices',
+  '_inference',
   '_inverse',
   '_losses',
   '_penalties',

@@ -11,6 +11,8 @@ except ImportError as error:
 
 from sparsepen import _moved  # noqa: F401
 from sparsepen._data.moments import Moments
+from sparsepen._inference.intervals import intervals
+from sparsepen._inference.stability import stability_selection
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.solvers import fista, ista, twist
 from sparsepen._inverse.tv import TV, denoise_tv
@@ -21,9 +23,11 @@ from sparsepen._penalties.power import L0, Lq
 from sparsepen._results.critical import CriticalPath, CriticalPoint
 from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._results.fit import Fit
+from sparsepen._results.intervals import Intervals
 from sparsepen._results.path import Path
 from sparsepen._results.reader import load
 from sparsepen._results.reweighted_fit import ReweightedFit
+from sparsepen._results.stability import StabilitySelection
 from sparsepen._results.subsets import Subsets
 from sparsepen._results.surface import Surface
 from sparsepen._selection.cross_validation import cross_validate
@@ -52,6 +56,7 @@ __all__ = [
     "CrossValidation",
     "Exp",
     "Fit",
+    "Intervals",
     "Log",
     "Lq",
     "Moments",
@@ -59,6 +64,7 @@ __all__ = [
     "Penalty",
     "Reconstruction",
     "ReweightedFit",
+    "StabilitySelection",
     "Subsets",
     "Surface",
     "alm",
@@ -72,9 +78,11 @@ __all__ = [
     "fit",
     "fit_path",
     "fit_surface",
+    "intervals",
     "ista",
     "load",
     "omp",
+    "stability_selection",
     "stepwise",
     "twist",
 ]

@@ -25,6 +25,8 @@ class Loss(ABC):
         Whether this is least squares, which moments determine.
     weights_are_counts : bool
         Whether a row's weight is its number of trials or its exposure, and so is information.
+    has_intervals : bool
+        Whether `intervals` is valid for it.
     scores : tuple of str
         The named cross-validation scores that suit it, with the default first.
     deviance_scorer : str or None
@@ -34,6 +36,7 @@ class Loss(ABC):
     name: ClassVar[str]
     is_quadratic: ClassVar[bool] = False
     weights_are_counts: ClassVar[bool] = False
+    has_intervals: ClassVar[bool] = False
     scores: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
     deviance_scorer: ClassVar[str | None] = None
 

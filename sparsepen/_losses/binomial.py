@@ -13,6 +13,7 @@ class Binomial(CountLikelihood):
     """The negative log-likelihood of outcomes or proportions."""
 
     name = "binomial"
+    has_intervals = True
     scores = ("deviance", "mse", "mae", "error_rate", "auc")
     deviance_scorer = "neg_log_loss"
 

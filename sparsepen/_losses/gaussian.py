@@ -11,6 +11,7 @@ class Gaussian(Loss):
 
     name = "gaussian"
     is_quadratic = True
+    has_intervals = True
     scores = ("mse", "mae")
 
     def row_losses(self, y: Floats, eta: Floats) -> Floats:

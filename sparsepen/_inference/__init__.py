@@ -1,0 +1,1 @@
+"""How far to trust the chosen features: stability selection and confidence intervals."""

@@ -1,0 +1,55 @@
+"""Random divisions of the rows into two halves."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.vectors import row_labels
+from sparsepen._utils.typing import Floats, Indices, Mask
+
+MIN_UNITS = 4  # so that each half has two, and its columns can vary
+
+
+class Halves:
+    """Divides units, which are the rows that have weight or the groups of those rows.
+
+    Units that are neighbours in their mean stratum go to opposite halves, so that both halves
+    have their share of a rare class. Of an odd number, one sits out.
+    """
+
+    def __init__(self, data: Dataset, groups: Any, strata: Floats | None) -> None:
+        self.n_rows, self.rows = len(data.sample_weight), np.flatnonzero(data.sample_weight)
+        self.unit_of_row = (
+            np.arange(len(self.rows)) if groups is None else self._number(groups, data.matrix.index)
+        )
+        sizes = np.bincount(self.unit_of_row)
+        if len(sizes) < MIN_UNITS:
+            kind = "rows with weight" if groups is None else "groups"
+            raise ValueError(
+                f"stability_selection needs at least {MIN_UNITS} {kind}, got {len(sizes)}"
+            )
+        strata = np.zeros(self.n_rows) if strata is None else strata
+        self.strata = np.bincount(self.unit_of_row, strata[self.rows]) / sizes
+
+    def draw(self, rng: np.random.Generator) -> Mask:
+        """Two masks of rows, which share none."""
+        count = len(self.strata)
+        units = rng.permutation(count)[count % 2 :]
+        pairs = units[self.strata[units].argsort(kind="stable")].reshape(-1, 2)
+        masks = np.zeros((2, self.n_rows), bool)
+        for mask, half in zip(masks, rng.permuted(pairs, axis=1).T, strict=True):
+            mask[self.rows] = np.isin(self.unit_of_row, half)
+        return masks
+
+    def _number(self, groups: Any, index: Any) -> Indices:
+        groups = row_labels(groups, "groups", index)
+        if groups.shape != (self.n_rows,):
+            raise ValueError(f"groups has shape {groups.shape}, but X has {self.n_rows} rows")
+        return number_labels(groups[self.rows])
+
+
+def number_labels(labels: Any) -> Indices:
+    """Replace labels, which need not be comparable, by 0, 1, ... in order of first appearance."""
+    numbers: dict[Any, int] = {}
+    return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)

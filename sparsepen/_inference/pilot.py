@@ -1,0 +1,109 @@
+"""The fit that `intervals` starts from, and the least-squares problem that stands in for it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.reading import Data
+from sparsepen._inference.nodewise import exclude_all_but
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.piecewise import L1, MCP
+from sparsepen._results.fit import Fit
+from sparsepen._results.path import Path
+from sparsepen._solvers.options import Options
+from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.warn import warn_unless_converged
+from sparsepen._utils.typing import Floats, Indices
+
+# The pilot's grid reaches noise this much smaller than the signal, in steps of 7%.
+GRID_DEPTH, GRID_LENGTH = 1e-6, 200
+# A row's curvature counts as at least this, so that its working response stays finite.
+LEAST_CURVATURE = 1e-12
+REFIT_TOL = 1e-6  # far below any standard error
+# Of the rows, for each of two supports, which leaves half of them to measure the noise.
+MAX_SUPPORT_SHARE = 0.25
+
+
+def universal_level(count: float, n_columns: int) -> float:
+    """The gradient that columns without effect rarely exceed, over the deviation of the noise."""
+    return math.sqrt(2 * math.log(max(n_columns, 2)) / count)
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Fits to the `columns` of data that hold `count` observations."""
+
+    data: Data
+    columns: Indices
+    count: float
+    options: Options
+
+    def select(self) -> Indices:
+        """The features that the lasso or MCP selects.
+
+        A missed effect biases its neighbours' intervals, and a needless feature only widens them.
+        MCP may merge correlated effects into one, and the lasso may miss those that cancel.
+        """
+        max_support = int(MAX_SUPPORT_SHARE * self.data.n_samples)
+        found = [self._support(penalty, max_support) for penalty in (L1(), MCP())]
+        supports = [support for support in found if support is not None]
+        if not supports:
+            raise ValueError(
+                f"intervals need a sparse model, but none with up to {max_support} features leaves "
+                f"only noise in these {self.data.n_samples} rows: y has too many effects, or too "
+                "little noise to measure"
+            )
+        return np.unique(np.concatenate(supports))
+
+    def _support(self, penalty: Penalty, max_support: int) -> Indices | None:
+        """The support at the first lambda that is within its own model's noise, if any is."""
+        path = self._solve(
+            penalty,
+            penalty_factor=exclude_all_but(self.columns, self.data.n_features),
+            n_lambdas=GRID_LENGTH,
+            lambda_min_ratio=GRID_DEPTH,
+            max_support=max_support,
+        )
+        level = universal_level(self.count, len(self.columns))
+        for k in range(len(path)):
+            fit = path[k]
+            if fit.lam <= level * self._noise(fit):
+                if not fit.converged:
+                    warn_unless_converged([path], self.options)
+                return fit.support
+        return None
+
+    def refit(self, support: Indices) -> Fit:
+        """The unpenalised fit on some columns."""
+        factor = exclude_all_but(support, self.data.n_features, 0.0)
+        return self._solve(L1(), lambdas=0.0, penalty_factor=factor, tol=REFIT_TOL)[0]
+
+    def quadratic_model(self, fit: Fit) -> tuple[Data, float]:
+        """Least squares with the loss's gradient and Hessian at a fit, and its total weight."""
+        data, loss = self.data, self.options.family
+        if not isinstance(data, Dataset):
+            return data, 1.0
+        if loss.is_quadratic:
+            return data.without_offset(), 1.0
+        eta = self.linear_predictor(fit)
+        curvature = np.maximum(loss.row_curvatures(data.y, eta), LEAST_CURVATURE)
+        working = replace(data, y=eta + loss.row_neg_gradients(data.y, eta) / curvature)
+        return working.without_offset().reweighted(curvature), float(data.weights @ curvature)
+
+    def linear_predictor(self, fit: Fit) -> Floats:
+        """At each row, with its offset."""
+        data, support = self.data, fit.support
+        assert isinstance(data, Dataset)
+        eta = data.matrix.times(support, fit.coef[support, None])[:, 0] + fit.intercept
+        return eta if data.offset is None else eta + data.offset
+
+    def _noise(self, fit: Fit) -> float:
+        """The root mean square of one observation's gradient, as the model predicts it."""
+        is_quadratic = self.options.family.is_quadratic
+        return math.sqrt(2 * fit.loss if is_quadratic else self.quadratic_model(fit)[1])
+
+    def _solve(self, penalty: Penalty, **options: Any) -> Path:
+        return PathProblem(self.data, (penalty,), replace(self.options, **options)).solve()[0]
