@@ -53,6 +53,7 @@ class Design(ABC):
             data.y_variance if isinstance(data, Dataset) else data._covariance[-1, -1],
         )
         self.n_samples, self.n_features = data.n_samples, data.n_features
+        self.total_weight = data.total_weight
         self.feature_names, self.profile = data.feature_names, profile
         self.encoding = data.encoding
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean

@@ -27,6 +27,10 @@ class Loss(ABC):
         Whether a row's weight is its number of trials or its exposure, and so is information.
     has_intervals : bool
         Whether `intervals` is valid for it.
+    predicts_classes : bool
+        Whether the mean is a probability of a class, so that this is a classifier's loss.
+    needs_nonnegative_y : bool
+        Whether any y of at least 0 will do, and no other.
     scores : tuple of str
         The named cross-validation scores that suit it, with the default first.
     deviance_scorer : str or None
@@ -37,6 +41,8 @@ class Loss(ABC):
     is_quadratic: ClassVar[bool] = False
     weights_are_counts: ClassVar[bool] = False
     has_intervals: ClassVar[bool] = False
+    predicts_classes: ClassVar[bool] = False
+    needs_nonnegative_y: ClassVar[bool] = False
     scores: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
     deviance_scorer: ClassVar[str | None] = None
 
@@ -65,8 +71,19 @@ class Loss(ABC):
         return np.zeros_like(y)
 
     def fold_strata(self, y: Floats) -> Floats | None:
-        """Values in [0, 1] to spread evenly over folds, if a fold could otherwise lack a kind."""
+        """Each row's kind, to spread evenly over folds if one could otherwise lack a kind.
+
+        Kinds are numbered from 0. A row with a value between two numbers is partly of each.
+        """
         return None
+
+    def fold_needs(self, y: Floats) -> dict[str, Floats]:
+        """The kinds of row that a fit cannot do without, by name: positive in the rows of each."""
+        return {}
+
+    def count_observations(self, total_weight: float, n_rows: int) -> float:
+        """What the mean loss is multiplied by to give the negative log-likelihood."""
+        return total_weight if self.weights_are_counts and total_weight < np.inf else n_rows
 
     def misfit(self, loss: Floats, null_loss: float, least_loss: float, count: float) -> Floats:
         """-2 log-likelihood, up to a constant, of `count` observations with this mean loss."""

@@ -14,6 +14,7 @@ class Binomial(CountLikelihood):
 
     name = "binomial"
     has_intervals = True
+    predicts_classes = True
     scores = ("deviance", "mse", "mae", "error_rate", "auc")
     deviance_scorer = "neg_log_loss"
 
@@ -39,6 +40,13 @@ class Binomial(CountLikelihood):
 
     def fold_strata(self, y: Floats) -> Floats:
         return y
+
+    def fold_needs(self, y: Floats) -> dict[str, Floats]:
+        return {"row of class 1": y, "row of class 0": 1 - y}
+
+    def count_observations(self, total_weight: float, n_rows: int) -> float:
+        # A row is at least one trial, so smaller weights can only be relative ones.
+        return max(super().count_observations(total_weight, n_rows), n_rows)
 
     def bind(self, data: Dataset) -> Self:
         if not 0 < data.y_mean < 1:

@@ -13,6 +13,7 @@ class Poisson(CountLikelihood):
     """The negative log-likelihood of counts or rates."""
 
     name = "poisson"
+    needs_nonnegative_y = True
     deviance_scorer = "neg_mean_poisson_deviance"
 
     def check_response(self, y: Floats) -> None:
@@ -36,7 +37,10 @@ class Poisson(CountLikelihood):
         return y - x_log_x(y)
 
     def fold_strata(self, y: Floats) -> Floats | None:
-        return None
+        return None if y.all() else np.sign(y)
+
+    def fold_needs(self, y: Floats) -> dict[str, Floats]:
+        return {"positive count": y}
 
     def bind(self, data: Dataset) -> Self:
         if data.y_mean <= 0:

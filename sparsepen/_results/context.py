@@ -31,13 +31,17 @@ class Context:
     standardize: bool = True
     spread: Floats | None = None  # each column's standard deviation, or root mean square
     penalty_factor: Floats | None = None  # infinite for a feature that could not enter
+    n_observations: float | None = None  # trials or exposure, if they are not `n_samples`
     encoding: Encoding | None = None  # of a frame with factors
 
     @classmethod
     def describe(cls, design: Design, **details: Any) -> Self:
         """Describe a design. `details` add to or replace what it knows."""
+        family = details.get("family", LEAST_SQUARES)
+        count = family.count_observations(design.total_weight, design.n_samples)
         known: dict[str, Any] = {
             "n_samples": design.n_samples,
+            "n_observations": None if count == design.n_samples else float(count),
             "n_features": design.n_features,
             "feature_names": design.feature_names,
             "encoding": design.encoding and design.encoding.trained(design.profile.mean),

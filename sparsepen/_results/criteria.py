@@ -18,12 +18,20 @@ def information(
     name = check_choice(name.lower() if isinstance(name, str) else name, "criterion", CRITERIA)
     ebic_gamma = check_number(ebic_gamma, "ebic_gamma", 0, 1, "[]")
     context.require_loss("an information criterion")
-    n, p = context.n_samples, context.n_features
+    count = context.n_observations or context.n_samples
+    # Exposure has units, in which its total may be tiny. The rows still count as observations.
+    n, p = max(count, context.n_samples), context.n_features
     n_parameters = n_nonzero + context.fit_intercept
-    misfit = context.family.misfit(loss, context.null_loss, context.least_loss, n)
+    misfit = context.family.misfit(loss, context.null_loss, context.least_loss, count)
     charge = n_parameters * (2.0 if name == "aic" else math.log(n))
     if name == "ebic":
-        orderings = np.array([math.lgamma(k + 1) + math.lgamma(p - k + 1) for k in n_nonzero])
-        charge += 2 * ebic_gamma * (math.lgamma(p + 1) - orderings)
-    # A model with a parameter for every row leaves nothing to estimate the noise from.
+        charge += 2 * ebic_gamma * log_binomial(p, n_nonzero)
+    # A model with a parameter for every observation leaves nothing to estimate the noise from.
     return np.where((n_parameters < n) | (n_nonzero == 0), misfit + charge, np.inf)
+
+
+def log_binomial(p: int, sizes: Indices) -> Floats:
+    """The log of the number of subsets of p features that have each size."""
+    return math.lgamma(p + 1) - np.array(
+        [math.lgamma(k + 1) + math.lgamma(p - k + 1) for k in sizes]
+    )

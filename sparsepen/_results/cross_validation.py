@@ -26,8 +26,8 @@ class CrossValidation:
     mean_error : ndarray
         The mean over folds, each in proportion to the weight of its test rows.
     standard_error : ndarray
-        Its standard error over folds. For a lone validation set it is over rows, or NaN if the
-        score is not a mean over rows.
+        Its standard error over folds, which does not shrink when folds test the same rows again.
+        For a lone validation set it is over rows, or NaN if the score is not a mean over rows.
     fold_errors : ndarray
         Each fold's errors, along an extra first axis.
     converged : ndarray
@@ -45,6 +45,7 @@ class CrossValidation:
     surface: Surface
     scoring: str
     _folds: Any
+    _is_cut_short: bool = False  # whether a smaller lambda than the last might have done better
 
     @property
     def lambdas(self) -> Floats:
@@ -118,6 +119,8 @@ class CrossValidation:
                 f"  {name:<6}  {error:.5g} +/- {spread:.2g}  {fit.penalty!r}, "
                 f"lam={fit.lam:.4g}, {fit.n_nonzero} features"
             )
+        if self._is_cut_short:
+            lines.append("  the best lambda is the last, and the error is still falling")
         if not self.converged[~np.isnan(self.mean_error)].all():
             lines.append("  some fits did NOT converge")
         return "\n".join(lines)

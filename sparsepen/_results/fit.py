@@ -1,7 +1,8 @@
 """One fitted model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,6 +45,8 @@ class Fit:
     converged: bool
     n_iter: int
     _context: Context
+    # Refitting needs the solvers, which lie above the results. `_selection.refit` sets this.
+    _refit: ClassVar[Callable[["Fit", Any, Any, dict[str, Any]], "Fit"]]
 
     @property
     def support(self) -> Indices:
@@ -129,9 +132,7 @@ class Fit:
         -------
         Fit
         """
-        from sparsepen._selection.refit import refit
-
-        return refit(self, X, y, options)
+        return Fit._refit(self, X, y, options)
 
     def save(self, file: File) -> None:
         """Write one ``.npz`` file without pickle, for `sparsepen.load`.

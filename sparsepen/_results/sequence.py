@@ -103,7 +103,9 @@ class ModelSequence(ABC):
         """Score every model by an information criterion. Lower is better.
 
         Each nonzero coefficient and the intercept count as one parameter, and n is the number of
-        rows that have weight. A model with n parameters or more scores infinity.
+        rows that have weight. Binomial and Poisson weights are trials and exposure: they multiply
+        the log-likelihood, and n is their total if that is more. A model with n parameters or
+        more scores infinity.
 
         Parameters
         ----------

@@ -13,12 +13,13 @@ from sparsepen._data.reading import is_tall
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._results.cross_validation import CrossValidation
+from sparsepen._selection.depth import Trial, search_depth, warn_if_cut_short
 from sparsepen._selection.evaluation import FoldTask, Outcome
-from sparsepen._selection.folds import draw_seed
+from sparsepen._selection.folds import Folds, draw_seed
 from sparsepen._selection.scoring import Scorer
-from sparsepen._selection.splitting import split_data
+from sparsepen._selection.splitting import Split, split_data
 from sparsepen._solvers.arguments import takes_moments
-from sparsepen._solvers.options import parse_options
+from sparsepen._solvers.options import Options, parse_options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY
 from sparsepen._solvers.path.surface import solve_surface
 from sparsepen._solvers.path.warn import warn_unless_converged
@@ -45,7 +46,9 @@ def cross_validate(
 ) -> CrossValidation:
     """Choose lambda, and if several are given the penalty, by cross-validation.
 
-    The grid comes from all the data. Each fold is standardised from its own training rows.
+    The grid comes from all the data. Unless `lambdas` or `lambda_min_ratio` is given, it goes
+    deeper than that of `fit_path` where smaller lambdas predict better. Each fold is standardised
+    from its own training rows.
 
     Parameters
     ----------
@@ -55,14 +58,15 @@ def cross_validate(
     penalty : Penalty or sequence of Penalty, default MCP()
         Several are fitted as by `fit_surface`.
     cv : int, splitter, or (train, test) pairs, default 10
-        A number of shuffled folds, stratified for the binomial family; an object with
+        A number of shuffled folds, stratified by class or by whether a count is 0; an object with
         scikit-learn's ``split`` method; or pairs of row indices. One pair is a validation set.
     groups : array_like of shape (n,), optional
         Rows of one group stay in one fold.
     scoring : str or callable, optional
         "mse", "mae", "deviance" (the default), or for the binomial family "error_rate" or "auc",
         which is reported as 1 - AUC. A callable takes ``(y_true, y_pred)``, and `sample_weight`
-        if there are weights, and returns an error: lower is better.
+        if there are weights, and returns an error: lower is better. One that rewards good
+        predictions with higher values is refused.
     random_state : int, Generator or RandomState, optional
         Shuffles the folds when `cv` is a number. None is the same as 0, so results repeat.
     n_jobs : int, optional
@@ -75,6 +79,11 @@ def cross_validate(
     Returns
     -------
     CrossValidation
+
+    Warns
+    -----
+    UserWarning
+        If the best lambda is the grid's last, and the error is still falling there.
     """
     settings = parse_options("cross_validate", options)
     several = is_several(penalty)
@@ -82,17 +91,36 @@ def cross_validate(
     scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
     n_threads = check_workers(n_jobs, executor)
     split = split_data(X, y, sample_weight, offset, cv, groups, draw_seed(random_state), scorer)
-    split.check(scorer)
+    split.check(scorer, is_grouped=groups is not None)
     if executor is not None and is_distributed(X) and split.groups is None:
         raise ValueError(
             "executor cannot be used with a wide Dask X, which already uses the cluster"
         )
 
-    with ProgressBar("folds", len(split.folds), settings.progress) as bar:
-        settings = replace(settings, progress=False)
-        surface = solve_surface(split.whole, penalties, settings)
+    def validate(options: Options) -> Trial:
+        return _validate(split, penalties, several, options, scorer, n_threads, executor)
+
+    result, failed_in_folds = search_depth(validate, split.whole, settings)
+    warn_unless_converged(list(result.surface), settings, failed_in_folds)
+    warn_if_cut_short(result, settings)
+    return result
+
+
+def _validate(
+    split: Split,
+    penalties: tuple[Penalty, ...],
+    several: bool,
+    options: Options,
+    scorer: Scorer,
+    n_threads: int,
+    executor: Executor | None,
+) -> Trial:
+    """Cross-validate on the one grid that `options` describe."""
+    with ProgressBar("folds", len(split.folds), options.progress) as bar:
+        options = replace(options, progress=False)
+        surface = solve_surface(split.whole, penalties, options)
         # Every fold solves the lambdas that the whole data reached, however large its models.
-        in_folds = replace(settings, lambdas=surface.lambdas, max_support=None)
+        in_folds = replace(options, lambdas=surface.lambdas, max_support=None)
         tall = is_tall(split.whole)
         tasks = (FoldTask(*part, penalties, in_folds, scorer, tall) for part in split.parts(scorer))
         outcomes = Outcome(
@@ -100,11 +128,9 @@ def cross_validate(
         )
 
     errors = np.where(surface.reached, outcomes.error, np.nan)
-    mean, spread = _pool(errors, outcomes.standard_error, split.folds.test @ split.label_totals())
-    failed_in_folds = surface.lambdas[(surface.reached & ~outcomes.converged).any(axis=(0, 1))]
-    warn_unless_converged(list(surface), settings, failed_in_folds)
+    mean, spread = _pool(errors, outcomes.standard_error, split.folds, split.label_totals())
     cells: Any = np.s_[..., :, :] if several else np.s_[..., 0, :]
-    return CrossValidation(
+    result = CrossValidation(
         surface=surface,
         mean_error=mean[cells],
         standard_error=spread[cells],
@@ -113,13 +139,18 @@ def cross_validate(
         scoring=scorer.description,
         _folds=split.folds,
     )
+    return Trial(result, surface.lambdas[(surface.reached & ~outcomes.converged).any(axis=(0, 1))])
 
 
-def _pool(errors: Floats, within: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+def _pool(
+    errors: Floats, within: Floats, folds: Folds, label_weights: Floats
+) -> tuple[Floats, Floats]:
     """Average the folds in proportion to their weight, and find the standard error of that."""
+    sizes = folds.test @ label_weights
     mean = np.average(errors, axis=0, weights=sizes)
-    if len(errors) == 1:
-        return mean, np.where(np.isnan(mean), np.nan, within[0])
+    spare_folds = folds.effective_count(label_weights) - 1
+    if folds.has_one_test_set or spare_folds <= 0:
+        return mean, np.where(np.isnan(mean), np.nan, within.mean(axis=0))
     with np.errstate(over="ignore", invalid="ignore"):  # a wild prediction may score infinity
         variance = np.average((errors - mean) ** 2, axis=0, weights=sizes)
-    return mean, np.sqrt(variance / (len(errors) - 1))
+    return mean, np.sqrt(variance / spare_folds)

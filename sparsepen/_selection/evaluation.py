@@ -10,7 +10,7 @@ from sparsepen._data.moments import Moments
 from sparsepen._data.reading import Data
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.path import Path
-from sparsepen._selection.scoring import Scorer
+from sparsepen._selection.scoring import ModelError, Scorer
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.problem import PathProblem
 from sparsepen._utils.typing import Floats, Mask
@@ -64,6 +64,8 @@ class FoldTask:
         eta = test.matrix.times(features, coef.T, rows) + path.intercept
         if test.offset is not None:
             eta += test.offset[rows, None]
+        if isinstance(self.scorer.rule, ModelError):
+            return self.scorer.rule(path, test, rows, eta), np.full(len(path), np.nan)
         return self.scorer(test.y[rows], eta, test.sample_weight[rows])
 
 

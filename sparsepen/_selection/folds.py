@@ -57,6 +57,20 @@ class Folds:
         """The number of kinds of row."""
         return self.train.shape[1]
 
+    def effective_count(self, label_weights: Floats) -> float:
+        """The number of folds, over the mean number of them that share a test row.
+
+        This is the number of folds if their test sets are disjoint, however often the list is
+        repeated. For random splits it gives the corrected resampled variance.
+        """
+        tested = self.test.sum(axis=0) * label_weights
+        return len(self) / float(np.average(np.count_nonzero(self.test, axis=0), weights=tested))
+
+    @property
+    def has_one_test_set(self) -> bool:
+        """Whether every fold tests the same rows, so that folds say nothing of the spread."""
+        return bool(((self.test > 0) == (self.test[0] > 0)).all())
+
     def pairs(self) -> list[tuple[Indices, Indices]] | None:
         """The row indices of each fold's training and test sets."""
         if self.labels is None:
@@ -104,7 +118,13 @@ def draw_seed(random_state: Any) -> int:
 
 
 def make_folds(
-    cv: Any, groups: Any, seed: int, n_rows: int, data: Dataset | None, stratify: bool, X: Any
+    cv: Any,
+    groups: Any,
+    seed: int,
+    n_rows: int,
+    data: Dataset | None,
+    strata: Floats | None,
+    X: Any,
 ) -> Folds:
     """Turn `cv` into folds. `data` is None if the rows are on other machines."""
     if groups is not None:
@@ -114,7 +134,7 @@ def make_folds(
     y = None if data is None else data.y
     if is_count(cv):
         rows = np.arange(n_rows) if data is None else np.flatnonzero(data.sample_weight)
-        classes = y[rows] if stratify and y is not None else None
+        classes = None if strata is None else strata[rows]
         labels = np.zeros(n_rows, np.intp)
         if groups is None:
             labels[rows] = _deal_rows(cv, seed, len(rows), classes)
@@ -150,7 +170,8 @@ def _deal_groups(count: int, seed: int, groups: NDArray[Any], classes: Floats | 
     names, group_of_row = np.unique(groups, return_inverse=True)
     if count > len(names):
         raise ValueError(f"cv={count} needs at least {count} groups, got {len(names)}")
-    kinds = [np.ones(len(groups))] if classes is None else [classes, 1 - classes]
+    classes = np.zeros(len(groups)) if classes is None else classes
+    kinds = [np.maximum(1 - abs(classes - k), 0) for k in range(int(np.ceil(classes.max())) + 1)]
     shares = np.array([np.bincount(group_of_row, kind) / (kind.sum() or 1) for kind in kinds]).T
     shuffled = np.random.default_rng(seed).permutation(len(names))
     load, fold_of_group = np.zeros((count, len(kinds))), np.empty(len(names), np.intp)

@@ -48,3 +48,6 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
         means = problem.design.profile.mean[positions]
         new = replace(new, encoding=context.encoding.trained(means))
     return replace(path[0], coef=path.coef[0, positions], penalty=None, _context=new)
+
+
+Fit._refit = refit

@@ -1,15 +1,20 @@
 """Errors on held-out rows. Lower is always better."""
 
 import inspect
+import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sparsepen._data.dataset import Dataset
 from sparsepen._losses.base import Loss
+from sparsepen._losses.catalogue import LOSSES
+from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_choice
-from sparsepen._utils.typing import Floats
+from sparsepen._utils.typing import Floats, Indices
 
 DESCRIPTIONS = {
     "mse": "mean squared error",
@@ -18,37 +23,82 @@ DESCRIPTIONS = {
     "error_rate": "error rate",
     "auc": "1 - AUC",
 }
-# scikit-learn's names for the same rankings.
+# scikit-learn's names for the same rankings. Each loss knows the name of its own deviance.
 ALIASES = {
     "neg_mean_squared_error": "mse",
     "neg_mean_absolute_error": "mae",
-    "neg_log_loss": "deviance",
-    "neg_mean_poisson_deviance": "deviance",
     "accuracy": "error_rate",
     "roc_auc": "auc",
 }
-BINOMIAL_ONLY = ("error_rate", "auc")
+
+
+class ModelError(ABC):
+    """An error that needs a fold's models, and not their predictions alone."""
+
+    __name__: str
+
+    @abstractmethod
+    def __call__(self, path: Path, test: Dataset, rows: Indices, eta: Floats) -> Floats:
+        """Score each model on these rows, for which `eta` has its linear predictors."""
+
+
+def named_scores(family: Loss) -> dict[str, str]:
+    """Each name that `scoring` may have for this loss, with the error that it stands for."""
+    names = {name: name for name in family.scores}
+    names |= {alias: name for alias, name in ALIASES.items() if name in names}
+    names["deviance"] = "mse" if family.is_quadratic else "deviance"
+    if family.deviance_scorer is not None:
+        names[family.deviance_scorer] = names["deviance"]
+    return names
 
 
 @dataclass(frozen=True)
 class Scorer:
     """A named error or the user's function, for one family."""
 
-    rule: str | Callable[..., float]
+    rule: str | ModelError | Callable[..., float]
     family: Loss
     weights_go: str | None = None  # how a function takes weights: "by name" or "by position"
 
     @classmethod
     def check(cls, scoring: Any, family: Loss, weighted: bool) -> "Scorer":
         """Check the `scoring` option."""
+        if isinstance(scoring, ModelError):
+            return cls(scoring, family)
         if callable(scoring):
             return cls(scoring, family, _how_weights_go(scoring, weighted))
-        name = "deviance" if scoring is None else scoring
-        name = ALIASES.get(name, name) if isinstance(name, str) else name
-        check_choice(name, "scoring", DESCRIPTIONS)
-        if name in BINOMIAL_ONLY and name not in family.scores:
-            raise ValueError(f"scoring={scoring!r} needs family='binomial'")
-        return cls("mse" if name == "deviance" and family.is_quadratic else name, family)
+        name, known = family.scores[0] if scoring is None else scoring, named_scores(family)
+        if isinstance(name, str) and name not in known:
+            suited = [repr(key) for key, loss in LOSSES.items() if name in named_scores(loss())]
+            if suited:
+                raise ValueError(
+                    f"scoring={name!r} needs family={' or '.join(suited)}, got {family.name!r}"
+                )
+        return cls(known[check_choice(name, "scoring", known)], family)
+
+    def check_direction(self, data: Dataset) -> None:
+        """Refuse a function that gives good predictions a higher value than bad ones."""
+        if isinstance(self.rule, str | ModelError):
+            return
+        rows = np.flatnonzero(data.sample_weight)
+        y, weights = data.y[rows], data.sample_weight[rows]
+        # Short of y itself, which may lie on the edge of what can be predicted.
+        close, order = 0.9 * y + 0.1 * y.mean(), np.argsort(y)
+        backwards = np.empty_like(y)
+        backwards[order] = close[order[::-1]]
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                good, *bad = (
+                    self._call(y, predicted, weights)
+                    for predicted in (close, backwards, np.full_like(y, y.mean()))
+                )
+        except Exception:  # it need not accept made-up predictions, and the folds will try it
+            return
+        if good > max(bad) and not np.isclose(good, max(bad)):
+            raise ValueError(
+                f"scoring must be an error, for which lower is better, but {self.description} is "
+                "higher for better predictions; pass a function that returns its negative"
+            )
 
     @property
     def description(self) -> str:
@@ -82,7 +132,7 @@ class Scorer:
         return gap * gap if self.rule == "mse" else np.abs(gap)
 
     def _call(self, y: Floats, predicted: Floats, weights: Floats) -> float:
-        assert callable(self.rule)
+        assert not isinstance(self.rule, str | ModelError)
         positional = (weights.copy(),) if self.weights_go == "by position" else ()
         named = {"sample_weight": weights.copy()} if self.weights_go == "by name" else {}
         error = np.asarray(self.rule(y.copy(), predicted, *positional, **named))
@@ -95,7 +145,7 @@ def _how_weights_go(function: Callable[..., float], weighted: bool) -> str | Non
     if hasattr(function, "_score_func"):
         raise TypeError(
             "scoring must be a function of (y_true, y_pred) for which lower is better, "
-            "not a scikit-learn scorer"
+            "not a scikit-learn scorer, which only SparseRegressorCV and SparseClassifierCV take"
         )
     try:
         signature = inspect.signature(function)

@@ -47,7 +47,7 @@ class Split:
     def parts(self, scorer: Scorer) -> Iterator[tuple[Part, Part]]:
         """Yield each fold's training and test data."""
         # A lone validation set needs its rows for a standard error.
-        by_rows = self.rows is not None and (scorer.rule != "mse" or len(self.folds) == 1)
+        by_rows = self.rows is not None and (scorer.rule != "mse" or self.folds.has_one_test_set)
         for train, test in zip(self.folds.train, self.folds.test, strict=True):
             yield (
                 self._part(train, self.groups is None),
@@ -72,27 +72,40 @@ class Split:
         )
         return totals
 
-    def check(self, scorer: Scorer) -> None:
-        """Refuse folds that cannot be fitted or scored."""
-        family, has_weight = scorer.family.name, self.label_totals() > 0
-        needs = {"row with weight": has_weight}
-        if self.rows is not None and family != "gaussian":
-            positive = "row of class 1" if family == "binomial" else "positive count"
-            needs[positive] = self.label_totals(self.rows.y) > 0
-            if family == "binomial":
-                needs["row of class 0"] = self.label_totals(1 - self.rows.y) > 0
-        test_needs = needs if scorer.rule == "auc" else {"row with weight": has_weight}
-        for role, uses, wanted in (
-            ("training", self.folds.train, needs),
-            ("test", self.folds.test, test_needs),
-        ):
-            for what, present in wanted.items():
-                lacking = ~uses[:, present].any(axis=1)
-                if lacking.any():
-                    raise ValueError(
-                        f"fold {lacking.argmax()}'s {role} set has no {what}; use fewer folds, "
-                        "or stratified ones"
-                    )
+    def check(self, scorer: Scorer, is_grouped: bool) -> None:
+        """Refuse folds that cannot be fitted or scored, with advice that can be followed."""
+        train, test = self.folds.train, self.folds.test
+        has_weight = self.label_totals() > 0
+        for role, uses in ("training", train), ("test", test):
+            _require(uses, has_weight, role, "row with weight", "leave such rows out of the folds")
+        if self.rows is None:
+            return
+        for what, amounts in scorer.family.fold_needs(self.rows.y).items():
+            present = self.label_totals(amounts) > 0
+            count = np.count_nonzero(amounts * self.rows.sample_weight)
+            if count == 1:
+                advice = (
+                    "y has only one, and cross-validation needs two. Choose lambda without "
+                    "folds, by fit_path(...).select()"
+                )
+            elif is_grouped:
+                advice = "they must occur in at least two groups, in different folds"
+            else:
+                advice = "give cv as a number, which stratifies the folds"
+            _require(train, present, "training", what, advice)
+            if scorer.rule == "auc":
+                advice = "AUC needs both classes in each. Use scoring='deviance'"
+                if count > 1:
+                    limit = "the number of groups that have one" if is_grouped else count
+                    advice += f", or give cv as a number no greater than {limit}"
+                _require(test, present, "test", what, advice)
+        scorer.check_direction(self.rows)
+
+
+def _require(uses: Any, present: Any, role: str, what: str, advice: str) -> None:
+    lacking = ~uses[:, present].any(axis=1)
+    if lacking.any():
+        raise ValueError(f"fold {lacking.argmax()}'s {role} set has no {what}: {advice}")
 
 
 def split_data(
@@ -118,7 +131,7 @@ def split_data(
         seed,
         n,
         data,
-        family.fold_strata(data.y) is not None,
+        family.fold_strata(data.y),
         np.empty((n, 0)) if is_distributed(X) else X,
     )
     n_labels = folds.n_labels

@@ -4,22 +4,35 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn import exceptions, get_config
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.validation import check_is_fitted
 
-from sparsepen._data.matrices.base import Matrix
-from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._losses.base import Loss
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.fit import Fit
 from sparsepen._selection.cross_validation import cross_validate
 from sparsepen._solvers.path.api import DEFAULT_PENALTY, fit
+from sparsepen._utils import warnings
 from sparsepen._utils.scalars import check_choice
 from sparsepen._utils.typing import Floats
+from sparsepen.estimators._inputs import (
+    check_new_data,
+    check_training_data,
+    in_memory,
+    record_columns,
+)
+from sparsepen.estimators._scoring import as_error
 
-# The package finds NaN within its own first pass over X, and says where it is.
-CHECKS = {"accept_sparse": True, "ensure_all_finite": False}
 PREFIX = "penalty__"
+N_FOLDS = 5  # scikit-learn's default
+
+
+class ConvergenceWarning(warnings.ConvergenceWarning, exceptions.ConvergenceWarning):
+    """The estimators' warning, which a filter for either package's catches."""
 
 
 class SparseEstimator(BaseEstimator):
@@ -27,6 +40,9 @@ class SparseEstimator(BaseEstimator):
 
     penalty: Any
     fit_: Fit
+    # While a scorer judges a fold's model: its test rows, and their linear predictor. That
+    # includes the offset, which a scorer cannot pass to `predict`.
+    _held_out: tuple[Any, Floats] | None = None
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters, with the penalty's as ``penalty__gamma`` and so on if `deep`."""
@@ -63,9 +79,13 @@ class SparseEstimator(BaseEstimator):
         for name in self._get_param_names():
             setattr(self, name, arguments[name])
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, str]:
-        """Return y as numbers, and the family."""
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+        """Return y and the weights as the functions take them, and the loss."""
         raise NotImplementedError
+
+    def _decode(self, y: Floats, weights: Floats) -> tuple[Any, Floats]:
+        """Undo `_encode`."""
+        return y, weights
 
     def _adopt(self, model: Fit) -> Self:
         self.fit_, self.n_iter_ = model, model.n_iter
@@ -73,18 +93,21 @@ class SparseEstimator(BaseEstimator):
         self.intercept_: Any = model.intercept
         return self
 
-    def _problem(self, X: Any, y: Any, sample_weight: Any, **checks: Any) -> dict[str, Any]:
+    def _problem(self, X: Any, y: Any, sample_weight: Any, min_rows: int) -> dict[str, Any]:
         """The arguments for `fit` or `cross_validate`."""
-        X, y = validate_data(self, X, y, **CHECKS, **checks)
-        matrix: Matrix = as_matrix(X)
-        matrix.names = getattr(self, "feature_names_in_", None)
-        y, family = self._encode(y, sample_weight)
-        given = {"X": matrix, "y": y, "sample_weight": sample_weight, "family": family}
-        return self.get_params(deep=False) | given | {"penalty": self._penalty}
+        check_training_data(self, X, y, min_rows)
+        y, sample_weight, family = self._encode(y, sample_weight)
+        options = self.get_params(deep=False)
+        options.pop("class_weight", None)  # now part of the weights
+        given = {"X": X, "y": y, "sample_weight": sample_weight, "family": family}
+        return options | given | {"penalty": self._penalty}
 
     def _linear_predictor(self, X: Any, offset: ArrayLike | None) -> Floats:
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **CHECKS)
+        if self._held_out is not None and X is self._held_out[0] and offset is None:
+            return self._held_out[1].copy()
+        X, offset = in_memory(X, offset)
+        check_new_data(self, X)
         # From coef_ and intercept_, which scikit-learn's users may have edited.
         coef, intercept = np.ravel(self.coef_), np.ravel(self.intercept_)
         support, context = np.flatnonzero(coef), self.fit_._context
@@ -112,11 +135,17 @@ class AtOneLambda(SparseEstimator):
         -------
         self
         """
-        return self._adopt(fit(**self._problem(X, y, sample_weight), offset=offset))
+        X, y, sample_weight, offset = in_memory(X, y, sample_weight, offset)
+        with warnings.convergence_warnings_as(ConvergenceWarning):
+            model = fit(**self._problem(X, y, sample_weight, min_rows=1), offset=offset)
+        record_columns(self, X)
+        return self._adopt(model)
 
 
 class CrossValidated(SparseEstimator):
     """Chooses lambda by cross-validation."""
+
+    cv: Any
 
     def fit(
         self,
@@ -125,6 +154,7 @@ class CrossValidated(SparseEstimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Cross-validate, and keep the chosen model as fitted to all the data.
 
@@ -132,14 +162,59 @@ class CrossValidated(SparseEstimator):
         ----------
         X, y, sample_weight, groups, offset
             As for `sparsepen.cross_validate`.
+        **params
+            Metadata that the splitter requests, if scikit-learn's routing is enabled.
 
         Returns
         -------
         self
         """
-        problem = self._problem(X, y, sample_weight, ensure_min_samples=2)
+        X, y, sample_weight, groups, offset = in_memory(X, y, sample_weight, groups, offset)
+        problem = self._problem(X, y, sample_weight, min_rows=2)
         rule = check_choice(problem.pop("rule"), "rule", ("best", "one_se"))
-        self.cv_ = cross_validate(**problem, groups=groups, offset=offset)
+        record_columns(self, X)
+        problem["scoring"] = as_error(problem["scoring"], self, X, problem["family"])
+        problem["cv"], groups = self._folds(X, problem["y"], groups, params)
+        with warnings.convergence_warnings_as(ConvergenceWarning):
+            self.cv_ = cross_validate(**problem, groups=groups, offset=offset)
         model = getattr(self.cv_, rule)
         self.lam_, self.penalty_ = model.lam, model.penalty
         return self._adopt(model)
+
+    def get_metadata_routing(self) -> Any:
+        """Say where metadata goes: a splitter gets what it requests, such as `groups`.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRouter
+        """
+        own = self._get_metadata_request()
+        router = MetadataRouter(owner=type(self).__name__)
+        if not _is_splitter(self.cv):
+            return router.add_self_request(own)
+        if own.fit.requests.get("groups") is None:  # then it is the splitter's to ask for
+            own.fit.requests.pop("groups", None)
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        return router.add_self_request(own).add(splitter=self.cv, method_mapping=mapping)
+
+    def _folds(self, X: Any, y: Any, groups: Any, params: dict[str, Any]) -> tuple[Any, Any]:
+        """The `cv` and `groups` for `cross_validate`."""
+        is_routed = get_config()["enable_metadata_routing"] and _is_splitter(self.cv)
+        if params and not is_routed:
+            raise TypeError(
+                f"fit() has no argument {min(params)!r}. Metadata for a splitter needs "
+                "sklearn.set_config(enable_metadata_routing=True)"
+            )
+        if is_routed and params:
+            given = params if groups is None else params | {"groups": groups}
+            routed = process_routing(self, "fit", **given)
+            return list(self.cv.split(X, y, **routed.splitter.split)), None
+        if self.cv is not None:
+            return self.cv, groups
+        # scikit-learn's default splitters would ignore the groups.
+        default = check_cv(None, y, classifier=is_classifier(self)) if groups is None else N_FOLDS
+        return default, groups
+
+
+def _is_splitter(cv: Any) -> bool:
+    return hasattr(cv, "split") and not isinstance(cv, str)

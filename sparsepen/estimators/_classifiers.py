@@ -6,16 +6,25 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
+from sparsepen._data.vectors import row_weights
+from sparsepen._losses.base import Loss
+from sparsepen._losses.binomial import Binomial
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
+from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
-from sparsepen.estimators._base import AtOneLambda, CrossValidated, SparseEstimator
+from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
+from sparsepen.estimators._inputs import indexed_like, read_labels
 
 
 class Classifier(ClassifierMixin, SparseEstimator):
     """Models the log odds of the second of two sorted labels."""
+
+    class_weight: Any = None  # for models that were pickled before it was a parameter
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Predict the log odds of ``classes_[1]``.
@@ -46,6 +55,21 @@ class Classifier(ClassifierMixin, SparseEstimator):
         eta = self.decision_function(X, offset)
         return self.fit_._context.response(np.column_stack([-eta, eta]))
 
+    def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
+        """Predict the log of each class's probability, even where that rounds to 0 or 1.
+
+        Parameters
+        ----------
+        X, offset
+            As for `sparsepen.Fit.predict`.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+        """
+        eta = self.decision_function(X, offset)
+        return -np.logaddexp(0, np.column_stack([eta, -eta]))
+
     def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
         """Predict the more probable label.
 
@@ -61,23 +85,65 @@ class Classifier(ClassifierMixin, SparseEstimator):
         second = self.decision_function(X, offset) > 0
         return self.classes_[second.astype(np.intp)]
 
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return the accuracy of the predictions.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As for `fit`.
+
+        Returns
+        -------
+        float
+        """
+        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, str]:
-        if len(np.unique(y)) != 2:  # any two values are labels, even fractions
-            check_classification_targets(y)
-        self.classes_, encoded = np.unique(y, return_inverse=True)
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+        labels = read_labels(y)
+        try:
+            self.classes_, encoded = np.unique(labels, return_inverse=True)
+        except TypeError as error:
+            raise TypeError(f"y mixes labels of types that cannot be sorted: {error}") from None
+        if len(self.classes_) != 2:  # any two values are labels, even fractions
+            check_classification_targets(labels)
         if len(self.classes_) > 2:
             raise ValueError(
                 f"Only binary classification is supported. y has {len(self.classes_)} classes: "
                 "wrap this estimator in sklearn.multiclass.OneVsRestClassifier."
             )
         if len(self.classes_) < 2:
-            raise ValueError(f"y has only one class ({self.classes_[0]}), and two are needed")
-        return encoded, "binomial"
+            found = f"only one class ({self.classes_[0]})" if len(labels) else "no labels"
+            raise ValueError(f"y has {found}, and two are needed")
+        self._class_weights = np.ones(2)
+        if self.class_weight is not None:
+            weights = row_weights(1.0 if sample_weight is None else sample_weight, len(labels))
+            self._class_weights = self._weigh_classes(labels, np.bincount(encoded, weights))
+            sample_weight = indexed_like(weights * self._class_weights[encoded], sample_weight)
+        return indexed_like(encoded, y), sample_weight, Binomial()
+
+    def _weigh_classes(self, labels: NDArray[Any], totals: NDArray[Any]) -> Floats:
+        if self.class_weight == "balanced":
+            return totals.mean() / np.where(totals > 0, totals, 1)
+        weights = compute_class_weight(self.class_weight, classes=self.classes_, y=labels)
+        if not (np.isfinite(weights) & (weights > 0)).all():
+            raise ValueError(f"class_weight must be positive and finite, got {self.class_weight}")
+        return weights
+
+    def _decode(self, y: Floats, weights: Floats) -> tuple[Any, Floats]:
+        encoded = y.astype(np.intp)
+        return self.classes_[encoded], weights / self._class_weights[encoded]
 
     def _adopt(self, model: Fit) -> Self:
         super()._adopt(model)
@@ -97,6 +163,9 @@ class SparseClassifier(Classifier, AtOneLambda):
         The strength. `SparseClassifierCV` chooses it.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
+    class_weight : dict or "balanced", optional
+        Multiplies each row's weight by that of its label. "balanced" gives the two classes the
+        same total weight.
 
     Attributes
     ----------
@@ -112,14 +181,15 @@ class SparseClassifier(Classifier, AtOneLambda):
         penalty: Penalty | None = None,
         lam: float = 0.05,
         *,
-        method: str = "cd",
+        method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
-        l1_ratio: float = 1.0,
+        l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        tol: float = 1e-3,
-        max_iter: int = 1000,
+        fit_intercept: bool = Options.fit_intercept,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
+        class_weight: dict[Any, float] | str | None = None,
     ) -> None:
         self._store(locals())
 
@@ -135,6 +205,9 @@ class SparseClassifierCV(Classifier, CrossValidated):
         As for `sparsepen.fit_path`.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
+    class_weight : dict or "balanced", optional
+        As for `SparseClassifier`. It counts in the package's own errors, and as is usual in
+        scikit-learn, not in that library's scorers.
 
     Attributes
     ----------
@@ -148,22 +221,23 @@ class SparseClassifierCV(Classifier, CrossValidated):
         self,
         penalty: Penalty | Sequence[Penalty] | None = None,
         *,
-        cv: Any = 5,
+        cv: Any = N_FOLDS,
         rule: str = "best",
         scoring: Any = None,
         random_state: Any = None,
         n_jobs: int | None = None,
         lambdas: ArrayLike | None = None,
-        n_lambdas: int = 100,
+        n_lambdas: int = Options.n_lambdas,
         lambda_min_ratio: float | None = None,
         max_support: int | None = None,
-        method: str = "cd",
+        method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
-        l1_ratio: float = 1.0,
+        l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        tol: float = 1e-3,
-        max_iter: int = 1000,
+        fit_intercept: bool = Options.fit_intercept,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
+        class_weight: dict[Any, float] | str | None = None,
     ) -> None:
         self._store(locals())

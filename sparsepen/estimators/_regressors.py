@@ -5,17 +5,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
+from sparsepen._losses.base import Loss
+from sparsepen._losses.catalogue import LOSSES, check_family
 from sparsepen._penalties.base import Penalty
-from sparsepen._utils.scalars import check_choice
+from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
-from sparsepen.estimators._base import AtOneLambda, CrossValidated, SparseEstimator
+from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
 
 
 class Regressor(RegressorMixin, SparseEstimator):
     """Predicts a mean."""
 
-    family: str
+    family: Any
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Predict the mean response.
@@ -32,13 +35,37 @@ class Regressor(RegressorMixin, SparseEstimator):
         eta = self._linear_predictor(X, offset)
         return self.fit_._context.response(eta)
 
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return the R squared of the predictions.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As for `fit`.
+
+        Returns
+        -------
+        float
+        """
+        return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family == "poisson"
+        loss = LOSSES.get(self.family) if isinstance(self.family, str) else self.family
+        tags.target_tags.positive_only = getattr(loss, "needs_nonnegative_y", False)
         return tags
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, str]:
-        return y, check_choice(self.family, "family", ("gaussian", "poisson"))
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+        family = check_family(self.family)
+        if family.predicts_classes:
+            raise ValueError(f"family={self.family!r} models classes; use SparseClassifier")
+        return y, sample_weight, family
 
 
 class SparseRegressor(Regressor, AtOneLambda):
@@ -69,15 +96,15 @@ class SparseRegressor(Regressor, AtOneLambda):
         penalty: Penalty | None = None,
         lam: float = 0.1,
         *,
-        family: str = "gaussian",
-        method: str = "cd",
+        family: str = Options.family,
+        method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
-        l1_ratio: float = 1.0,
+        l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        tol: float = 1e-3,
-        max_iter: int = 1000,
+        fit_intercept: bool = Options.fit_intercept,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
     ) -> None:
         self._store(locals())
 
@@ -89,10 +116,14 @@ class SparseRegressorCV(Regressor, CrossValidated):
     ----------
     penalty : Penalty or sequence of Penalty, optional
         By default ``MCP()``.
-    cv : int, splitter or (train, test) pairs, default 5
+    cv : int, splitter, (train, test) pairs or None, default 5
+        As for `sparsepen.cross_validate`. None is scikit-learn's default, five unshuffled folds.
     rule : {"best", "one_se"}, default "best"
         Which of the two chosen models to keep.
-    scoring, random_state, n_jobs
+    scoring : str or callable, optional
+        Any of scikit-learn's scorers or their names, or as for `sparsepen.cross_validate`. In
+        `cv_` lower is always better, so a scorer's values are negated there.
+    random_state, n_jobs
         As for `sparsepen.cross_validate`.
     lambdas, n_lambdas, lambda_min_ratio, max_support
         As for `sparsepen.fit_path`.
@@ -112,23 +143,23 @@ class SparseRegressorCV(Regressor, CrossValidated):
         self,
         penalty: Penalty | Sequence[Penalty] | None = None,
         *,
-        cv: Any = 5,
+        cv: Any = N_FOLDS,
         rule: str = "best",
         scoring: Any = None,
         random_state: Any = None,
         n_jobs: int | None = None,
         lambdas: ArrayLike | None = None,
-        n_lambdas: int = 100,
+        n_lambdas: int = Options.n_lambdas,
         lambda_min_ratio: float | None = None,
         max_support: int | None = None,
-        family: str = "gaussian",
-        method: str = "cd",
+        family: str = Options.family,
+        method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
-        l1_ratio: float = 1.0,
+        l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        tol: float = 1e-3,
-        max_iter: int = 1000,
+        fit_intercept: bool = Options.fit_intercept,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
     ) -> None:
         self._store(locals())

@@ -65,6 +65,7 @@ def shuffled(request):
     return joined.shuffle("c5") if request.param == "shuffle" else joined.set_index("k")
 
 
+@pytest.mark.filterwarnings("ignore:The best lambda")
 def test_shuffled_rows_keep_their_y_weights_and_groups(shuffled):
     q, joined = shuffled, D.merge(GROUPS)
     lazy, eager = (

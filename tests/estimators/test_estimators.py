@@ -1,7 +1,10 @@
 """The scikit-learn estimators, and the optional extras."""
 
+import inspect
+import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ from common.problems import outcome, regression
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.datasets import load_iris
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectFromModel
 from sklearn.model_selection import GridSearchCV
 from sklearn.multiclass import OneVsRestClassifier
@@ -88,6 +92,66 @@ def test_more_classes_go_through_one_vs_rest():
     with pytest.raises(ValueError, match="OneVsRestClassifier"):
         SparseClassifier().fit(X, y)
     assert OneVsRestClassifier(SparseClassifierCV()).fit(X, y).score(X, y) > 0.9
+
+
+def test_defaults_are_those_of_the_functions():
+    defaults = inspect.signature(sp.fit_path).parameters
+    for kind in SparseRegressor, SparseRegressorCV, SparseClassifier, SparseClassifierCV:
+        for name, value in kind().get_params(deep=False).items():
+            assert name == "penalty" or name not in defaults or value == defaults[name].default
+
+
+def test_score_takes_the_offset():
+    X, y = outcome("poisson", 80, 5)
+    offset = np.linspace(0, 3, 80)
+    model = SparseRegressor(family="poisson").fit(X, y := y * np.exp(offset), offset=offset)
+    residual = y - np.exp(model.intercept_ + X @ model.coef_ + offset)
+    assert_allclose(model.score(X, y, offset=offset), 1 - (residual**2).mean() / y.var())
+
+    labels = np.arange(80) % 2
+    model = SparseClassifier().fit(X, labels)
+    assert model.score(X, labels, offset=100 * (labels - 0.5)) == 1
+
+
+def test_a_regressor_refuses_a_loss_for_classes():
+    with pytest.raises(ValueError, match="use SparseClassifier"):
+        SparseRegressor(family="binomial").fit(*outcome("binomial", 20, 2))
+
+
+def test_log_probabilities_do_not_underflow():
+    X, y = outcome("binomial", 80, 5)
+    model = SparseClassifier().fit(X, y)
+    assert_allclose(model.predict_log_proba(X), np.log(model.predict_proba(X)))
+    far = model.predict_log_proba(X, offset=np.full(80, 2000))
+    assert_allclose(far[:, 0], -2000 - model.decision_function(X))
+
+
+@pytest.mark.parametrize("kind", [SparseClassifier, SparseClassifierCV])
+@pytest.mark.parametrize("class_weight", ["balanced", {"yes": 3}])
+def test_class_weights_multiply_the_rows_weights(kind, class_weight):
+    X, y = outcome("binomial", 80, 5)
+    labels, w = np.where(y, "yes", "no"), np.linspace(1, 3, 80)
+    factor = np.where(
+        y, *(1 / (w @ y), 1 / (w @ (1 - y))) if class_weight == "balanced" else (3, 1)
+    )
+    model = kind(sp.L1(), class_weight=class_weight).fit(X, labels, w)
+    assert_allclose(model.coef_, kind(sp.L1()).fit(X, labels, w * factor).coef_, atol=1e-8)
+    for bad in "even", {"yes": -1}:
+        with pytest.raises(ValueError, match="class_weight"):
+            kind(class_weight=bad).fit(X, labels)
+
+
+@pytest.mark.parametrize("category", [sp.ConvergenceWarning, ConvergenceWarning])
+@pytest.mark.parametrize("model", [SparseRegressor(lam=0.01), SparseRegressorCV(n_lambdas=5)])
+def test_either_filter_catches_the_warning(category, model):
+    X, y = regression(40, 400, correlation=0.95)
+    model = clone(model).set_params(penalty=sp.L1(), max_iter=1, tol=1e-12)
+    with pytest.warns(category) as caught:
+        model.fit(X, y)
+    assert caught[0].filename == __file__
+    assert isinstance(pickle.loads(pickle.dumps(caught[0].message)), category)
+    with warnings.catch_warnings(action="ignore", category=category):
+        model.fit(X, y)
 
 
 def test_the_extras_are_optional(tmp_path):

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from common.problems import every_shape, outcome, regression
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, special
 from sklearn import metrics
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit, TimeSeriesSplit
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import sparsepen as sp
+from sparsepen._losses.base import Loss
 
 TIGHT = {"tol": 1e-9, "n_lambdas": 15}
 
@@ -22,7 +22,7 @@ def fold_loop(cv, X, y, pairs, metric=metrics.mean_squared_error, w=None, offset
     """Return each fold's errors, their mean and its standard error."""
     w = np.ones(len(y)) if w is None else w
     offset = np.zeros(len(y)) if offset is None else offset
-    errors, sizes = [], []
+    errors, sizes, tests = [], [], np.zeros(len(y))
     for train, test in pairs:
         surface = sp.fit_surface(
             X[train],
@@ -38,12 +38,14 @@ def fold_loop(cv, X, y, pairs, metric=metrics.mean_squared_error, w=None, offset
             [[metric(y[test], p, sample_weight=w[test]) for p in ps] for ps in predictions]
         )
         sizes.append(w[test].sum())
+        tests[test] += 1
     errors = np.reshape(errors, (len(sizes), *cv.mean_error.shape))
     mean = np.average(errors, 0, sizes)
+    distinct = len(sizes) / np.average(tests, weights=w * tests)
     return (
         errors,
         mean,
-        np.sqrt(np.average((errors - mean) ** 2, 0, sizes) / max(len(sizes) - 1, 1)),
+        np.sqrt(np.average((errors - mean) ** 2, 0, sizes) / (distinct - 1)),
     )
 
 
@@ -185,6 +187,7 @@ def quartic(y, predicted, weights):
     return np.average((y - predicted) ** 4, weights=weights)
 
 
+@pytest.mark.filterwarnings("ignore:The best lambda")
 @every_shape
 @pytest.mark.parametrize(
     ("family", "scoring", "metric"),
@@ -224,19 +227,56 @@ def test_threads_and_executors_give_the_same_result(shape):
             )
 
 
-def test_blas_has_one_thread_while_folds_run():
-    def numpy_threads(*_):
-        return max(x["num_threads"] for x in threadpool_info() if "numpy" in x["filepath"])
+def test_repeating_the_folds_adds_no_information():
+    X, y = regression(100, 5)
+    for pairs in list(KFold(5).split(X)), [(np.arange(60), np.arange(60, 100))]:
+        once, repeated = (sp.cross_validate(X, y, sp.L1(), cv=pairs * k) for k in (1, 10))
+        assert_allclose(repeated.standard_error, once.standard_error, rtol=1e-6)
+        assert repeated.one_se.lam == once.one_se.lam
 
-    if not any("numpy" in x["filepath"] for x in threadpool_info()):
-        pytest.skip("NumPy does not bundle its BLAS")
-    with threadpool_limits(2):
-        before = numpy_threads()
+
+def test_random_splits_have_the_corrected_resampled_variance():
+    X, y = regression(2000, 3)
+    cv = sp.cross_validate(X, y, cv=ShuffleSplit(20, test_size=0.2, random_state=0), n_lambdas=9)
+    expected = cv.fold_errors.var(axis=0, ddof=1) * (1 / 20 + 0.2 / 0.8)
+    assert_allclose(cv.standard_error**2, expected, rtol=0.05)
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(200) // 4])
+def test_rare_positive_counts_are_spread_over_folds(groups):
+    X, y = regression(200, 3)[0], np.zeros(200)
+    y[[17, 120]] = 1, 3
+    for seed in range(20):
         cv = sp.cross_validate(
-            *regression(20, 3), cv=2, n_lambdas=2, n_jobs=2, scoring=numpy_threads
+            X, y, sp.L1(), family="poisson", cv=2, groups=groups, random_state=seed, lambdas=1.0
         )
-        assert_array_equal(cv.fold_errors, 1)
-        assert numpy_threads() == before
+        assert [np.count_nonzero(y[test]) for _, test in cv.folds] == [1, 1]
+
+
+class Counts(Loss):
+    name = "counts"
+
+    def mean(self, eta):
+        return np.exp(eta)
+
+    def row_losses(self, y, eta):
+        return np.exp(eta) - y * eta
+
+    def row_neg_gradients(self, y, eta):
+        return y - np.exp(eta)
+
+    def row_curvatures(self, y, eta):
+        return np.exp(eta)
+
+    def least_row_losses(self, y):
+        return y - special.xlogy(y, y)
+
+
+def test_a_loss_from_outside_is_scored_by_its_own_deviance():
+    X, y = outcome("poisson", 60, 6)
+    cv = sp.cross_validate(X, y, sp.L1(), cv=3, family=Counts(), **TIGHT)
+    expected = fold_loop(cv, X, y, cv.folds, metrics.mean_poisson_deviance, family="poisson")
+    assert_matches(cv, expected)
 
 
 def test_an_error_in_a_thread_reaches_the_caller():
@@ -279,6 +319,14 @@ HALVES = [(np.arange(10), np.arange(10, 20)), (np.arange(10, 20), np.arange(10))
         ({"groups": np.full(20, np.nan)}, "groups contains a missing value"),
         ({"scoring": "r2"}, "scoring must be one of"),
         ({"scoring": "auc"}, "needs family='binomial'"),
+        ({"scoring": "neg_mean_poisson_deviance"}, "needs family='poisson'"),
+        ({"scoring": "neg_log_loss"}, "needs family='binomial'"),
+        ({"scoring": metrics.r2_score}, "r2_score is higher for better predictions"),
+        ({"scoring": lambda y, p: -np.abs(y - p).mean()}, "higher for better predictions"),
+        (
+            {"y": np.arange(20) % 2, "family": "binomial", "scoring": metrics.roc_auc_score},
+            "higher for better predictions",
+        ),
         ({"scoring": metrics.get_scorer("r2")}, "not a scikit-learn scorer"),
         ({"scoring": lambda y, p: y - p}, "must return one number"),
         ({"scoring": lambda y, p: 0, "sample_weight": np.ones(20)}, "must accept.*sample_weight"),
@@ -287,10 +335,19 @@ HALVES = [(np.arange(10), np.arange(10, 20)), (np.arange(10, 20), np.arange(10))
         ({"penalty": []}, "penalties is empty"),
         ({"penalty": "mcp"}, r"sparsepen.MCP\(\)"),
         ({"nlambdas": 3}, "did you mean 'n_lambdas'"),
-        ({"y": np.arange(20) < 1, "family": "binomial"}, "training set has no row of class 1"),
+        ({"y": np.arange(20) < 1, "family": "binomial"}, "no row of class 1: y has only one"),
         (
             {"y": np.arange(20) > 2, "family": "binomial", "scoring": "auc"},
-            "test set has no row of class 0",
+            "test set has no row of class 0.*no greater than 3",
+        ),
+        (
+            {"y": np.arange(20) % 2, "family": "binomial", "scoring": "auc", "cv": LeaveOneOut()},
+            "AUC needs both classes in each. Use scoring='deviance'",
+        ),
+        ({"y": np.arange(20) < 2, "family": "poisson", "cv": KFold(2)}, "give cv as a number"),
+        (
+            {"y": np.arange(20) < 2, "family": "binomial", "groups": np.arange(20) // 2},
+            "at least two groups",
         ),
         ({"y": np.arange(20) < 1, "family": "poisson"}, "training set has no positive count"),
     ],

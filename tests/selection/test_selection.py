@@ -34,6 +34,40 @@ def test_criteria_follow_the_likelihood(family):
     assert_array_equal(path.criterion("ebic", ebic_gamma=0), path.criterion("BIC"))
 
 
+@pytest.mark.parametrize("name", ["aic", "bic", "ebic"])
+def test_criteria_count_trials(name, tmp_path):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((40, 5))
+    successes = rng.binomial(500, special.expit(X[:, :3] @ [0.3, -0.2, 0.15]))
+    path = sp.fit_path(X, successes / 500, sp.MCP(12), family="binomial", sample_weight=500)
+    outcomes = (np.arange(500) < successes[:, None]).ravel()
+    expanded = sp.fit_path(X.repeat(500, axis=0), outcomes, sp.MCP(12), family="binomial")
+    assert np.ptp(path.criterion(name) - expanded.criterion(name)) < 0.01
+    assert_array_equal(path.select("bic").support, [0, 1, 2])
+    path.save(tmp_path / "path.npz")
+    assert_array_equal(sp.load(tmp_path / "path.npz").criterion(name), path.criterion(name))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0])
+def test_criteria_count_exposure(unit):
+    rng = np.random.default_rng(0)
+    X, exposure = rng.standard_normal((40, 5)), rng.uniform(100, 900, 40)
+    counts = rng.poisson(exposure * np.exp(X[:, :3] @ [0.3, -0.2, 0.15] - 2))
+    exposure *= unit
+    path = sp.fit_path(X, counts / exposure, family="poisson", sample_weight=exposure)
+    misfit = -2 * stats.poisson.logpmf(counts[:, None], path.predict(X) * exposure[:, None]).sum(0)
+    charge = np.log(max(exposure.sum(), 40)) * path.n_nonzero
+    assert np.ptp(path.criterion("bic") - misfit - charge) < 1e-6
+    assert_allclose(path.select("bic").coef, [0.3, -0.2, 0.15, 0, 0], atol=0.06)
+
+
+@pytest.mark.parametrize(("family", "weight"), [("gaussian", 500), ("binomial", 0.01)])
+def test_weights_that_are_not_counts_leave_criteria_alone(family, weight):
+    X, y = outcome(family, 100, 5)
+    plain, weighted = (sp.fit_path(X, y, family=family, sample_weight=w) for w in (None, weight))
+    assert_allclose(weighted.criterion(), plain.criterion())
+
+
 def test_ebic_finds_the_true_model_in_wide_data():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((80, 1000))

@@ -1,0 +1,82 @@
+"""scikit-learn's conventions for input, kept without converting the input.
+
+The functions read X, y, weights and offsets, so that an estimator sees what they see. Arrays are
+shown to scikit-learn only to be refused in its words. It never sees a frame's values.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils.validation import check_array, column_or_1d, validate_data
+
+from sparsepen._data.arrays import column_names, row_index
+from sparsepen._data.lazy import is_distributed
+from sparsepen._data.vectors import row_labels
+
+# The package finds NaN within its own first pass over X, and says where it is.
+CHECKS = {"accept_sparse": True, "ensure_all_finite": False}
+
+
+def is_frame(X: Any) -> bool:
+    """Whether X has named columns."""
+    return hasattr(type(X), "columns")
+
+
+def in_memory(*values: Any) -> tuple[Any, ...]:
+    """Compute any Dask collections, together so that their rows agree."""
+    if not any(map(is_distributed, values)):
+        return values
+    import dask
+
+    return dask.compute(*values, traverse=False)
+
+
+def check_training_data(estimator: Any, X: Any, y: Any, min_rows: int) -> None:
+    """Refuse what scikit-learn expects to be refused, and warn of a y that is a column."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None"
+        )
+    if not is_frame(X):
+        check_array(X, ensure_min_samples=min_rows, estimator=estimator, input_name="X", **CHECKS)
+    if _shape(y)[1:] == (1,):
+        column_or_1d(np.empty((1, 1)), warn=True)
+
+
+def record_columns(estimator: Any, X: Any) -> None:
+    """Set `n_features_in_`, and `feature_names_in_` if every name is a string."""
+    names = column_names(X)
+    estimator.n_features_in_ = _shape(X)[1] if names is None else len(names)
+    vars(estimator).pop("feature_names_in_", None)
+    # Only pandas has names of other types.
+    if names is not None and (not hasattr(X, "iloc") or all(isinstance(c, str) for c in X.columns)):
+        estimator.feature_names_in_ = names
+
+
+def check_new_data(estimator: Any, X: Any) -> None:
+    """Check an array's shape. A frame's columns are matched by name when it is read."""
+    if not is_frame(X):
+        validate_data(estimator, X, reset=False, **CHECKS)
+
+
+def read_labels(y: Any) -> NDArray[Any]:
+    """A vector of labels, none of them missing."""
+    labels = row_labels(y, "y")
+    labels = column_or_1d(labels[:, 0] if labels.shape[1:] == (1,) else labels)
+    if labels.dtype.kind == "f" and np.isinf(labels).any():
+        raise ValueError(f"y contains infinity at row {np.isinf(labels).argmax()}")
+    return labels
+
+
+def indexed_like(values: NDArray[Any], source: Any) -> Any:
+    """Give values the pandas index of their source, by which the order of rows is checked."""
+    if (index := row_index(source)) is None:
+        return values
+    from pandas import Series
+
+    return Series(values, index=index)
+
+
+def _shape(values: Any) -> tuple[int, ...]:
+    return tuple(values.shape if hasattr(values, "shape") else np.asarray(values, object).shape)
