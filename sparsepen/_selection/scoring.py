@@ -82,19 +82,19 @@ class Scorer:
             return
         rows = np.flatnonzero(data.sample_weight)
         y, weights = data.y[rows], data.sample_weight[rows]
+        if np.ptp(y) == 0:
+            return
         # Short of y itself, which may lie on the edge of what can be predicted.
         close, order = 0.9 * y + 0.1 * y.mean(), np.argsort(y)
-        backwards = np.empty_like(y)
-        backwards[order] = close[order[::-1]]
+        # The bad ones err to either side, so that a measure of bias does not tie by rounding.
+        backwards, constant = np.empty_like(y), np.full_like(y, (y.mean() + y.min()) / 2)
+        backwards[order] = (close[order[::-1]] + y.max()) / 2
         try:
             with warnings.catch_warnings(action="ignore"):
-                good, *bad = (
-                    self._call(y, predicted, weights)
-                    for predicted in (close, backwards, np.full_like(y, y.mean()))
-                )
+                good, *bad = (self._call(y, p, weights) for p in (close, backwards, constant))
         except Exception:  # it need not accept made-up predictions, and the folds will try it
             return
-        if good > max(bad) and not np.isclose(good, max(bad)):
+        if good > max(bad) and not np.isclose(good, max(bad), atol=0):
             raise ValueError(
                 f"scoring must be an error, for which lower is better, but {self.description} is "
                 "higher for better predictions; pass a function that returns its negative"

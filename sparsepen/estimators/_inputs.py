@@ -40,7 +40,10 @@ def check_training_data(estimator: Any, X: Any, y: Any, min_rows: int) -> None:
         )
     if not is_frame(X):
         check_array(X, ensure_min_samples=min_rows, estimator=estimator, input_name="X", **CHECKS)
-    if _shape(y)[1:] == (1,):
+    shape, n_rows = _shape(y), _shape(X)[0] if column_names(X) is None else len(X)
+    if shape and shape[0] != n_rows:
+        raise ValueError(f"y has {shape[0]} values, but X has {n_rows} rows")
+    if shape[1:] == (1,):
         column_or_1d(np.empty((1, 1)), warn=True)
 
 

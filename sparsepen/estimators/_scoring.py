@@ -11,7 +11,7 @@ from sklearn.utils import _safe_indexing
 from sparsepen._data.dataset import Dataset
 from sparsepen._losses.base import Loss
 from sparsepen._results.path import Path
-from sparsepen._selection.scoring import ModelError, named_scores
+from sparsepen._selection.scoring import DESCRIPTIONS, ModelError, named_scores
 from sparsepen._utils.typing import Floats, Indices
 
 
@@ -30,6 +30,8 @@ class NegatedScorer(ModelError):
         X = _safe_indexing(self.X, rows)
         y, weights = self.estimator._decode(test.y[rows], test.sample_weight[rows])
         weighted = {} if np.allclose(weights, weights[0], 1e-12, 0) else {"sample_weight": weights}
+        if weighted and not _takes_weights(self.scorer):
+            raise TypeError("the rows have weights, so scoring must accept sample_weight")
         model, errors = copy(self.estimator), np.empty(len(path))
         for k, fit in enumerate(path):
             model._adopt(fit)._held_out = X, eta[:, k]
@@ -45,6 +47,11 @@ class NegatedScorer(ModelError):
 def as_error(scoring: Any, estimator: Any, X: Any, family: Loss) -> Any:
     """Turn an estimator's `scoring` into that of `cross_validate`."""
     if isinstance(scoring, str):
+        if scoring not in {*named_scores(family), *DESCRIPTIONS, *get_scorer_names()}:
+            raise ValueError(
+                f"scoring must be one of {', '.join(map(repr, family.scores))}, or of "
+                f"sklearn.metrics.get_scorer_names(), got {scoring!r}"
+            )
         # The package's own errors are far quicker, but would count class weights.
         is_own = (
             scoring in named_scores(family) and getattr(estimator, "class_weight", None) is None
@@ -53,6 +60,11 @@ def as_error(scoring: Any, estimator: Any, X: Any, family: Loss) -> Any:
     else:
         is_scorer = hasattr(scoring, "_score_func") or _takes_estimator(scoring)
     return NegatedScorer(scoring, estimator, X) if is_scorer else scoring
+
+
+def _takes_weights(scorer: Any) -> bool:
+    parameters = inspect.signature(getattr(scorer, "_score_func", scorer)).parameters.values()
+    return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
 
 
 def _takes_estimator(function: Any) -> bool:

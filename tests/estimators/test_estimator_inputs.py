@@ -110,3 +110,8 @@ def test_dask_arrays_are_computed(kind):
     lazy = da.from_array(X, chunks=(20, 5))
     model = kind().fit(lazy, da.from_array(Y, chunks=30))
     assert_allclose(model.predict(lazy), kind().fit(X, Y).predict(X))
+
+
+def test_too_few_labels_are_not_blamed_on_the_weights():
+    with pytest.raises(ValueError, match="y has 50 values, but X has 60 rows"):
+        SparseClassifier(class_weight="balanced").fit(FRAME, Y[:50])

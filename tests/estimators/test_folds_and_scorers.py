@@ -150,3 +150,12 @@ def test_a_function_of_predictions_is_still_an_error():
     assert_array_equal(model.coef_, SparseRegressorCV(scoring="mae").fit(X, y).coef_)
     with pytest.raises(ValueError, match="higher for better predictions"):
         SparseRegressorCV(scoring=metrics.r2_score).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("scoring", "message"),
+    [("r3", "get_scorer_names"), (lambda model, X, y: 0, "must accept sample_weight")],
+)
+def test_bad_scoring(scoring, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        SparseRegressorCV(scoring=scoring).fit(*regression(60, 4), sample_weight=1 + GROUPS)

@@ -253,6 +253,16 @@ def test_rare_positive_counts_are_spread_over_folds(groups):
         assert [np.count_nonzero(y[test]) for _, test in cv.folds] == [1, 1]
 
 
+@pytest.mark.parametrize("bias", [lambda y, p: abs(np.mean(y - p)), lambda y, p: np.mean(y - p)])
+def test_a_measure_of_bias_is_not_taken_for_a_reward(bias):
+    for seed in range(10):
+        X, y = regression(20, 3, seed)
+        cv = sp.cross_validate(
+            X, y, cv=(np.arange(10), np.arange(10, 20)), scoring=bias, lambdas=99
+        )
+        assert_allclose(cv.mean_error, bias(y[10:], y[:10].mean()))
+
+
 class Counts(Loss):
     name = "counts"
 
@@ -322,7 +332,7 @@ HALVES = [(np.arange(10), np.arange(10, 20)), (np.arange(10, 20), np.arange(10))
         ({"scoring": "neg_mean_poisson_deviance"}, "needs family='poisson'"),
         ({"scoring": "neg_log_loss"}, "needs family='binomial'"),
         ({"scoring": metrics.r2_score}, "r2_score is higher for better predictions"),
-        ({"scoring": lambda y, p: -np.abs(y - p).mean()}, "higher for better predictions"),
+        ({"scoring": lambda y, p: -1e-20 * np.abs(y - p).mean()}, "higher for better predictions"),
         (
             {"y": np.arange(20) % 2, "family": "binomial", "scoring": metrics.roc_auc_score},
             "higher for better predictions",
