@@ -71,10 +71,7 @@ def map_chunks(task: Callable[[Chunk], Any], X: Any, vectors: dict[str, Any]) ->
     constant = {name: v for name, v in vectors.items() if v is None or np.isscalar(v)}
     alike = {name: v for name, v in vectors.items() if _is_cut_alike(v, X)}
     others = {name: v for name, v in vectors.items() if name not in constant | alike}
-    order = shuffles(X)
-    for name, vector in (alike | others).items():
-        if shuffles(vector) != order or (order and name in others):
-            refuse_unordered("X" if order else name, f"{name} cannot be paired with X")
+    _check_pairing(X, vectors)
 
     together = _together(X, *alike.values())
     lengths = None if n is None and not others else _lengths(X, others)
@@ -85,6 +82,31 @@ def map_chunks(task: Callable[[Chunk], Any], X: Any, vectors: dict[str, Any]) ->
         dask.delayed(run)(k, starts[k], blocks, *(pieces[k] for pieces in cut))
         for k, blocks in enumerate(together)
     ]
+
+
+def in_memory(X: Any, **vectors: Any) -> tuple[Any, ...]:
+    """X and its vectors, with any Dask collections among them computed so that their rows agree."""
+    if not any(map(is_distributed, (X, *vectors.values()))):
+        return X, *vectors.values()
+    dask = require("dask", "A Dask X")
+    _check_pairing(X, vectors)
+    if not (is_lazy_frame(X) and shuffles(X)):
+        return dask.compute(X, *vectors.values(), traverse=False, optimize_graph=not shuffles(X))
+    concat = require("dask.dataframe.dispatch", "A Dask X").concat
+    lazy = {name: v for name, v in vectors.items() if is_distributed(v)}
+    by_chunk = dask.compute(*_together(X, *lazy.values()))
+    frame, *whole = (concat(list(blocks)) for blocks in zip(*by_chunk, strict=True))
+    return frame, *(vectors | dict(zip(lazy, whole, strict=True))).values()
+
+
+def _check_pairing(X: Any, vectors: dict[str, Any]) -> None:
+    """Refuse a vector unless it passes through the very shuffles that X does, if any."""
+    order = shuffles(X)
+    for name, vector in vectors.items():
+        if vector is None or np.isscalar(vector):
+            continue
+        if shuffles(vector) != order or (order and not _is_cut_alike(vector, X)):
+            refuse_unordered("X" if order else name, f"{name} cannot be paired with X")
 
 
 class _ChunkTask:

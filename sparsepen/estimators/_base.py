@@ -10,6 +10,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
+from sparsepen._data.chunks import in_memory
 from sparsepen._losses.base import Loss
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
@@ -22,7 +23,6 @@ from sparsepen._utils.typing import Floats
 from sparsepen.estimators._inputs import (
     check_new_data,
     check_training_data,
-    in_memory,
     record_columns,
 )
 from sparsepen.estimators._scoring import as_error
@@ -106,7 +106,7 @@ class SparseEstimator(BaseEstimator):
         check_is_fitted(self)
         if self._held_out is not None and X is self._held_out[0] and offset is None:
             return self._held_out[1].copy()
-        X, offset = in_memory(X, offset)
+        X, offset = in_memory(X, offset=offset)
         check_new_data(self, X)
         # From coef_ and intercept_, which scikit-learn's users may have edited.
         coef, intercept = np.ravel(self.coef_), np.ravel(self.intercept_)
@@ -135,7 +135,7 @@ class AtOneLambda(SparseEstimator):
         -------
         self
         """
-        X, y, sample_weight, offset = in_memory(X, y, sample_weight, offset)
+        X, y, sample_weight, offset = in_memory(X, y=y, sample_weight=sample_weight, offset=offset)
         with warnings.convergence_warnings_as(ConvergenceWarning):
             model = fit(**self._problem(X, y, sample_weight, min_rows=1), offset=offset)
         record_columns(self, X)
@@ -169,7 +169,9 @@ class CrossValidated(SparseEstimator):
         -------
         self
         """
-        X, y, sample_weight, groups, offset = in_memory(X, y, sample_weight, groups, offset)
+        X, y, sample_weight, groups, offset = in_memory(
+            X, y=y, sample_weight=sample_weight, groups=groups, offset=offset
+        )
         problem = self._problem(X, y, sample_weight, min_rows=2)
         rule = check_choice(problem.pop("rule"), "rule", ("best", "one_se"))
         record_columns(self, X)

@@ -18,7 +18,7 @@ from sparsepen._results.fit import Fit
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
 from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
-from sparsepen.estimators._inputs import indexed_like, read_labels
+from sparsepen.estimators._inputs import indexed_like, read_labels, rows_to_score
 
 
 class Classifier(ClassifierMixin, SparseEstimator):
@@ -103,6 +103,7 @@ class Classifier(ClassifierMixin, SparseEstimator):
         -------
         float
         """
+        X, y, sample_weight, offset = rows_to_score(X, y, sample_weight, offset)
         return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:

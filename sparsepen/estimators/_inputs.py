@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from sparsepen._data.arrays import column_names, row_index
-from sparsepen._data.lazy import is_distributed
-from sparsepen._data.vectors import row_labels
+from sparsepen._data.chunks import in_memory
+from sparsepen._data.vectors import row_labels, warn_if_reordered
 
 # The package finds NaN within its own first pass over X, and says where it is.
 CHECKS = {"accept_sparse": True, "ensure_all_finite": False}
@@ -23,13 +23,12 @@ def is_frame(X: Any) -> bool:
     return hasattr(type(X), "columns")
 
 
-def in_memory(*values: Any) -> tuple[Any, ...]:
-    """Compute any Dask collections, together so that their rows agree."""
-    if not any(map(is_distributed, values)):
-        return values
-    import dask
-
-    return dask.compute(*values, traverse=False)
+def rows_to_score(X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Any, ...]:
+    """Pair the rows as a fit does, since scikit-learn's metrics never see X."""
+    X, y, sample_weight, offset = in_memory(X, y=y, sample_weight=sample_weight, offset=offset)
+    warn_if_reordered(y, "y", row_index(X))
+    warn_if_reordered(sample_weight, "sample_weight", row_index(X))
+    return X, y, sample_weight, offset
 
 
 def check_training_data(estimator: Any, X: Any, y: Any, min_rows: int) -> None:

@@ -13,6 +13,7 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
 from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
+from sparsepen.estimators._inputs import rows_to_score
 
 
 class Regressor(RegressorMixin, SparseEstimator):
@@ -53,6 +54,7 @@ class Regressor(RegressorMixin, SparseEstimator):
         -------
         float
         """
+        X, y, sample_weight, offset = rows_to_score(X, y, sample_weight, offset)
         return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:

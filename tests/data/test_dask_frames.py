@@ -12,6 +12,7 @@ from scipy import sparse
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneGroupOut
 
 import sparsepen as sp
+from sparsepen.estimators import SparseRegressor
 
 OPTIONS = {"tol": 1e-9, "lambdas": [1, 0.3, 0.1]}
 X, y = regression(240, 12)
@@ -85,6 +86,14 @@ def test_shuffled_rows_keep_their_y_weights_and_groups(shuffled):
     assert_allclose(np.sort(residuals), np.sort(eager.best.predict(joined[COLUMNS]) - joined.y))
 
 
+def test_an_estimator_fits_and_scores_shuffled_rows(shuffled):
+    lazy, eager = (
+        SparseRegressor(lam=0.1, tol=1e-9).fit(t[COLUMNS], t.y, t.w) for t in (shuffled, D)
+    )
+    assert_allclose(lazy.coef_, eager.coef_)
+    assert_allclose(lazy.score(shuffled[COLUMNS], shuffled.y), eager.score(D[COLUMNS], y))
+
+
 def test_shuffled_rows_are_never_paired_by_position(shuffled):
     q, rows = shuffled, np.arange(240)
     wide = da.concatenate([q[COLUMNS].values] * 1400, axis=1, allow_unknown_chunksizes=True)
@@ -94,6 +103,8 @@ def test_shuffled_rows_are_never_paired_by_position(shuffled):
         lambda: sp.fit_path(q[COLUMNS], q.y, sample_weight=D.w),
         lambda: sp.fit_path(q[COLUMNS], q.shuffle("c1").y),
         lambda: sp.fit_path(X, q.y),
+        lambda: SparseRegressor().fit(q[COLUMNS], y),
+        lambda: SparseRegressor().fit(q[COLUMNS].values, y),
         lambda: sp.fit_path(wide, q.y),
         lambda: sp.cross_validate(q[COLUMNS], q.y, groups=D.k),
         lambda: sp.cross_validate(q[COLUMNS], q.y, cv=[(rows[:99], rows[99:])]),

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsepen as sp
 from sparsepen._data.matrices.convert import as_matrix
+from sparsepen.estimators import SparseRegressor
 
 X, y = regression(60, 5)
 D = pd.DataFrame(X, columns=list("abcde"))
@@ -23,14 +24,8 @@ FUNCTIONS = {
     "cross_validate": lambda X, y, **o: sp.cross_validate(X, y, cv=3, n_lambdas=5, **o).mean_error,
     "dc": lambda X, y, **o: sp.dc(X, y, sp.MCP(), 0.05, **o).coef,
     "moments": lambda X, y, **o: sp.fit(sp.Moments(X, y), sp.L1(), 0.05, **o).coef,
-    "estimator": lambda X, y, **o: sp_estimator(**o).fit(X, y).coef_,
+    "estimator": lambda X, y, **o: SparseRegressor(lam=0.05, **o).fit(X, y).coef_,
 }
-
-
-def sp_estimator(**options):
-    from sparsepen.estimators import SparseRegressor
-
-    return SparseRegressor(lam=0.05, **options)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -85,6 +80,8 @@ BACKWARDS = pd.Series(np.arange(60.0) % 7 + 1, index=np.arange(60)[::-1])
         ("y", lambda: sp.fit_path(D, BACKWARDS)),
         ("y", lambda: sp.Moments(D, BACKWARDS.to_frame())),
         ("y", lambda: sp.fit_path(as_matrix(D), BACKWARDS)),
+        ("y", lambda: SparseRegressor().fit(D, BACKWARDS)),
+        ("y", lambda: SparseRegressor().fit(D, y).score(D, BACKWARDS)),
         ("sample_weight", lambda: sp.omp(D, y, sample_weight=BACKWARDS)),
         ("offset", lambda: sp.fit_path(D, y, offset=BACKWARDS)),
         ("offset", lambda: sp.fit_path(D, y).predict(D, offset=BACKWARDS)),
