@@ -60,7 +60,7 @@ def simulate(seed, layout, family="gaussian"):
 
 
 def coverage(lower, upper, coef):
-    """The cells for effects covered, zeros covered and mean width. Each argument has a row a run."""
+    """Effects covered, zeros covered and mean width. Each argument has a row for each run."""
     lower, upper, coef = map(np.array, (lower, upper, coef))
     covered = (lower <= coef) & (coef <= upper)
     effects = f"{covered[coef != 0].mean():.1%}" if coef.any() else ""

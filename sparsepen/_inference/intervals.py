@@ -6,7 +6,7 @@ replaced by its quadratic model at b, which is weighted least squares with sigma
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -142,9 +142,12 @@ def intervals(
     if is_full:
         nodewise = LeastSquares(design, columns)
     else:
-        lassos = GramLassos if design.stores_gram else RowLassos
         nodewise_level = NODEWISE_SHARE * universal_level(count, len(columns))
-        nodewise = lassos(design, columns, support, nodewise_level)
+        nodewise = (
+            GramLassos(design, columns, support, nodewise_level)
+            if design.stores_gram
+            else RowLassos(cast(RowDesign, design), columns, support, nodewise_level)
+        )
 
     degrees = np.inf
     if loss.is_quadratic and sigma is None:

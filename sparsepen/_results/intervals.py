@@ -72,7 +72,7 @@ class Intervals:
         """Two-sided, for the hypothesis that the coefficient is 0."""
         from scipy.special import stdtr
 
-        return 2 * stdtr(self.degrees_of_freedom, -self._statistic)
+        return 2 * np.asarray(stdtr(self.degrees_of_freedom, -self._statistic), np.float64)
 
     @property
     def adjusted_p_value(self) -> Floats:

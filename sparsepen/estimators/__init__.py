@@ -6,5 +6,12 @@ _require("sklearn", "sparsepen.estimators")
 
 from sparsepen.estimators._classifiers import SparseClassifier, SparseClassifierCV
 from sparsepen.estimators._regressors import SparseRegressor, SparseRegressorCV
+from sparsepen.estimators._selector import StabilitySelector
 
-__all__ = ["SparseClassifier", "SparseClassifierCV", "SparseRegressor", "SparseRegressorCV"]
+__all__ = [
+    "SparseClassifier",
+    "SparseClassifierCV",
+    "SparseRegressor",
+    "SparseRegressorCV",
+    "StabilitySelector",
+]

@@ -1,0 +1,125 @@
+"""Feature selection by stability."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sparsepen._data.chunks import in_memory
+from sparsepen._inference.halves import MIN_UNITS
+from sparsepen._inference.stability import MAX_FALSE, N_PAIRS, THRESHOLD, stability_selection
+from sparsepen._losses.binomial import Binomial
+from sparsepen._losses.catalogue import check_family
+from sparsepen._penalties.base import Penalty
+from sparsepen._solvers.options import Options
+from sparsepen._utils.typing import Mask
+from sparsepen._utils.warnings import convergence_warnings_as
+from sparsepen.estimators._base import ConvergenceWarning, SparseEstimator
+from sparsepen.estimators._inputs import (
+    check_training_data,
+    indexed_like,
+    read_labels,
+    record_columns,
+)
+
+
+class StabilitySelector(SelectorMixin, SparseEstimator):
+    """Keep the columns that `sparsepen.stability_selection` finds stable.
+
+    Parameters
+    ----------
+    penalty : Penalty, optional
+        By default ``MCP()``. Its parameters can be searched as ``penalty__gamma`` and so on.
+    max_false, threshold, n_pairs, random_state, n_jobs
+        As for `sparsepen.stability_selection`.
+    family, method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
+        As for `sparsepen.fit_path`. A binomial y may hold any two labels.
+
+    Attributes
+    ----------
+    frequency_ : ndarray of shape (n_features_in_,)
+        The share of half samples that selected each column. A categorical column counts as one.
+    n_iter_ : int
+        The number of half samples.
+    stability_ : StabilitySelection
+        The whole result, with its bound and its plot.
+    """
+
+    def __init__(
+        self,
+        penalty: Penalty | None = None,
+        *,
+        max_false: float = MAX_FALSE,
+        threshold: float = THRESHOLD,
+        n_pairs: int = N_PAIRS,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        family: str = Options.family,
+        method: str = Options.method,
+        penalty_factor: ArrayLike | None = None,
+        l1_ratio: float = Options.l1_ratio,
+        bounds: Any = None,
+        fit_intercept: bool = Options.fit_intercept,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
+    ) -> None:
+        self._store(locals())
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Find the stable columns.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups, offset
+            As for `sparsepen.stability_selection`.
+
+        Returns
+        -------
+        self
+        """
+        X, y, sample_weight, groups, offset = in_memory(
+            X, y=y, sample_weight=sample_weight, groups=groups, offset=offset
+        )
+        check_training_data(self, X, y, MIN_UNITS)
+        options = self.get_params(deep=False) | {"penalty": self._penalty}
+        rows = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
+        with convergence_warnings_as(ConvergenceWarning):
+            stable = stability_selection(X, _response(y, options["family"]), **rows, **options)
+        record_columns(self, X)
+        encoding, frequency = stable._context.encoding, stable.frequency
+        if encoding is not None:
+            frequency = np.zeros(len(encoding.columns))
+            np.maximum.at(frequency, encoding.sources, stable.frequency)
+        self.stability_, self.frequency_, self.n_iter_ = stable, frequency, len(stable.n_selected)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "stability_")
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        return self.frequency_ >= self.stability_.threshold
+
+
+def _response(y: Any, family: Any) -> Any:
+    """Turn two class labels into 0 and 1, as the classifier after the selector would."""
+    if not isinstance(check_family(family), Binomial):
+        return y
+    classes, codes = np.unique(read_labels(y), return_inverse=True)
+    return indexed_like(codes, y) if len(classes) == 2 else y
