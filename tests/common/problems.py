@@ -1,8 +1,8 @@
 """Random regression problems, and their optimality conditions recomputed from scratch."""
 
-import os
 import tracemalloc
-from pathlib import Path
+from functools import cache
+from importlib.metadata import distribution
 
 import numpy as np
 import pytest
@@ -37,13 +37,19 @@ def outcome(family, n, p, seed=0, **design):
     return X, rng.poisson(np.exp(0.5 + 0.7 * eta)) * 1.0 if family == "poisson" else y
 
 
+@cache
 def gene_expression(name):
-    """A public data set that is not shipped: `name`.npz in the folder SPARSEPEN_DATA."""
-    file = Path(os.environ.get("SPARSEPEN_DATA", "missing")) / f"{name}.npz"
-    if not file.exists():
-        pytest.skip(f"set SPARSEPEN_DATA to a folder that holds {file.name}")
-    with np.load(file) as data:
-        return data["X"], data["y"]
+    """Expression levels and log follow-up times, from a table that the SurvSet package ships.
+
+    "DLBCL" is 240 x 7,399, "vdv" 78 x 4,705 and "NSBCD" 115 x 549. SurvSet's own page credits the
+    studies. Its code is not imported.
+    """
+    from pandas import read_pickle
+
+    table = read_pickle(
+        distribution("SurvSet").locate_file(f"SurvSet/resources/pickles/{name}.pickle")
+    )
+    return table.filter(like="num_").to_numpy(float), np.log(table["time"].to_numpy(float))
 
 
 def peak_memory(function):

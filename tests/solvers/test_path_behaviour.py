@@ -102,12 +102,18 @@ def test_results_agree_with_each_other():
         path[100]
 
 
-@pytest.mark.parametrize("shape", [(200, 20_000), (10_000, 300)])
+@pytest.mark.parametrize("shape", [(500, 12_000), (20_000, 300)])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_a_dense_x_is_not_copied(shape, dtype):
-    X, y = regression(*shape)
-    X = X.astype(dtype)
-    assert peak_memory(lambda: sp.fit_path(X, y)) < 1.25 * X.nbytes
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal(shape, dtype)
+    y = X[:, :5].sum(axis=1) + rng.standard_normal(len(X))
+    # The limit is the size of a copy in single precision, so that no copy can hide under it.
+    limit = 4 * X.size
+    # A large model rightly copies its own columns.
+    assert peak_memory(lambda: sp.fit_path(X, y, max_support=50)) < limit
+    # The measurement does see one.
+    assert peak_memory(lambda: sp.fit_path(X.astype(np.float32), y, n_lambdas=1)) > limit
 
 
 def test_a_sparse_x_is_never_made_dense():

@@ -141,7 +141,7 @@ def test_ridge_equals_its_closed_form(shape):
 
 
 @every_penalty
-@pytest.mark.parametrize("name", ["riboflavin", "eyedata", "synthetic"])
+@pytest.mark.parametrize("name", ["DLBCL", "NSBCD", "synthetic"])
 def test_default_settings_converge_on_gene_expression(penalty, name):
     if name == "synthetic":
         rng = np.random.default_rng(0)

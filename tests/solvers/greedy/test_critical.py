@@ -1,11 +1,10 @@
-import os
 import pickle
 from itertools import groupby
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from common.problems import gene_expression
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import null_space
@@ -27,13 +26,10 @@ def random_problem(seed, n, p, common=1.0):
     return X * rng.uniform(0.5, 2, p) + 3, X[:, 0] - X[:, -1] + rng.standard_normal(n)
 
 
-@pytest.fixture(scope="module", params=["diabetes", "wide", "riboflavin"])
+@pytest.fixture(scope="module", params=["diabetes", "wide", "genes"])
 def data(request):
-    if request.param == "riboflavin":
-        if "SPARSEPEN_DATA" not in os.environ:
-            pytest.skip("SPARSEPEN_DATA does not name a folder with riboflavin.npz")
-        with np.load(Path(os.environ["SPARSEPEN_DATA"], "riboflavin.npz")) as stored:
-            return stored["X"], stored["y"]
+    if request.param == "genes":
+        return gene_expression("vdv")
     return DIABETES if request.param == "diabetes" else random_problem(0, 40, 2000)
 
 
