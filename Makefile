@@ -6,13 +6,25 @@ SEED ?= 0
 # The editable install rebuilds on import, so it must find meson and ninja.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint api check-benchmarks race clean
+# Compiling every installed module to bytecode would take longer than installing it.
+INSTALL = -m pip install --quiet --no-compile --disable-pip-version-check
 
-demo: $(VENV)/.demo $(VENV)/.package
+.PHONY: demo test kernels lint api check-benchmarks race clean
+
+demo: kernels $(VENV)/.demo
 	python examples/diabetes.py
 
-test: $(VENV)/.test $(VENV)/.package
-	pytest $(ARGS)
+# A process for each core, which BLAS's own threads would only get in the way of.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export OMP_NUM_THREADS = 1
+test: export MKL_NUM_THREADS = 1
+test: export VECLIB_MAXIMUM_THREADS = 1
+test: kernels $(VENV)/.test
+	pytest --numprocesses logical --dist worksteal $(ARGS)
+
+# Importing rebuilds what has changed. Doing that here shows it, and keeps test processes from racing.
+kernels: $(VENV)/.package
+	@MESONPY_EDITABLE_VERBOSE=1 python -c "import sparsepen"
 
 lint: $(VENV)/.lint $(VENV)/.test $(VENV)/.build
 	ruff check .
@@ -20,7 +32,7 @@ lint: $(VENV)/.lint $(VENV)/.test $(VENV)/.build
 	cython-lint $$(find sparsepen/_kernels -name '*.pyx' -o -name '*.pxd')
 	mypy
 
-api: $(VENV)/.test $(VENV)/.package
+api: kernels $(VENV)/.demo
 	python tools/api_reference.py
 
 $(addprefix check-,wheel git oldest baseline sanitizers): check-%: $(VENV)/.release $(VENV)/.build
@@ -54,15 +66,18 @@ clean:
 	rm -rf $(VENV) $(PEERS) $(ADELIE) build dist wheelhouse .asv
 
 $(VENV)/.pip:
-	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet "pip>=25.1"
-	touch $@
+	@echo "Creating the environment $(VENV)"
+	@$(PYTHON) -m venv $(VENV)
+	@$(VENV)/bin/python $(INSTALL) "pip>=25.1"
+	@touch $@
 
 # One stamp for each dependency group of pyproject.toml.
 $(addprefix $(VENV)/.,build demo test lint release): $(VENV)/.%: pyproject.toml $(VENV)/.pip
-	$(VENV)/bin/python -m pip install --quiet --group $*
-	touch $@
+	@echo "Installing the '$*' group of pyproject.toml"
+	@$(VENV)/bin/python $(INSTALL) --group $*
+	@touch $@
 
 $(VENV)/.package: $(VENV)/.build
-	$(VENV)/bin/python -m pip install --quiet --no-build-isolation --editable .
-	touch $@
+	@echo "Compiling the Cython kernels. This is the slow step; later runs compile only what changed"
+	@$(VENV)/bin/python $(INSTALL) --no-build-isolation --editable .
+	@touch $@

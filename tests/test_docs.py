@@ -31,12 +31,15 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)
-def test_an_example_draws_its_picture(script, tmp_path):
-    few_runs = ["1"] if script.name == "mcp_table.py" else []
-    command = [sys.executable, script, tmp_path, *few_runs]
-    subprocess.run(
-        command, check=True, cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    )
+def test_an_example_draws_its_picture(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if script.name == "mcp_table.py":  # its pool of processes needs a real main module
+        command = [sys.executable, script, tmp_path, "1"]
+        subprocess.run(command, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    else:  # here the libraries are already imported, and warnings are errors
+        monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path)])
+        runpy.run_path(script, run_name="__main__")
+        plt.close("all")
     assert list(tmp_path.glob("*.png"))
 
 

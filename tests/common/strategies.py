@@ -1,5 +1,7 @@
 """Hypothesis strategies shared by the tests."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -18,6 +20,7 @@ def log_uniform(low, high):
 rhos = st.floats(-5, 2) | st.sampled_from([-1.0, 0.0, 0.5, 1.0, 2.0])
 
 
+@cache  # building a strategy costs more than most of the examples that draw from it
 def variations(penalty):
     """Penalties of the same class and form, with any parameters."""
     ranges = {
