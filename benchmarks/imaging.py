@@ -81,7 +81,7 @@ def deblurring(image, lam=1e-3):
         return blur(x.reshape(y.shape)).ravel()
 
     fista = partial(sp.fista, blur, y, sp.TV(), lam, adjoint=blur, x0=y)
-    target = score(fista(tol=1e-9).x) * (1 + ACCURACY)
+    target = score(fista(stop="objective", tol=1e-9).x) * (1 + ACCURACY)
     loss = pyproximal.L2(Op=pylops.FunctionOperator(flat_blur, flat_blur, y.size), b=y.ravel())
 
     def inner(schedule, k):

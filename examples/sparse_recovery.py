@@ -26,9 +26,10 @@ y = A @ truth + 0.02 * rng.standard_normal(rows)
 figure, axes = plt.subplot_mosaic(
     [["race", "race"], ["L1", "MCP"]], figsize=(10, 6.5), layout="constrained"
 )
-lasso = sp.fista(A, y, sp.L1(), lam, tol=1e-14)
+lasso = sp.fista(A, y, sp.L1(), lam, stop="residual", tol=1e-9)
 for solver in (sp.ista, sp.fista, sp.twist):
-    result = solver(A, y, sp.L1(), lam, tol=1e-8)
+    # Naming this rule gives each solver's plain iteration, without continuation or refinement.
+    result = solver(A, y, sp.L1(), lam, stop="objective", tol=1e-8)
     print(result)
     excess = result.history / lasso.objective - 1
     axes["race"].semilogy(np.arange(1, result.n_iter + 1), excess, label=result.method)
@@ -37,8 +38,7 @@ axes["race"].set(
 )
 axes["race"].legend()
 
-# MCP is not convex, so its start matters. The lasso is a good one.
-mcp = sp.fista(A, y, sp.MCP(), lam, x0=lasso.x, tol=1e-8)
+mcp = sp.fista(A, y, sp.MCP(), lam)
 for name, x in {"L1": lasso.x, "MCP": mcp.x}.items():
     ax = axes[name]
     error = np.linalg.norm(x - truth) / np.linalg.norm(truth)

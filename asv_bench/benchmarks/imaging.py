@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
+from scipy.sparse.linalg import aslinearoperator
 
 import sparsepen as sp
 
@@ -46,7 +47,7 @@ class Deblur:
 
     def setup(self, solver):
         y = blur(phantom(256)) + noise((256, 256), 0.01)
-        options = {"adjoint": blur, "tol": 1e-5, "max_iter": 5000}
+        options = {"adjoint": blur, "stop": "objective", "tol": 1e-5, "max_iter": 5000}
         self.run = partial(getattr(sp, solver), blur, y, sp.TV(), 1e-3, **options)
 
     def time_run(self, _):
@@ -54,3 +55,19 @@ class Deblur:
 
     def track_objective(self, _):
         return float(self.run().history[-1])
+
+
+class Recover:
+    params, param_names = cases(["L1", "MCP"], ["matrix", "operator"]), ("penalty", "form")
+
+    def setup(self, penalty, form):
+        A = noise((512, 2048), 512**-0.5)
+        y = A[:, :80] @ np.linspace(1, 2, 80) + 0.01 * np.random.default_rng(2).standard_normal(512)
+        lam, given = 0.01 * np.abs(A.T @ y).max(), A if form == "matrix" else aslinearoperator(A)
+        self.run = partial(sp.fista, given, y, getattr(sp, penalty)(), lam)
+
+    def time_run(self, *_):
+        self.run()
+
+    def track_objective(self, *_):
+        return self.run().objective
