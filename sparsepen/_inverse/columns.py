@@ -48,7 +48,10 @@ class Columns:
         """Whether to call the path solver, after `spent` products on iterations."""
         size = int(np.count_nonzero(x))
         if self.matrix is not None:
-            return spent >= MATRIX_TRIAL and size <= MAX_SUPPORT
+            # A large sparse matrix has cheap products, and a support that may outgrow the limit.
+            if min(self.matrix.shape) > MAX_SUPPORT and not isinstance(self.matrix, np.ndarray):
+                return spent >= OPERATOR_TRIAL and size <= MAX_SUPPORT
+            return size == 0 or (spent >= MATRIX_TRIAL and size <= MAX_SUPPORT)
         has_room = size * (1 + GROWTH) <= self.capacity or x.size <= self.capacity
         return has_room and spent >= max(OPERATOR_TRIAL, PRICE_SHARE * (size - len(self.known)))
 

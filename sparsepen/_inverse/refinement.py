@@ -36,8 +36,7 @@ class Refiner:
         assert isinstance(penalty, Separable)
         if self.is_solved or not penalty.penalty._is_lasso or not np.any(penalty.lam):
             return False
-        is_cold = self.columns.matrix is not None and not current.x.any()
-        return is_cold or self.columns.are_worthwhile(current.x, spent)
+        return self.columns.are_worthwhile(current.x, spent)
 
     def propose(self, current: Point, aim: float) -> Point | None:
         """Return a better point, or None if it is the scheme's turn."""
