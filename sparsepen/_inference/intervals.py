@@ -5,6 +5,8 @@ estimate is ``b_j + z'r / z'x_j``, with standard error ``sigma |z| / z'x_j``. A 
 replaced by its quadratic model at b, which is weighted least squares with sigma known.
 """
 
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -130,7 +132,7 @@ def intervals(
     if len(columns) == 0:
         raise ValueError("no column of X varies")
 
-    pilot = Pilot(data, columns, count, options)
+    pilot = Pilot(_without_factors(data), columns, count, options)
     is_full = suits_full_model(data, loss, len(columns))
     support = columns if is_full else pilot.select()
     fit = pilot.refit(support)
@@ -225,6 +227,15 @@ def _baselines(design: Design) -> Indices:
     occurs = design.profile.mean > 0
     firsts = [span.start + occurs[span].argmax() for span in factors]
     return np.array(firsts if design.fit_intercept else firsts[1:], np.intp)
+
+
+def _without_factors(data: Data) -> Data:
+    """The same columns, with each level's indicator a feature in its own right."""
+    if not isinstance(data, Dataset) or data.encoding is None:
+        return data
+    matrix = copy(data.matrix)
+    matrix.encoding = None
+    return replace(data, matrix=matrix)
 
 
 def _design(data: Data, fit_intercept: bool, n_regressions: int) -> Design:
