@@ -14,6 +14,8 @@ options <- list(
   standardize = FALSE, thresh = as.numeric(args[5]), maxit = 1e9
 )
 if (file.exists(at("folds"))) options$foldid <- read("folds") + 1
+options <- modifyList(options, eval(parse(text = args[6])))
+if (args[4] == "cox") options$y <- matrix(options$y, ncol = 2, dimnames = list(NULL, c("time", "status")))
 glmnet.control(fdev = 0, devmax = 1)
 
 # Quick fits are repeated, since R's first call pays for loading code.
@@ -24,4 +26,5 @@ for (run in 1:20) {
   best <- min(best, as.numeric(Sys.time() - started, units = "secs"))
   if (run * best > 0.5) break
 }
-writeBin(c(best, if (is.null(options$foldid)) as.vector(as.matrix(fit$beta)) else fit$cvm), at("answer"))
+beta <- if (is.list(fit$beta)) fit$beta[[1]] else fit$beta
+writeBin(c(best, if (is.null(options$foldid)) as.vector(as.matrix(beta)) else fit$cvm), at("answer"))

@@ -115,9 +115,15 @@ def adelie(task, tol):
 
 
 def glmnet(task, tol):
+    seconds, answer = call_glmnet(task, tol, "list()")
+    return answer.reshape(-1, task.X.shape[1]) if task.folds is None else answer, seconds
+
+
+def call_glmnet(task, tol, options):
+    """The time and the answer. `options` is an R list of changes to the script's arguments."""
     with tempfile.TemporaryDirectory() as name:
         folder, (n, p) = Path(name), task.X.shape
-        arrays = {"y": task.y, "lambdas": task.lambdas}
+        arrays = {"y": task.y.ravel("F"), "lambdas": task.lambdas}
         if sparse.issparse(task.X):
             arrays |= {"values": task.X.data, "rows": task.X.indices, "starts": task.X.indptr}
         else:
@@ -128,10 +134,11 @@ def glmnet(task, tol):
             array.astype(float).tofile(folder / key)
         script = Path(__file__).with_name("glmnet.R")
         subprocess.run(
-            ["Rscript", script, folder, str(n), str(p), task.family, str(tol or 1e-7)], check=True
+            ["Rscript", script, folder, str(n), str(p), task.family, str(tol or 1e-7), options],
+            check=True,
         )
-        seconds, *answer = np.split(np.fromfile(folder / "answer"), [1])
-        return answer[0].reshape(-1, p) if task.folds is None else answer[0], seconds[0]
+        written = np.fromfile(folder / "answer")
+        return written[0], written[1:]
 
 
 # Tolerances to try, loosest first. Each rung cuts the residual about threefold.
