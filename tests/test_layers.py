@@ -29,11 +29,12 @@ LAYERS = [
 SOLVER_PARTS = {
     "__init__": set(),
     "arguments": set(),
-    "options": set(),
-    "working_set": {"options"},
-    "inner": {"options", "working_set"},
-    "path": {"arguments", "options", "working_set", "inner"},
-    "greedy": {"arguments", "options"},
+    "rules": set(),
+    "options": {"rules"},
+    "working_set": {"rules", "options"},
+    "inner": {"rules", "options", "working_set"},
+    "path": {"arguments", "rules", "options", "working_set", "inner"},
+    "greedy": {"arguments", "rules", "options"},
 }
 
 

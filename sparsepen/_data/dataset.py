@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.matrices.base import Matrix
-from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._data.matrices.convert import as_matrix, compacted
 from sparsepen._data.matrices.statistics import Profile
 from sparsepen._data.vectors import per_row, row_weights
 from sparsepen._utils.caching import cached_property
@@ -32,7 +32,7 @@ class Dataset:
         n, index = matrix.shape[0], matrix.index
         weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n, index)
         offset = None if offset is None else per_row(offset, "offset", n, index)
-        return cls(matrix, per_row(y, "y", n, index), weights, offset)
+        return cls(compacted(matrix), per_row(y, "y", n, index), weights, offset)
 
     def rows(self, rows: Indices) -> "Dataset":
         """The dataset of some rows."""

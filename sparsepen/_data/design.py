@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.matrices.columns import SMALL_GRAM, Columns
+from sparsepen._data.matrices.columns import SMALL_GRAM, Columns, DenseColumns
 from sparsepen._data.matrices.quantised import QuantisedCopy
 from sparsepen._data.matrices.statistics import Scaling
 from sparsepen._data.moments import Moments
@@ -19,6 +20,8 @@ from sparsepen._utils.typing import Floats, Indices, Singles
 ALWAYS_GRAM = 256
 # Tall data activates most features in the end, so up to this many it gets the whole matrix too.
 TALL_GRAM = 2048
+# Singular moments need a little more on their diagonal to be factored. The least that works wins.
+JITTERS = 10.0 ** np.arange(-15, -5)
 
 
 class Design(ABC):
@@ -41,10 +44,14 @@ class Design(ABC):
         The number of rows that have weight.
     stores_gram : bool
         Whether Z'Z is at hand, so that the gradients of all features cost no pass over X.
+    weights, response : ndarray
+        Each row's weight and y. Where only moments are known, the rows are stand-ins for the data.
     """
 
     loss_is_known = True
     stores_gram = False
+    weights: Floats
+    response: Floats
 
     def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
         profile = data.profile if isinstance(data, Dataset) else data._profile
@@ -69,11 +76,24 @@ class Design(ABC):
         self.norms = (
             gain.copy() if standardize else np.where(abs(squares - 1) < 1e-13, 1, squares * gain)
         )
-        self.spread = np.sqrt(squares)
+        self.spread, self.lengths = np.sqrt(squares), np.sqrt(self.norms)
         if standardize:
             np.divide(gain, self.spread, out=gain, where=varies)
         self.scaling = Scaling(profile.origin, profile.remainder, gain)
         self.xty = profile.cross * gain
+
+    @property
+    def entries_per_column(self) -> float:
+        """The mean number of stored values in one of `columns`."""
+        return len(self.weights)
+
+    @abstractmethod
+    def columns(self, features: Indices) -> Columns:
+        """Copy some standardised columns."""
+
+    @abstractmethod
+    def gradients_at(self, residual: Floats) -> Floats:
+        """Z'residual for all features, in double precision."""
 
     @abstractmethod
     def gram(self, rows: Indices, columns: Indices) -> Floats:
@@ -86,6 +106,25 @@ class Design(ABC):
     @abstractmethod
     def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
         """The function from k to row k of the Gram matrix of some sorted, distinct features."""
+
+    @cached_property
+    def quantised(self) -> QuantisedCopy | None:
+        """What `approximate_gradients` reads in place of X, if anything."""
+        return None
+
+    @cached_property
+    def gradient_error(self) -> Floats:
+        """A bound on each feature's error in `approximate_gradients`."""
+        return np.full(self.n_features, np.finfo(np.float32).eps, float)
+
+    def approximate_gradients(self, residuals: Floats) -> Singles:
+        """Z'r / `lengths` for each row r of norm at most 1, by one pass."""
+        exact = self.exact_gradients(np.arange(self.n_features), residuals)
+        return (exact / np.where(self.lengths > 0, self.lengths, 1)).astype(np.float32)
+
+    def exact_gradients(self, features: Indices, residuals: Floats) -> Floats:
+        """Z[:, features]'r for each row r."""
+        return self.columns(features).correlate(residuals * self.weights)
 
     def gradient_bounds(self, features: Indices, coef: Floats) -> Floats:
         """Upper bounds on the sizes of `neg_gradients`, for each row of `coef`."""
@@ -107,9 +146,12 @@ class GramDesign(Design):
             self.full_gram, uncentred = np.empty(covariance.shape), not fit_intercept
             sums.adjust_products(covariance, 1, uncentred, self.profile.mean, gain, self.full_gram)
         self.full_gram.ravel()[:: self.n_features + 1] = self.norms
+        self.weights = np.ones(self.n_features + 1)
 
     def gram(self, rows: Indices, columns: Indices) -> Floats:
-        """See `Design`."""
+        """See `Design`. The whole matrix is not copied."""
+        if rows is columns and np.array_equal(rows, np.arange(self.n_features)):
+            return self.full_gram
         return self.full_gram.take(rows, axis=0).take(columns, axis=1)
 
     def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
@@ -118,8 +160,33 @@ class GramDesign(Design):
 
     def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
         """See `Design`."""
-        is_whole = len(features) == self.n_features
-        return (self.full_gram if is_whole else self.gram(features, features)).__getitem__
+        return self.gram(features, features).__getitem__
+
+    @cached_property
+    def _root(self) -> Floats:
+        """The transpose of p + 1 rows that have the moments of Z and y: a Cholesky factor."""
+        joint = np.block([[self.full_gram, self.xty[:, None]], [self.xty, self.y_norm]])
+        lengths = np.sqrt(joint.diagonal())
+        units = np.where(lengths > 0, lengths, 1)
+        joint /= units * units[:, None]
+        for jitter in JITTERS:
+            np.fill_diagonal(joint, 1 + jitter)
+            with suppress(np.linalg.LinAlgError):
+                return np.linalg.cholesky(joint) * lengths[:, None]
+        raise ValueError("the covariance matrix of X and y is indefinite")
+
+    @property
+    def response(self) -> Floats:  # type: ignore[override]
+        """See `Design`."""
+        return self._root[-1]
+
+    def columns(self, features: Indices) -> Columns:
+        """See `Design`."""
+        return DenseColumns(self._root[features])
+
+    def gradients_at(self, residual: Floats) -> Floats:
+        """See `Design`."""
+        return self._root[:-1] @ residual
 
 
 class RowDesign(Design):
@@ -129,26 +196,30 @@ class RowDesign(Design):
         super().__init__(data, fit_intercept, standardize)
         self.data, self.weights = data, data.weights
         self.response = data.centred_y if fit_intercept else data.y
-        self.lengths = np.sqrt(self.norms)
-        # Approximate gradients are those of columns of norm 1, which keeps them in single precision's range.
+        # Columns of norm 1 keep approximate gradients within the range of single precision.
         gain = np.divide(1, self.spread, out=np.zeros(self.n_features), where=self.norms > 0)
         self.unit_scaling = replace(self.scaling, gain=gain)
 
+    @property
+    def entries_per_column(self) -> float:
+        """See `Design`."""
+        return self.data.matrix.entries_per_column
+
     @cached_property
     def quantised(self) -> QuantisedCopy | None:
-        """What `approximate_gradients` reads in place of X, if anything."""
+        """See `Design`."""
         return self.data.matrix.quantised(self.weights, self.unit_scaling)
 
     @cached_property
     def gradient_error(self) -> Floats:
-        """A bound on each feature's error in `approximate_gradients`."""
+        """See `Design`."""
         if self.quantised is not None:
             return np.full(self.n_features, self.quantised.precision)
         unit = self.unit_scaling
         return self.data.matrix.precision * np.hypot(1, unit.remainder * unit.gain)
 
     def columns(self, features: Indices) -> Columns:
-        """Copy some standardised columns."""
+        """See `Design`."""
         return self.data.matrix.columns(features, self.scaling[features])
 
     def _weighted(self, residuals: Floats) -> Floats:
@@ -158,13 +229,13 @@ class RowDesign(Design):
         return residuals * self.weights
 
     def approximate_gradients(self, residuals: Floats) -> Singles:
-        """Z'r / `lengths` for each row r of norm at most 1, by one pass. See `gradient_error`."""
+        """See `Design`."""
         if self.quantised is not None:
             return self.quantised.neg_gradients(residuals)
         return self.data.matrix.products(self._weighted(residuals), self.unit_scaling)
 
     def exact_gradients(self, features: Indices, residuals: Floats) -> Floats:
-        """Z[:, features]'r for each row r."""
+        """See `Design`."""
         return self.data.matrix.exact_products(features, self._weighted(residuals), self.scaling)
 
     def gram(self, rows: Indices, columns: Indices) -> Floats:
@@ -203,7 +274,7 @@ class RowDesign(Design):
         return bounds
 
     def gradients_at(self, residual: Floats) -> Floats:
-        """Z'residual for all features, in double precision."""
+        """See `Design`."""
         mean = float(self.weights @ residual)
         neg_gradients = self.data.matrix.covariances(self.weights, residual - mean)
         if not self.fit_intercept:

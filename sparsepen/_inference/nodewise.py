@@ -121,7 +121,7 @@ class GramLassos(Lassos):
         return [self._choose(self._path(slot, hessian, table)) for slot in slots]
 
     def _path(self, slot: int, hessian: GramHessian, table: Floats) -> Iterator[Projection]:
-        kernel = Descent(True, 0.0, 0.0)
+        kernel = Descent(0.0, 0.0)
         kernel.bind(hessian, table, self.gram[slot], np.empty(0, np.intp))
         factor, coef = self.factor.copy(), np.empty(len(table))
         factor[slot] = NEVER_ENTERS

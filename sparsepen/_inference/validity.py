@@ -80,7 +80,7 @@ def check_fit(pilot: Pilot, fit: Fit, needs_noise: bool) -> None:
 
 
 def _runs_away(pilot: Pilot, fit: Fit) -> bool:
-    if fit.saturated:
+    if fit.saturated or len(fit.unbounded):
         return True
     quadratic, _ = pilot.quadratic_model(fit)
     options = replace(pilot.options, family=LEAST_SQUARES)

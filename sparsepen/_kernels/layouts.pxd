@@ -17,6 +17,7 @@ cdef struct Feature:
     double upper
     double jump_curvature  # at which a move off 0 is judged; infinity means to first order
     double norm  # its column's, squared
+    double unit  # what its violation is divided by: for a group, the root of its rank
 
 
 cdef struct GridPoint:
@@ -32,4 +33,4 @@ cdef struct Report:
     double violation
     double can_jump
     double rounds
-    double intercept
+    double intercept  # the first of one for each output

@@ -16,6 +16,7 @@ LOWER: int
 UPPER: int
 JUMP_CURVATURE: int
 NORM: int
+UNIT: int
 POINT_WIDTH: int
 STRENGTH: int
 RIDGE: int

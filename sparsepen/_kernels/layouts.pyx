@@ -15,6 +15,7 @@ LOWER = column(&feature, &feature.lower)
 UPPER = column(&feature, &feature.upper)
 JUMP_CURVATURE = column(&feature, &feature.jump_curvature)
 NORM = column(&feature, &feature.norm)
+UNIT = column(&feature, &feature.unit)
 
 POINT_WIDTH = sizeof(GridPoint) // sizeof(double)
 STRENGTH = column(&point, &point.strength)

@@ -40,9 +40,20 @@ py.extension_module('_shared', shared, subdir: 'sparsepen/_kernels', kwargs: com
 
 kernels = {
   '.': ['layouts'],
-  'descent': ['coordinate_descent', 'hessian', 'support_newton'],
+  'descent': [
+    'block_sweep',
+    'coordinate_descent',
+    'hessian',
+    'iterate',
+    'newton_system',
+    'preconditioner',
+    'predictor',
+    'proximal_newton',
+    'support_newton',
+  ],
   'kkt': ['entry', 'outline', 'products', 'quantised'],
-  'linalg': ['cholesky', 'fitted', 'sums'],
+  'linalg': ['cholesky', 'columns', 'fitted', 'sums'],
+  'losses': ['base', 'rowwise'],
   'penalties': ['maps'],
   'subsets': ['branching'],
   'tv': ['tv', 'tv_line'],

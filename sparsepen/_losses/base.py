@@ -3,12 +3,24 @@
 from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.design import Design
+from sparsepen._kernels.losses.base import InterpretedLoss, LossKernel
 from sparsepen._utils.typing import Floats
+
+
+class Model(NamedTuple):
+    """A loss as the proximal Newton solver takes it. Vectors by row go output by output."""
+
+    kernel: LossKernel
+    offset: Floats | None
+    fits_intercept: bool
+    intercept: Floats  # a start for each output
+    origin: Floats  # the part of each intercept that has been taken from the kernel's response
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,8 @@ class Loss(ABC):
     name : str
     is_quadratic : bool
         Whether this is least squares, which moments determine.
+    has_constant_curvature : bool
+        Whether the loss is its own quadratic model, so that a jump can be judged exactly.
     weights_are_counts : bool
         Whether a row's weight is its number of trials or its exposure, and so is information.
     has_intervals : bool
@@ -39,6 +53,7 @@ class Loss(ABC):
 
     name: ClassVar[str]
     is_quadratic: ClassVar[bool] = False
+    has_constant_curvature: ClassVar[bool] = False
     weights_are_counts: ClassVar[bool] = False
     has_intervals: ClassVar[bool] = False
     predicts_classes: ClassVar[bool] = False
@@ -93,6 +108,15 @@ class Loss(ABC):
         """The loss below which a model has run out of data to explain."""
         return -np.inf
 
+    @property
+    def joins_outputs(self) -> bool:
+        """Whether a feature's coefficients for several outputs form one block."""
+        return True
+
+    def report_intercept(self, intercept: Floats) -> Floats:
+        """A result's intercepts, from the solver's row of them for each model."""
+        return intercept[:, 0]
+
     def bind(self, data: Dataset) -> Self:
         """A copy that knows its rows. It refuses those that leave the null model no optimum."""
         bound = copy(self)
@@ -105,6 +129,40 @@ class Loss(ABC):
     def data(self) -> Dataset:
         """The rows."""
         return vars(self)["_data"]
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of linear predictors."""
+        return 1
+
+    def recession(self) -> Floats | None:
+        """By output and row, 1 or -1 if the loss falls for ever as eta goes that way, or else 0."""
+        return None
+
+    def kernel(self) -> LossKernel:
+        """The sums over rows. A loss may have compiled ones, but need not."""
+        rows = np.flatnonzero(self.data.weights)
+        y, weights = self.data.y[rows], self.data.weights[rows]
+
+        def evaluate(eta: Floats) -> tuple[float, Floats, Floats]:
+            (neg_gradient, curvature), eta = np.zeros((2, len(eta))), eta[rows]
+            with np.errstate(all="ignore"):  # the line search refuses a point that overflows
+                neg_gradient[rows] = weights * self.row_neg_gradients(y, eta)
+                curvature[rows] = weights * self.row_curvatures(y, eta)
+                return float(weights @ self.row_losses(y, eta)), neg_gradient, curvature
+
+        return InterpretedLoss(evaluate, self.data.weights, self.reach)
+
+    @property
+    def reach(self) -> float:
+        """A change of eta over which the curvature may change severalfold."""
+        return 1.0
+
+    def model(self, design: Design) -> Model:
+        """All that the proximal Newton solver needs."""
+        zeros = np.zeros(self.n_outputs)
+        start = zeros + self.guess_intercept() if design.fit_intercept else zeros
+        return Model(self.kernel(), self.data.offset, design.fit_intercept, start, zeros)
 
     @property
     def least_loss(self) -> float:

@@ -5,6 +5,8 @@ from typing import Self
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._kernels.losses.base import LossKernel
+from sparsepen._kernels.losses.rowwise import LogisticLoss
 from sparsepen._losses.likelihood import CountLikelihood, x_log_x
 from sparsepen._utils.typing import Floats
 
@@ -54,6 +56,12 @@ class Binomial(CountLikelihood):
                 f"y has only one class ({data.y_mean:g}), and family='binomial' needs both"
             )
         return super().bind(data)
+
+    def recession(self) -> Floats:
+        return np.subtract(self.data.y == 1, self.data.y == 0, dtype=float)[None]
+
+    def kernel(self) -> LossKernel:
+        return LogisticLoss(self.data.y[None], self.data.weights)
 
     @property
     def typical_curvature(self) -> float:

@@ -5,6 +5,8 @@ from typing import Self
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._kernels.losses.base import LossKernel
+from sparsepen._kernels.losses.rowwise import PoissonLoss
 from sparsepen._losses.likelihood import CountLikelihood, x_log_x
 from sparsepen._utils.typing import Floats
 
@@ -46,6 +48,12 @@ class Poisson(CountLikelihood):
         if data.y_mean <= 0:
             raise ValueError("y is 0 in every row, and family='poisson' needs a positive count")
         return super().bind(data)
+
+    def recession(self) -> Floats:
+        return np.where(self.data.y == 0, -1.0, 0.0)[None]
+
+    def kernel(self) -> LossKernel:
+        return PoissonLoss(self.data.y[None], self.data.weights)
 
     @property
     def typical_curvature(self) -> float:

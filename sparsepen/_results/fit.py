@@ -45,6 +45,7 @@ class Fit:
     converged: bool
     n_iter: int
     _context: Context
+    _unbounded: tuple[int, ...] = ()
     # Refitting needs the solvers, which lie above the results. `_selection.refit` sets this.
     _refit: ClassVar[Callable[["Fit", Any, Any, dict[str, Any]], "Fit"]]
 
@@ -67,6 +68,15 @@ class Fit:
     def family(self) -> str:
         """The name of the loss."""
         return self._context.family.name
+
+    @property
+    def unbounded(self) -> Indices:
+        """Indices of the features whose coefficients have no finite optimum.
+
+        Each separates some rows from the rest, as a dummy does that is 1 only in rows of one class,
+        and is where the penalty is flat. Its sign means something, and its size does not.
+        """
+        return np.array(self._unbounded, np.intp)
 
     @property
     def saturated(self) -> bool:
@@ -113,7 +123,7 @@ class Fit:
         -------
         str
         """
-        return tabulate(repr(self), self.coef, self.intercept, self._context)
+        return tabulate(repr(self), self.coef, self.intercept, self._context, self._unbounded)
 
     def refit(self, X: Any, y: Any = None, **options: Any) -> "Fit":
         """Fit the selected features again without a penalty, which removes their shrinkage.
@@ -147,7 +157,9 @@ class Fit:
     def __repr__(self) -> str:
         model = "unpenalised" if self.penalty is None else f"{self.penalty!r}, lam={self.lam:.4g}"
         state = "converged" if self.converged else "NOT converged"
+        notes = ", saturated" * self.saturated
+        notes += f", {len(self._unbounded)} with no finite optimum" * bool(self._unbounded)
         return (
             f"{type(self).__name__}({model}: {self.n_nonzero} of {len(self.coef)} features, "
-            f"{state}, residual {self.residual:.1e}{', saturated' * self.saturated})"
+            f"{state}, residual {self.residual:.1e}{notes})"
         )

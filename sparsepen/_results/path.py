@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.mfdr import marginal_fdr
+from sparsepen._results.rows import SparseRows
 from sparsepen._results.sequence import ModelSequence
 from sparsepen._results.writer import save
 from sparsepen._utils.typing import File, Floats, Indices, Mask
@@ -42,6 +45,7 @@ class Path(ModelSequence):
     converged: Mask
     n_iter: Indices
     stop_reason: str | None
+    _unbounded: SparseRows | None = None
 
     @property
     def family(self) -> str:
@@ -52,6 +56,13 @@ class Path(ModelSequence):
     def saturated(self) -> Mask:
         """`Fit.saturated` for each model."""
         return self.loss < self._context.saturated_loss
+
+    @property
+    def n_unbounded(self) -> Indices:
+        """The number of `Fit.unbounded` features in each model."""
+        if self._unbounded is None:
+            return np.zeros(len(self), np.intp)
+        return self._unbounded.count_distinct(self._context.n_features)
 
     def mfdr(self, sigma: float | None = None) -> Floats:
         """Estimate each model's marginal false discovery rate (Breheny, 2019).
@@ -103,7 +114,9 @@ class Path(ModelSequence):
         save(self, file)
 
     def _details(self, k: int) -> dict[str, Any]:
+        marks: Any = [] if self._unbounded is None else self._unbounded.take(np.array([k])).features
         return {
+            "_unbounded": tuple(sorted({int(j) % self._context.n_features for j in marks})),
             "lam": float(self.lambdas[k]),
             "penalty": self.penalty,
             "objective": float(self.objective[k]),
@@ -122,6 +135,8 @@ class Path(ModelSequence):
             f"  {f'NOT converged at {failed} lambdas' if failed else 'converged at every lambda'}"
             f", largest residual {self.residual.max():.1e}",
         ]
+        if self._unbounded is not None:
+            lines.append(f"  up to {self.n_unbounded.max()} coefficients have no finite optimum")
         if self.stop_reason:
             lines.append(f"  ended early: {self.stop_reason}")
         elif self.saturated.any():

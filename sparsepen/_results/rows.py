@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,18 @@ class SparseRows:
     def row_of_each(self) -> Indices:
         """The row of each stored value."""
         return np.arange(len(self.starts) - 1).repeat(self.counts)
+
+    def count_distinct(self, n_features: int) -> Indices:
+        """The number of features in each row, whose columns are one output's after another's."""
+        if self.features.max(initial=0) < n_features:
+            return self.counts
+        cells = np.unique(self.row_of_each * n_features + self.features % n_features)
+        return np.bincount(cells // n_features, minlength=len(self.counts))
+
+    def where(self, kept: Mask) -> Self:
+        """Keep some of the stored values."""
+        counts = np.bincount(self.row_of_each[kept], minlength=len(self.counts))
+        return type(self)(self.values[kept], self.features[kept], _starts(counts))
 
     def take(self, rows: Indices) -> Self:
         """Select, repeat or reorder rows."""

@@ -13,18 +13,25 @@ class Text(str):
         return str(self)
 
 
-def tabulate(title: str, coef: Floats, intercept: float, context: Context) -> str:
+def tabulate(
+    title: str, coef: Floats, intercept: float, context: Context, unbounded: tuple[int, ...]
+) -> str:
     """List the nonzero coefficients, with their effect per standard deviation of the feature."""
     support = np.flatnonzero(coef)
     effects = coef[support] * context.spreads(support)
     order = np.argsort(-np.abs(effects), kind="stable")
-    rows = [("feature", "coefficient", "standardised")]
+    rows = [("feature", "coefficient", "standardised", "")]
     if context.fit_intercept:
-        rows.append(("(intercept)", f"{intercept:.5g}", ""))
-    for name, value, effect in zip(
-        context.labels(support[order]), coef[support[order]], effects[order], strict=True
+        rows.append(("(intercept)", f"{intercept:.5g}", "", ""))
+    for j, name, effect in zip(
+        support[order], context.labels(support[order]), effects[order], strict=True
     ):
-        rows.append((name, f"{value:.5g}", f"{effect:.4g}"))
+        rows.append(
+            (name, f"{coef[j]:.5g}", f"{effect:.4g}", "no finite optimum" * (j in unbounded))
+        )
     width = max(len(row[0]) for row in rows)
-    lines = (f"{name:<{width}}  {value:>12}  {effect:>12}".rstrip() for name, value, effect in rows)
+    lines = (
+        f"{name:<{width}}  {value:>12}  {effect:>12}  {note}".rstrip()
+        for name, value, effect, note in rows
+    )
     return Text("\n".join([title, *lines]))

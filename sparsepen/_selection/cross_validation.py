@@ -117,8 +117,8 @@ def _validate(
 ) -> Trial:
     """Cross-validate on the one grid that `options` describe."""
     with ProgressBar("folds", len(split.folds), options.progress) as bar:
-        options = replace(options, progress=False)
-        surface = solve_surface(split.whole, penalties, options)
+        options, team = replace(options, progress=False), n_threads if n_threads > 1 else None
+        surface = solve_surface(split.whole, penalties, replace(options, n_jobs=team))
         # Every fold solves the lambdas that the whole data reached, however large its models.
         in_folds = replace(options, lambdas=surface.lambdas, max_support=None)
         tall = is_tall(split.whole)

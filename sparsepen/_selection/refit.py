@@ -47,7 +47,10 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     if context.encoding is not None:
         means = problem.design.profile.mean[positions]
         new = replace(new, encoding=context.encoding.trained(means))
-    return replace(path[0], coef=path.coef[0, positions], penalty=None, _context=new)
+    unbounded = tuple(np.flatnonzero(np.isin(positions, path[0].unbounded)).tolist())
+    return replace(
+        path[0], coef=path.coef[0, positions], penalty=None, _unbounded=unbounded, _context=new
+    )
 
 
 Fit._refit = refit

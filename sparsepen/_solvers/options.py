@@ -1,15 +1,19 @@
 """The options that every path-based function shares."""
 
+import sys
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any
 
 from sparsepen._data.vectors import check_lambdas
 from sparsepen._losses.catalogue import check_family
-from sparsepen._solvers.path.rules import RULES
+from sparsepen._solvers.rules import RULES
 from sparsepen._utils.scalars import check_choice, check_count, check_flag, check_number
+from sparsepen._utils.threads import check_workers
 
 GRID_OPTIONS = ("lambdas", "n_lambdas", "lambda_min_ratio")
+MOST_LAMBDAS = 10**7  # the results alone would then take gigabytes
+MOST_ITERATIONS = sys.maxsize  # the kernels count them in a machine word
 
 
 @dataclass(kw_only=True)
@@ -22,6 +26,7 @@ class Options:
     family: Any = "gaussian"  # a Loss, once checked
     method: str = "cd"
     penalty_factor: Any = None
+    feature_groups: Any = None
     l1_ratio: float = 1.0
     bounds: Any = None
     fit_intercept: bool = True
@@ -29,6 +34,7 @@ class Options:
     max_support: int | None = None
     tol: float = 1e-3
     max_iter: int = 1000
+    n_jobs: int | None = None
     progress: bool = False
     sigma: float | None = None  # see `fit_surface`
 
@@ -41,10 +47,11 @@ class Options:
             self.max_support = check_count(self.max_support, "max_support", 0)
         self.family = check_family(self.family)
         check_choice(self.method, "method", ("cd", *RULES))
-        self.n_lambdas = check_count(self.n_lambdas, "n_lambdas")
-        self.max_iter = check_count(self.max_iter, "max_iter")
+        self.n_lambdas = check_count(self.n_lambdas, "n_lambdas", most=MOST_LAMBDAS)
+        self.max_iter = check_count(self.max_iter, "max_iter", most=MOST_ITERATIONS)
         self.l1_ratio = check_number(self.l1_ratio, "l1_ratio", 0, 1, "[]")
         self.tol = check_number(self.tol, "tol", 0)
+        check_workers(self.n_jobs, None)
         for name in ("fit_intercept", "standardize", "progress"):
             check_flag(getattr(self, name), name)
         if self.sigma is not None:

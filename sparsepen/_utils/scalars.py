@@ -23,12 +23,14 @@ def check_number(
     return number
 
 
-def check_count(value: object, name: str, least: int = 1) -> int:
-    """Return `value` as an int, if it is a whole number of at least `least`."""
+def check_count(value: object, name: str, least: int = 1, most: float = math.inf) -> int:
+    """Return `value` as an int, if it is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, int | Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, got {value}")
+    if int(value) > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {int(value):,}")
     return int(value)
 
 

@@ -23,6 +23,7 @@ weights = rng.uniform(0.5, 2, 90)
 D = pd.DataFrame({"colour": np.array(COLOURS)[codes], "x": x, "size": pd.Categorical(size + 1)})
 DUMMIES = np.column_stack([np.eye(3)[codes], x, np.eye(2)[size]])
 NAMES = ["colour=blue", "colour=green", "colour=red", "x", "size=1", "size=2"]
+GROUPS = [0, 0, 0, 1, 2, 2]
 
 
 def polars_frame(dtype):
@@ -49,7 +50,7 @@ def ridge(X, y=y, **options):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_library_gives_the_fit_of_dummies(form):
-    fit, expected = ridge(FORMS[form]), ridge(DUMMIES)
+    fit, expected = ridge(FORMS[form]), ridge(DUMMIES, feature_groups=GROUPS)
     assert list(fit.feature_names) == NAMES
     assert_allclose(fit.coef, expected.coef, atol=1e-8)
     for new in (*FORMS.values(), D[["size", "colour", "x"]], DUMMIES, dd.from_pandas(D, 3)):
@@ -75,7 +76,8 @@ def test_many_levels_are_never_made_dense():
     assert (matrix.shape, matrix.stored.nnz) == ((40_000, 20_001), 79_999)
     frame = D.assign(town=[f"t{i * 7 % 40:02}" for i in range(90)])
     dense = np.column_stack([DUMMIES, np.eye(40)[np.arange(90) * 7 % 40]])
-    assert_allclose(ridge(frame).predict(frame), ridge(dense).predict(dense), atol=1e-7)
+    expected = ridge(dense, feature_groups=GROUPS + [3] * 40)
+    assert_allclose(ridge(frame).predict(frame), expected.predict(dense), atol=1e-7)
 
 
 @pytest.mark.parametrize("declared", [False, True])
@@ -121,12 +123,14 @@ def test_refit_encodes_by_name():
 
 
 def test_options_refer_to_source_columns():
-    upper = [1, 1, 1, np.inf, np.inf, np.inf]
-    expected = ridge(DUMMIES, penalty_factor=[2, 2, 2, 1, np.inf, np.inf], bounds=(None, upper))
+    upper = [np.inf, np.inf, np.inf, 0.5, np.inf, np.inf]
+    factors = [2, 2, 2, 1, np.inf, np.inf]
+    expected = ridge(DUMMIES, penalty_factor=factors, bounds=(None, upper), feature_groups=GROUPS)
+    assert expected.coef[3] == 0.5
     for factor, bound in (
-        ([2, 1, np.inf], [1, np.inf, np.inf]),
-        ({"size": np.inf, "colour": 2}, {"colour": 1}),
-        ([2, 2, 2, 1, np.inf, np.inf], pd.Series(upper, NAMES)[::-1]),
+        ([2, 1, np.inf], [np.inf, 0.5, np.inf]),
+        ({"size": np.inf, "colour": 2}, {"x": 0.5}),
+        (factors, pd.Series(upper, NAMES)[::-1]),
     ):
         assert_allclose(ridge(D, penalty_factor=factor, bounds=(None, bound)).coef, expected.coef)
     with pytest.raises(ValueError, match="has 2 values, but X has 3 columns"):

@@ -7,7 +7,7 @@ import pytest
 from common import FILES
 from common.problems import SHAPES, Audit, assert_same_path, every_shape, outcome, regression
 from common.strategies import data_options, every_penalty, seeds
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -61,6 +61,7 @@ def test_the_grid_starts_where_the_first_feature_enters(family, shape, penalty):
 
 @every_family
 @given(shapes, seeds)
+@example((40, 400), 237)  # a singular Newton system
 def test_weights_equal_repeated_rows_and_sparse_equals_dense(family, shape, seed):
     X, y = outcome(family, *shape, seed, density=0.5)
     counts = np.random.default_rng(seed).integers(0, 4, len(y))

@@ -1,4 +1,4 @@
-"""Approximate gradients stay within their stated bounds, which is all that the KKT check relies on."""
+"""Approximate gradients stay within their bounds, which is all that the KKT check relies on."""
 
 from functools import partial
 
@@ -66,10 +66,10 @@ def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled)
         design, vectors / scales[:, None], scales, 10 ** rng.uniform(-4, 0.5)
     )
     exact /= approximate.size
-    looks = [(slice(None), approximate.first_look())]
+    looks = [(slice(None), approximate.look())]
     if len(some):
-        if len(approximate.ranks) > 1:
-            looks.append((some, approximate.second_look(some)))
+        if approximate.has_second_look:
+            looks.append((some, approximate.look(some)))
         neg_gradients, error = approximate.at_corners(some)
         ends = neg_gradients[approximate.ends]
         assert (exact[:, some] <= ends.max(axis=0) + error).all()

@@ -126,7 +126,16 @@ def test_a_sparse_x_is_never_made_dense():
 
 def test_an_impossible_request_raises_memory_error():
     with pytest.raises(MemoryError):
-        sp.fit_path(*regression(9, 3), n_lambdas=10**15)
+        sp.fit_path(np.broadcast_to(1.0, (2, 10**15)), [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "limit"), [("n_lambdas", 10**8, "10,000,000"), ("max_iter", 10**30, "9,")]
+)
+@pytest.mark.parametrize("function", [sp.fit_path, sp.fit_surface, sp.cross_validate])
+def test_an_absurd_count_is_refused_with_its_limit(function, option, value, limit):
+    with pytest.raises(ValueError, match=f"{option} must be at most {limit}"):
+        function(*regression(30, 3), **{option: value})
 
 
 def test_ctrl_c_stops_a_kernel(request):

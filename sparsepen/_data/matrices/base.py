@@ -89,6 +89,10 @@ class Matrix(ABC):
         """A quicker stand-in for `products` with columns of norm 1, if one is affordable."""
         return None
 
+    def sparse_copy(self) -> Any:
+        """A SciPy array of the same values, if that would be much quicker to fit."""
+        return None
+
     def exact_products(self, features: Indices, vectors: Floats, scaling: Scaling) -> Floats:
         """`products` for some columns, in double precision and after centring them."""
         width = max(int(2**20 / max(self.entries_per_column, 1)), 16)

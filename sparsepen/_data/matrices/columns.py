@@ -1,19 +1,24 @@
 """Copies of some standardised columns of X: the part of the data that a solver works on."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from sparsepen._data.matrices.tiling import MAX_CALL_WORK, spans
+from sparsepen._data.matrices.tiling import MAX_CALL_WORK, shares, spans, sum_in_order
 from sparsepen._kernels.descent.hessian import ColumnHessian
 from sparsepen._kernels.linalg import fitted
+from sparsepen._kernels.linalg.columns import ColumnKernel, DenseKernel, SparseKernel
+from sparsepen._utils.team import share_out, shared
 from sparsepen._utils.typing import Floats, Indices
 
 # Up to this size sparse columns get a Gram matrix as dense ones do. It costs little, and the
 # solver then takes the same steps for both, and so reaches the same local minimum.
 SMALL_GRAM = 600
 LARGEST_GRAM = 8192  # 512 MB
+COPIED = 2**17  # values that are weighted at a time, on their way to a product
+PANEL = 256  # columns of a product that one thread forms at a time
 
 
 class Columns(ABC):
@@ -35,8 +40,39 @@ class Columns(ABC):
         """``V.T @ diag(weights) @ other``."""
 
     @abstractmethod
-    def put(self, slots: Indices, new: Self) -> None:
-        """Overwrite or append columns. The slots rise, and leave no gap."""
+    def outer(self, rows: Indices, scales: Floats) -> Floats:
+        """``V[rows] @ diag(scales) @ V[rows].T``."""
+
+    def ranges(self, rows: Indices) -> Floats:
+        """Each column's least and greatest value in some rows."""
+        return self._ranges(rows) if len(rows) else np.outer([np.inf, -np.inf], np.ones(len(self)))
+
+    @abstractmethod
+    def _ranges(self, rows: Indices) -> Floats: ...
+
+    @abstractmethod
+    def take(self, places: Indices | slice) -> Self:
+        """Some of the columns."""
+
+    @abstractmethod
+    def transform(self, basis: Any) -> Self:
+        """``V @ basis``, for a sparse `basis`."""
+
+    @abstractmethod
+    def kernel(self, n_outputs: int, column_of: Indices, output_of: Indices) -> ColumnKernel:
+        """The compiled products, which hold until the next `put`."""
+
+    @abstractmethod
+    def stored_products(self, left: Indices, right: Indices, weights: Floats) -> Floats:
+        """A block of `inner` for the columns as `kernel` sees them. `left` ends with `right`."""
+
+    def means_if_exclusive(self) -> Floats | None:
+        """The means that centre the stored columns, if no two of them share a row."""
+        return None
+
+    @abstractmethod
+    def put(self, slots: Indices, new: Self, most: int) -> None:
+        """Overwrite or append columns. The slots rise, leave no gap, and will not exceed `most`."""
 
     @abstractmethod
     def implicit_hessian(self, weights: Floats, centred: bool) -> ColumnHessian:
@@ -70,22 +106,74 @@ class DenseColumns(Columns):
 
     def inner(self, other: Self, weights: Floats) -> Floats:
         """See `Columns`."""
-        height = min(int(MAX_CALL_WORK / (len(self) * len(other))), 2**20 // len(self))
-        total: Any = None
+        if other is self:
+            return self._gram(slice(None), weights)
+        return self._cross(slice(None), other, slice(None), weights)
+
+    def stored_products(self, left: Indices, right: Indices, weights: Floats) -> Floats:
+        """See `Columns`."""
+        if len(left) == len(right):
+            return self._gram(left, weights)
+        return self._cross(right, self, left, weights).T
+
+    def _gram(self, places: Indices | slice, weights: Floats) -> Floats:
+        size = len(self.values[places, :0])
+
+        def products_of(rows: slice) -> Floats:
+            half = self.values[places, rows] * np.sqrt(weights[rows])
+            return half @ half.T  # NumPy sees the symmetry, and does half the work
+
+        # Each part costs a sum of Gram matrices, so a large one gets taller parts.
+        height = min(max(COPIED // size, size // 2), int(2 * MAX_CALL_WORK / size**2))
+        return sum_in_order(shared(products_of, spans(len(weights), max(height, 64))))
+
+    def _cross(
+        self, places: Indices | slice, other: Self, others: Indices | slice, weights: Floats
+    ) -> Floats:
+        size, count = len(self.values[places, :0]), len(other.values[others, :0])
+        total = np.zeros((size, count))
+
+        def add(weighted: Floats, rows: slice, part: slice) -> None:
+            chosen = part if isinstance(others, slice) else others[part]
+            total[:, part] += weighted @ other.values[chosen, rows].T
+
+        width = max(PANEL, size) if isinstance(others, slice) else PANEL // 4
+        height = min(max(COPIED // size, 4 * size), int(MAX_CALL_WORK / (size * width)))
         for rows in spans(len(weights), max(height, 64)):
-            if other is self:
-                half = self.values[:, rows] * np.sqrt(weights[rows])
-                part = half @ half.T  # NumPy sees the symmetry, and does half the work
-            else:
-                part = (self.values[:, rows] * weights[rows]) @ other.values[:, rows].T
-            total = part if total is None else np.add(total, part, out=total)
+            weighted = self.values[places, rows] * weights[rows]
+            share_out(partial(add, weighted, rows), spans(count, width))
         return total
 
-    def put(self, slots: Indices, new: Self) -> None:
+    def outer(self, rows: Indices, scales: Floats) -> Floats:
+        """See `Columns`."""
+        total = np.zeros((len(rows), len(rows)))
+        for part in spans(len(self), max(int(MAX_CALL_WORK / len(rows) ** 2), 64)):
+            half = self.values[part].take(rows, axis=1) * np.sqrt(scales[part, None])
+            total += half.T @ half
+        return total
+
+    def _ranges(self, rows: Indices) -> Floats:
+        values = self.values.take(rows, axis=1)
+        return np.array([values.min(axis=1), values.max(axis=1)])
+
+    def take(self, places: Indices | slice) -> Self:
+        """See `Columns`."""
+        return type(self)(self.values[places])
+
+    def transform(self, basis: Any) -> Self:
+        """See `Columns`."""
+        return type(self)(basis.T @ self.values)
+
+    def kernel(self, n_outputs: int, column_of: Indices, output_of: Indices) -> ColumnKernel:
+        """See `Columns`."""
+        return DenseKernel(self, self.values, n_outputs, column_of, output_of)
+
+    def put(self, slots: Indices, new: Self, most: int) -> None:
         """See `Columns`."""
         size = max(len(self), slots[-1] + 1)
         if size > len(self.storage):
-            roomy = size + min(3 * size, 2**20 // self.storage.shape[1] + size // 4)
+            # Room that is never written costs no memory, and each move copies everything.
+            roomy = most if most <= 6 * size else 2 * size
             self.storage = np.empty((roomy, self.storage.shape[1]))
             self.storage[: len(self)] = self.values
         self.storage[slots] = new.values
@@ -102,7 +190,7 @@ class DenseColumns(Columns):
     def suits_gram(self, size: int, support: int) -> bool:
         """See `Columns`."""
         n = self.values.shape[1]
-        return size <= LARGEST_GRAM and (size <= max(2 * n, 2048) or support <= n)
+        return size <= LARGEST_GRAM and (size <= max(2 * n, SMALL_GRAM) or support <= n)
 
 
 class SparseColumns(Columns):
@@ -124,17 +212,52 @@ class SparseColumns(Columns):
 
     def inner(self, other: Self, weights: Floats) -> Floats:
         """See `Columns`."""
-        weighted = self.stored.copy()
-        weighted.data *= weights[weighted.indices]
-        by_row = other.stored.tocsr()
-        work = 10 * weighted.nnz * by_row.nnz / len(weights) + 1
-        parts = spans(len(self), int(len(self) * min(MAX_CALL_WORK / work, 1)))
-        product = np.vstack([(weighted[:, part].T @ by_row).toarray() for part in parts])
+        product = _sparse_products(self.stored, other.stored, weights)
         product -= np.outer(self.stored.T @ weights, other.shift)
         product -= np.outer(self.shift, other.correlate(weights))
         return product
 
-    def put(self, slots: Indices, new: Self) -> None:
+    def outer(self, rows: Indices, scales: Floats) -> Floats:
+        """See `Columns`."""
+        stored, scaled_shift = self.stored.tocsr()[rows], scales * self.shift
+        cross = stored @ scaled_shift - scaled_shift @ self.shift / 2
+        return (stored.multiply(scales) @ stored.T).toarray() - cross - cross[:, None]
+
+    def _ranges(self, rows: Indices) -> Floats:
+        stored = self.stored[rows]
+        return np.vstack([stored.min(axis=0).toarray(), stored.max(axis=0).toarray()]) - self.shift
+
+    def take(self, places: Indices | slice) -> Self:
+        """See `Columns`."""
+        return type(self)(self.stored[:, places], self.shift[places])
+
+    def transform(self, basis: Any) -> Self:
+        """See `Columns`."""
+        return type(self)((self.stored @ basis).tocsc(), self.shift @ basis)
+
+    def kernel(self, n_outputs: int, column_of: Indices, output_of: Indices) -> ColumnKernel:
+        """See `Columns`."""
+        n_rows = self.stored.shape[0]
+        return SparseKernel(
+            self, *self._arrays, self.shift, n_rows, n_outputs, column_of, output_of
+        )
+
+    def stored_products(self, left: Indices, right: Indices, weights: Floats) -> Floats:
+        """See `Columns`."""
+        return _sparse_products(self.stored[:, left], self.stored[:, right], weights)
+
+    def means_if_exclusive(self) -> Floats | None:
+        """See `Columns`."""
+        rows = self.stored.indices[self.stored.data != 0]
+        return self.shift if np.bincount(rows).max(initial=0) <= 1 else None
+
+    @property
+    def _arrays(self) -> tuple[Floats, Any, Indices]:
+        stored = self.stored
+        rows = stored.indices.astype(np.int32, copy=False)
+        return stored.data, rows, stored.indptr.astype(np.intp, copy=False)
+
+    def put(self, slots: Indices, new: Self, most: int) -> None:
         """See `Columns`."""
         from scipy.sparse import hstack
 
@@ -148,12 +271,24 @@ class SparseColumns(Columns):
         stored = self.stored
         means = stored.T @ weights / np.sqrt(weights.sum()) if centred else np.zeros(len(self))
         diagonal = _spread(stored.power(2).T @ weights, means)
-        rows, starts = stored.indices.astype(np.int32), stored.indptr.astype(np.intp)
-        return ColumnHessian(stored.data, rows, starts, weights, means, diagonal)
+        return ColumnHessian(*self._arrays, weights, means, diagonal)
 
     def suits_gram(self, size: int, support: int) -> bool:
         """See `Columns`."""
         return size <= min(max(self.stored.nnz / len(self), SMALL_GRAM), LARGEST_GRAM)
+
+
+def _sparse_products(left: Any, right: Any, weights: Floats) -> Floats:
+    """``left.T @ diag(weights) @ right``."""
+    by_row, size = right.tocsr(), left.shape[1]
+    by_row.data = by_row.data * weights.repeat(np.diff(by_row.indptr))
+    product = np.empty((size, right.shape[1]))
+
+    def multiply(part: slice) -> None:
+        ((left if part == slice(0, size) else left[:, part]).T @ by_row).toarray(out=product[part])
+
+    share_out(multiply, shares(size, 10 * left.nnz * by_row.nnz / (len(weights) * size)))
+    return product
 
 
 def _spread(squares: Floats, means: Floats) -> Floats:

@@ -37,6 +37,16 @@ def frame_matrix(frame: Any, values: Any, encoding: Encoding | None) -> Matrix:
     return matrix
 
 
+def compacted(matrix: Matrix) -> Matrix:
+    """The same matrix, stored sparse if it is large and nearly all zeros."""
+    values = matrix.sparse_copy()
+    if values is None:
+        return matrix
+    compact = _wrap(values)
+    compact.names, compact.encoding, compact.index = matrix.names, matrix.encoding, matrix.index
+    return compact
+
+
 def _wrap(X: Any) -> Matrix:
     # Importing scipy.sparse is slow, and nobody can hold a sparse matrix without it.
     sparse = sys.modules.get("scipy.sparse")

@@ -1,6 +1,6 @@
 """Dense X, in memory or mapped from a file. It is read in tiles and never copied whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from mmap import mmap
 from typing import Any
 
@@ -11,16 +11,23 @@ from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.quantised import MOST_ROWS, QuantisedCopy
 from sparsepen._data.matrices.statistics import Profile, Scaling
-from sparsepen._data.matrices.tiling import MAX_CALL_WORK, lane_groups, spans
+from sparsepen._data.matrices.tiling import MAX_CALL_WORK, lane_groups, shares, spans, sum_in_order
 from sparsepen._kernels.kkt import products
 from sparsepen._kernels.linalg import sums
+from sparsepen._utils.team import share_out, shared
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
 
+Tile = tuple[slice, slice, NDArray[Any]]  # rows, columns and values
+
+SHARED_BLOCKS = 4  # of rows, at least, for the threads that form a very tall X's covariance
 CONVERTED_TILE = 2**17  # values in a tile that must be copied: small enough to stay in cache
 DIRECT_TILE = 2**24  # values in a tile that is used in place
 # X'X - n mean mean' loses this factor of accuracy at most. Beyond it, tiles are centred first.
 MAX_CANCELLATION = 1e3
 SMALL_COPY = 2**26  # bytes; a larger one must be at most half the size of X
+# A matrix of this many values, of which at most this share is nonzero, is quicker as a sparse one.
+LEAST_COMPACTED, MOST_NONZERO = 2**20, 0.08
+SAMPLED = 97  # rows and columns from which that share is first estimated
 
 
 def dense_precision(n_rows: int) -> float:
@@ -54,39 +61,50 @@ class DenseMatrix(Matrix):
         packed = near == self.array.itemsize and far >= run * near
         return self.array.dtype == dtype and self.array.flags.aligned and packed
 
-    def _tiles(self, dtype: Any) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
-        """Yield (rows, columns, values), in the order of memory."""
+    def _tiles(self, dtype: Any, strip: slice) -> Iterator[Tile]:
+        """The tiles of a strip of columns, in memory order. Their heights ignore the strip."""
         (n, p), ready = self.shape, self._is_ready(dtype)
         size = DIRECT_TILE if ready else CONVERTED_TILE
         if ready and n * p <= size:
-            yield slice(0, n), slice(0, p), self.array
+            yield slice(0, n), strip, self.array[:, strip]
             return
         # Long runs of memory, but both sides large enough for a matrix product to be efficient.
         run = min(n if self.by_column else p, size // (512 if ready else 64))
         height, width = (run, size // run) if self.by_column else (size // run, run)
-        tiles = [(rows, columns) for rows in spans(n, height) for columns in spans(p, width)]
+        within = spans(strip.stop - strip.start, width)
+        parts = [slice(strip.start + part.start, strip.start + part.stop) for part in within]
+        tiles = [(rows, columns) for rows in spans(n, height) for columns in parts]
         if self.by_column:
             tiles.sort(key=lambda tile: tile[1].start)
         for rows, columns in tiles:
             tile = self.array[rows, columns]
-            yield (
-                rows,
-                columns,
-                tile if ready else tile.astype(dtype, "F" if self.by_column else "C"),
-            )
+            order: Any = "F" if self.by_column else "C"
+            yield rows, columns, tile if ready else tile.astype(dtype, order)
+
+    def _pass(self, dtype: Any, visit: Callable[[slice, slice, NDArray[Any]], None]) -> None:
+        """Visit every tile. Each thread takes whole columns."""
+
+        def visit_strip(strip: slice) -> None:
+            for tile in self._tiles(dtype, strip):
+                visit(*tile)
+
+        share_out(visit_strip, shares(self.shape[1], self.shape[0]))
 
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
         origin = self.array[weights.argmax()].astype(np.float64)
         totals = np.zeros((3, self.shape[1]))
-        for rows, columns, tile in self._tiles(np.float64):
+
+        def add(rows: slice, columns: slice, tile: NDArray[Any]) -> None:
             sums.add_dense(tile, origin[columns], weights[rows], y[rows], totals, columns.start)
+
+        self._pass(np.float64, add)
         return origin, totals
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:
         if self.array.dtype.kind != "f":
             return None
         places = []
-        for rows, columns, tile in self._tiles(self._lossless_float):
+        for rows, columns, tile in self._tiles(self._lossless_float, slice(0, self.shape[1])):
             finite = np.isfinite(tile)
             if not finite.all():
                 i, j = np.unravel_index(finite.argmin(), finite.shape)
@@ -100,15 +118,17 @@ class DenseMatrix(Matrix):
         mild = not np.count_nonzero(gain[mean * mean > MAX_CANCELLATION * profile.variance])
         in_place = uniform and mild and self._is_ready(np.float64)
         height = 2 * MAX_CALL_WORK / p**2 if in_place else min(2**20 / p, MAX_CALL_WORK / p**2)
-        total: Any = None
-        for rows in spans(n, max(int(height), 256)):
+        height = min(height, max(n / SHARED_BLOCKS, 8 * p) + 1)
+
+        def products_of(rows: slice) -> Floats:
             block = self.array[rows]
             if not in_place:
                 block = np.subtract(block, profile.origin, dtype=np.float64)
                 if not uniform:
                     block *= np.sqrt(weights[rows])[:, None]
-            part = block.T @ block
-            total = part if total is None else np.add(total, part, out=total)
+            return block.T @ block
+
+        total = sum_in_order(shared(products_of, spans(n, max(int(height), 256))))
         factor, shift = weights[0] if uniform else 1.0, mean if in_place else profile.remainder
         sums.adjust_products(total, factor, -1, shift, gain, total)
         return total
@@ -117,18 +137,43 @@ class DenseMatrix(Matrix):
         """See `Matrix`."""
         out = np.zeros((len(vectors), self.shape[1]), np.float32)
         groups = lane_groups(vectors)
-        for rows, columns, tile in self._tiles(self._lossless_float):
+
+        def add(rows: slice, columns: slice, tile: NDArray[Any]) -> None:
             origin, gain = scaling.origin[columns], scaling.gain[columns]
             for group, lanes in groups:
                 products.add_dense(tile, origin, gain, lanes[rows], out[group, columns])
+
+        self._pass(self._lossless_float, add)
         return out
+
+    def sparse_copy(self) -> Any:
+        """See `Matrix`. A map stays on disk."""
+        (n, p), array = self.shape, self.array
+        if n * p < LEAST_COMPACTED or _is_mapped(array):
+            return None
+        sample = array[:: n // SAMPLED + 1, :: p // SAMPLED + 1]
+        if np.count_nonzero(sample) > MOST_NONZERO * sample.size:
+            return None
+        from scipy.sparse import csr_array
+
+        runs, parts, room = array.T if self.by_column else array, [], 1.5 * MOST_NONZERO * n * p
+        for part in spans(len(runs), CONVERTED_TILE // runs.shape[1]):
+            parts.append(np.flatnonzero(runs[part] != 0) + part.start * runs.shape[1])
+            if (room := room - len(parts[-1])) < 0:
+                return None
+        major, minor = np.divmod(np.concatenate(parts), runs.shape[1])
+        starts = major.searchsorted(np.arange(len(runs) + 1))
+        stored = csr_array((runs[major, minor].astype(np.float64), minor, starts), runs.shape)
+        return stored.T if self.by_column else stored
 
     def quantised(self, weights: Floats, scaling: Scaling) -> QuantisedCopy | None:
         """See `Matrix`."""
         affordable = 2 * self.array.size <= max(self.array.nbytes / 2, SMALL_COPY)
         if len(weights) > MOST_ROWS or not affordable or _is_mapped(self.array):
             return None
-        return QuantisedCopy(self._tiles(self._lossless_float), weights, scaling)
+        copy = QuantisedCopy(weights, scaling)
+        self._pass(self._lossless_float, copy.fill)
+        return copy
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
         """See `Matrix`."""

@@ -9,9 +9,10 @@ from sparsepen._data.arrays import KIND_NAMES
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import SparseColumns
 from sparsepen._data.matrices.statistics import Profile, Scaling
-from sparsepen._data.matrices.tiling import lane_groups
+from sparsepen._data.matrices.tiling import lane_groups, shares
 from sparsepen._kernels.kkt import products
 from sparsepen._kernels.linalg import sums
+from sparsepen._utils.team import share_out
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
 
 # A longer sum in single precision would be too approximate to check with.
@@ -68,8 +69,16 @@ class SparseMatrix(Matrix):
                 np.float32
             )
         out = np.empty((len(vectors), self.shape[1]), np.float32)
-        for group, lanes in lane_groups(vectors):
-            products.set_sparse(*self.arrays, scaling.origin, scaling.gain, lanes, out[group])
+        (values, rows, starts), groups = self.arrays, lane_groups(vectors)
+
+        def multiply(part: slice) -> None:
+            own, ends = scaling[part], starts[part.start : part.stop + 1]
+            for group, lanes in groups:
+                products.set_sparse(
+                    values, rows, ends, own.origin, own.gain, lanes, out[group, part]
+                )
+
+        share_out(multiply, shares(self.shape[1], 4 * self.entries_per_column * len(groups)))
         return out
 
     def columns(self, features: Indices, scaling: Scaling) -> SparseColumns:

@@ -1,12 +1,16 @@
 """Cutting work into pieces that suit BLAS, the kernels and Ctrl-C."""
 
 import math
+import operator
+from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._kernels.kkt.products import N_LANES
+from sparsepen._utils.team import team_size
 from sparsepen._utils.typing import Floats, Singles
 
 # Multiply-adds in one call of BLAS, which Ctrl-C cannot interrupt.
@@ -17,6 +21,17 @@ def spans(length: int, step: int) -> list[slice]:
     """Cut a range into nearly equal slices of at most `step`."""
     count = max(-(-length // max(step, 1)), 1)
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+def shares(length: int, work_each: float) -> list[slice]:
+    """Cut a range of independent items among the team, and so that Ctrl-C is seen in time."""
+    step = -(-length // team_size(length * work_each))
+    return spans(length, min(step, int(MAX_CALL_WORK / max(work_each, 1))))
+
+
+def sum_in_order(terms: Iterable[Floats]) -> Floats:
+    """Add arrays into the first."""
+    return reduce(operator.iadd, terms)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:

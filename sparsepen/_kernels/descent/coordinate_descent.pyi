@@ -2,7 +2,7 @@ from sparsepen._kernels.descent.hessian import Hessian
 from sparsepen._utils.typing import Code, Floats, Indices
 
 class Descent:
-    def __init__(self, jumps: bool, null_loss: float, intercept: float) -> None: ...
+    def __init__(self, null_loss: float, intercept: float) -> None: ...
     @property
     def coef(self) -> Floats: ...
     @property
@@ -13,15 +13,14 @@ class Descent:
         features: Floats,
         xty: Floats,
         replaced: Indices,
-        reweighted: bool = ...,
     ) -> None: ...
-    def restart(self, coef: Floats, neg_gradient: Floats | None = ...) -> None: ...
-    def violation_under(self, weights: Floats, frees_support: bool, enough: float) -> float: ...
+    def restart(self, coef: Floats) -> None: ...
+    def violation_under(self, factors: Floats, frees_support: bool, enough: float) -> float: ...
     def solve(
         self,
         code: Code,
         points: Floats,
-        weights: Floats,
+        factors: Floats,
         tol: float,
         max_rounds: int,
         coef: Floats,

@@ -1,27 +1,31 @@
-"""Coordinate descent on the working set, alternating with Newton steps on the support.
+"""Least squares by covariance-update coordinate descent (Friedman, Hastie and Tibshirani 2010).
 
-One round is a Newton phase, a scan for coordinates that violate their optimality conditions,
-and an exact minimisation along each of those, worst first.
+With G the working set's Gram matrix, minus the loss's gradient is g = X'y - G b, and a move of one
+coefficient changes it by one row of G. The KKT conditions are |g_j| <= P'(0) where b_j = 0, and
+g_j = sign(b_j) P'(|b_j|) + ridge b_j elsewhere.
+
+One round is a Newton phase on the support (support_newton.pyx), a scan for coordinates that
+violate those conditions, and an exact minimisation along each of them, worst first.
 """
 
 import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
-from ..layouts cimport Report
-from ..penalties cimport penalty
+from ..layouts cimport Feature, GridPoint, Report
 from ..linalg.buffers cimport to_read, to_write
+from ..linalg.simd cimport vectorised
+from ..penalties cimport penalty
 from ..penalties.coordinate cimport (
-    Coordinate, EntryThreshold, Feature, GridPoint, penalty_value, entry_threshold, threshold_of, minimiser, room, same_threshold,
-    unit_of, violation,
+    Coordinate, EntryThreshold, entry_threshold, minimiser, penalty_value, room, same_threshold,
+    threshold_of, unit_of, violation,
 )
 from .hessian cimport Hessian
+from .problem cimport Problem, coordinate, read_points, spend, support_size
 from .support_newton cimport Newton
-from .problem cimport Problem, coordinate, spend, support_size
-from ..linalg.simd cimport vectorised
+from .violators cimport Violator, sort_violators
 
 # The largest support that is factored without a stored Gram matrix: 128 MB.
 cdef Py_ssize_t MAX_FACTORED = 4096
@@ -32,19 +36,6 @@ cdef Py_ssize_t PLAIN_ROUNDS = 6
 # A start with this many features that the factor lacks is first relaxed, for as long as a sweep
 # of its support drops this many.
 cdef Py_ssize_t MANY_UNFACTORED = 6, MANY_DROPPED = 3
-
-
-cdef struct Violator:
-    double urgency
-    Py_ssize_t slot
-
-
-cdef int most_urgent_first(const void* left, const void* right) noexcept nogil:
-    cdef const Violator* a = <const Violator*> left
-    cdef const Violator* b = <const Violator*> right
-    if a.urgency != b.urgency:
-        return 1 if a.urgency < b.urgency else -1
-    return 1 if a.slot > b.slot else -1
 
 
 cdef vectorised find_alert(
@@ -63,20 +54,20 @@ cdef vectorised find_alert(
 
 @cython.final
 cdef class Descent:
-    """Minimises  coef'G coef / 2 - X'y'coef + penalty  for a sequence of lambdas.
+    """Minimises  coef'G coef / 2 - xty'coef + penalty  for a sequence of lambdas.
 
-    With `jumps`, a nonzero coefficient must also be the global minimiser along its coordinate.
+    A nonzero coefficient must also be the global minimiser along its coordinate.
     """
 
     cdef Problem p
     cdef Hessian hessian
     cdef Newton newton
-    cdef bint jumps, gradients_known
+    cdef bint gradients_known
     cdef double debt  # work spent for want of a factor
     cdef double tol
     cdef double null_loss, intercept  # for the reports
-    cdef double* thresholds  # of each slot's entry threshold
-    cdef Py_ssize_t* run_ends  # a run is a stretch of slots that share a entry threshold
+    cdef double* thresholds  # at which each slot enters
+    cdef Py_ssize_t* run_ends  # a run is a stretch of slots that share a threshold
     cdef Py_ssize_t* alert  # the slots that are nonzero or above their entry threshold
     cdef Py_ssize_t n_alert
     cdef Violator* violators
@@ -84,8 +75,8 @@ cdef class Descent:
     cdef double[:, ::1] state  # coef, gradient and X'y
     cdef object keep_alive
 
-    def __init__(self, bint jumps, double null_loss, double intercept):
-        self.jumps, self.newton = jumps, Newton()
+    def __init__(self, double null_loss, double intercept):
+        self.newton = Newton()
         self.null_loss, self.intercept = null_loss, intercept
         self.state = np.zeros((3, 1))
 
@@ -99,14 +90,14 @@ cdef class Descent:
 
     def bind(
         self, Hessian hessian, const double[:, ::1] features, const double[::1] xty,
-        const Py_ssize_t[::1] replaced, bint reweighted=False,
+        const Py_ssize_t[::1] replaced,
     ):
         """Follow a change in the working set. New and `replaced` slots start at 0."""
         cdef Py_ssize_t size = hessian.size
         cdef double[:, ::1] state = np.zeros((3, size)), scratch = np.empty((5, size))
         state[0, :self.p.size] = self.state[0, :self.p.size]
         state[2, :] = xty
-        self.newton.bind(hessian, replaced, reweighted)
+        self.newton.bind(hessian, replaced)
         self.hessian, self.state, self.keep_alive = hessian, state, (features, scratch)
         self.p.size, self.p.features = size, <const Feature*> &features[0, 0]
         self.p.coef, self.p.neg_gradient, self.p.xty = &state[0, 0], &state[1, 0], &state[2, 0]
@@ -115,20 +106,12 @@ cdef class Descent:
         self.run_ends, self.alert = <Py_ssize_t*> &scratch[3, 0], <Py_ssize_t*> &scratch[4, 0]
         self.gradients_known = False
 
-    def restart(self, const double[::1] coef, const double[::1] neg_gradient=None):
-        """Start from `coef`. With `neg_gradient`, shift the X'y so that those are its gradients."""
-        cdef Py_ssize_t j
+    def restart(self, const double[::1] coef):
         memcpy(self.p.coef, &coef[0], self.p.size * sizeof(double))
-        self.gradients_known = neg_gradient is not None
-        if neg_gradient is not None:
-            with nogil:
-                self.hessian.refresh(self.p.xty, self.p.coef, self.p.neg_gradient)
-                for j in range(self.p.size):
-                    self.state[2, j] += neg_gradient[j] - self.p.neg_gradient[j]
-                    self.p.neg_gradient[j] = neg_gradient[j]
+        self.gradients_known = False
 
     def solve(
-        self, tuple code, points, weights, double tol, Py_ssize_t max_rounds, coef, report,
+        self, tuple code, points, factors, double tol, Py_ssize_t max_rounds, coef, report,
         bint restarts=False,
     ):
         """Solve at each grid point in turn, filling one row of `coef` and of `report` for each.
@@ -136,11 +119,11 @@ cdef class Descent:
         Each starts from the last solution or, with `restarts`, from what its row holds.
         """
         cdef Py_ssize_t k, count = len(points), size = self.p.size
-        cdef const GridPoint* grid = <const GridPoint*> to_read(points, 3 * count)
-        cdef Report* reports = <Report*> to_write(report, 6 * count)
+        cdef const GridPoint* grid = read_points(points)
+        cdef Report* reports = <Report*> to_write(report, count * sizeof(Report) // sizeof(double))
         cdef double* solutions = to_write(coef, count * size)
         self.p.shape, self.tol = penalty.make_shape(code), tol
-        self.p.weights = to_read(weights, size)
+        self.p.factors = to_read(factors, size)
         with nogil:
             self.find_runs()
             self.gradients_known &= self.hessian.stored
@@ -155,8 +138,8 @@ cdef class Descent:
                 self.converge(max_rounds, reports + k)
                 memcpy(solutions + k * size, self.p.coef, size * sizeof(double))
 
-    def violation_under(self, weights, bint frees_support, double enough):
-        """The worst violation at the last lasso's solution, had it been for these weights.
+    def violation_under(self, factors, bint frees_support, double enough):
+        """The worst violation at the last lasso's solution, had it been for these factors.
 
         With `frees_support`, those of nonzero coefficients count as 0. The search ends at any
         violation above `enough`.
@@ -164,7 +147,7 @@ cdef class Descent:
         cdef Py_ssize_t a, j, size = self.p.size
         cdef double worst = 0, excess
         cdef Coordinate c
-        self.p.weights = to_read(weights, size)
+        self.p.factors = to_read(factors, size)
         for a in range(self.n_alert + size):  # the likeliest first
             j = self.alert[a] if a < self.n_alert else a - self.n_alert
             c = coordinate(&self.p, j)
@@ -181,7 +164,7 @@ cdef class Descent:
         if self.p.shape.kind == penalty.L1:
             return
         for j in range(1, self.p.size):
-            if self.p.weights[j] != self.p.weights[j - 1] or not same_threshold(self.p.features, j):
+            if self.p.factors[j] != self.p.factors[j - 1] or not same_threshold(self.p.features, j):
                 self.run_ends[count] = j
                 count += 1
         self.run_ends[count] = self.p.size
@@ -192,10 +175,10 @@ cdef class Descent:
         cdef double* thresholds = self.thresholds
         cdef double height
         cdef Coordinate c
-        if self.p.shape.kind == penalty.L1:  # whose weights often all differ
+        if self.p.shape.kind == penalty.L1:  # whose factors often all differ
             height = self.p.point.strength
             for j in range(self.p.size):
-                thresholds[j] = height * self.p.weights[j]
+                thresholds[j] = height * self.p.factors[j]
             return
         while start < self.p.size:
             c = coordinate(&self.p, start)
@@ -209,7 +192,7 @@ cdef class Descent:
         cdef Py_ssize_t rounds = 0, stalls = 0, j
         cdef Problem* p = &self.p
         cdef Coordinate c
-        if max_rounds and self.jumps and self.hessian.stored:
+        if max_rounds and self.hessian.stored:
             self.relax()
         while True:
             if rounds < max_rounds:
@@ -310,7 +293,7 @@ cdef class Descent:
         cdef double curvature, change, before, gain, noise
         cdef Coordinate c
         self.n_violators = 0
-        if not self.jumps or p.shape.kind == penalty.L1:
+        if p.shape.kind == penalty.L1:
             return False
         for j in self.alert[:self.n_alert]:
             if p.coef[j] == 0:
@@ -335,7 +318,7 @@ cdef class Descent:
         cdef double neg_gradient, old
         cdef bint moved = False
         cdef Coordinate c
-        qsort(self.violators, self.n_violators, sizeof(Violator), most_urgent_first)
+        sort_violators(self.violators, self.n_violators)
         for a in range(self.n_violators):
             j = self.violators[a].slot
             neg_gradient, old = self.hessian.neg_gradient_of(j, p.xty, p.neg_gradient), p.coef[j]
@@ -352,11 +335,7 @@ cdef class Descent:
     cdef int visit(self, Py_ssize_t j, double neg_gradient) except -1 nogil:
         """Minimise along one coordinate."""
         cdef Problem* p = &self.p
-        cdef penalty.Shape lasso = penalty.Shape(penalty.L1, INFINITY, 0, 1)
         cdef Coordinate c = coordinate(p, j)
-        if not self.jumps and p.coef[j] != 0:
-            # The quadratic is only a local model, so leap over no hill: follow the tangent.
-            c.strength, c.shape = penalty.slope(c.shape, fabs(p.coef[j]), c.strength), &lasso
         cdef double new = minimiser(&c, p.coef[j], neg_gradient, p.diagonal[j])
         if new != p.coef[j]:
             self.hessian.move(j, new - p.coef[j], p.neg_gradient)

@@ -36,7 +36,8 @@ cdef inline void survey(const Problem* p, Py_ssize_t j, Local* local) noexcept n
         return
     piece = penalty.piece_at(c.shape, fabs(coef), c.strength)
     local.shift = c.ridge - piece.concavity
-    local.reduced_gradient = p.neg_gradient[j] - c.ridge * coef - (piece.slope if coef > 0 else -piece.slope)
+    local.reduced_gradient = p.neg_gradient[j] - c.ridge * coef
+    local.reduced_gradient -= (piece.slope if coef > 0 else -piece.slope)
     local.low = max(piece.start if coef > 0 else -piece.end, c.feature.lower)
     local.high = min(piece.end if coef > 0 else -piece.start, c.feature.upper)
 

@@ -5,7 +5,9 @@ cdef class Hessian:
     cdef double move_cost  # multiply-adds in one call of `move`
     cdef double entry_cost  # the same, for one entry of `row`
 
-    cdef void refresh(self, const double* xty, const double* coef, double* neg_gradient) noexcept nogil
+    cdef void refresh(
+        self, const double* xty, const double* coef, double* neg_gradient
+    ) noexcept nogil
     cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil
     cdef double neg_gradient_of(
         self, Py_ssize_t j, const double* xty, const double* neg_gradient

@@ -1,6 +1,6 @@
 """The loss's curvature G on the working set, stored as a matrix or implied by columns.
 
-The solver follows the gradients, X'y - G coef, through these methods alone.
+The solver follows the gradients, xty - G coef, through these methods alone.
 """
 
 import numpy as np
@@ -11,11 +11,13 @@ from ..linalg.simd cimport axpy, axpy4, dot, vectorised
 
 
 cdef class Hessian:
-    cdef void refresh(self, const double* xty, const double* coef, double* neg_gradient) noexcept nogil:
+    cdef void refresh(
+        self, const double* xty, const double* coef, double* neg_gradient
+    ) noexcept nogil:
         """Compute every gradient afresh."""
 
     cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
-        """Account for a change in one coefficient. Until `settle`, read gradients by `neg_gradient_of`."""
+        """Account for a change in one coefficient. Until `settle`, use `neg_gradient_of`."""
 
     cdef double neg_gradient_of(
         self, Py_ssize_t j, const double* xty, const double* neg_gradient
@@ -41,17 +43,17 @@ cdef vectorised subtract_rows(
     const double* matrix, Py_ssize_t stride, Py_ssize_t size, const double* coef, double* out
 ) noexcept nogil:
     cdef const double* rows[4]
-    cdef double weights[4]
+    cdef double multiples[4]
     cdef Py_ssize_t j, held = 0
     for j in range(size):
         if coef[j] != 0:
-            rows[held], weights[held] = matrix + j * stride, -coef[j]
+            rows[held], multiples[held] = matrix + j * stride, -coef[j]
             held += 1
             if held == 4:
-                axpy4(size, weights, rows[0], rows[1], rows[2], rows[3], out)
+                axpy4(size, multiples, rows[0], rows[1], rows[2], rows[3], out)
                 held = 0
     for j in range(held):
-        axpy(size, weights[j], rows[j], out)
+        axpy(size, multiples[j], rows[j], out)
 
 
 cdef vectorised add_row(Py_ssize_t size, double a, const double* x, double* y) noexcept nogil:
@@ -68,7 +70,9 @@ cdef class GramHessian(Hessian):
         self.diagonal = np.asarray(gram).diagonal()[:size].copy()
         self.move_cost, self.entry_cost = size, 1
 
-    cdef void refresh(self, const double* xty, const double* coef, double* neg_gradient) noexcept nogil:
+    cdef void refresh(
+        self, const double* xty, const double* coef, double* neg_gradient
+    ) noexcept nogil:
         memcpy(neg_gradient, xty, self.size * sizeof(double))
         subtract_rows(&self.gram[0, 0], self.gram.shape[1], self.size, coef, neg_gradient)
 
@@ -166,7 +170,9 @@ cdef class ColumnHessian(Hessian):
         memset(image.values, 0, self.n * sizeof(double))
         image.mean = 0
 
-    cdef void refresh(self, const double* xty, const double* coef, double* neg_gradient) noexcept nogil:
+    cdef void refresh(
+        self, const double* xty, const double* coef, double* neg_gradient
+    ) noexcept nogil:
         cdef Py_ssize_t j
         self.clear(&self.fitted)
         for j in range(self.size):

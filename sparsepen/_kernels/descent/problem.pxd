@@ -1,6 +1,8 @@
-# The penalised quadratic problem on the working set, at one lambda. Its arrays are by slot.
+# The penalised problem on the working set, at one lambda. Its arrays are by slot.
 
-from ..penalties.coordinate cimport Coordinate, Feature, GridPoint
+from ..layouts cimport Feature, GridPoint
+from ..linalg.buffers cimport to_read
+from ..penalties.coordinate cimport Coordinate
 from ..penalties.penalty cimport Shape
 
 
@@ -10,7 +12,7 @@ cdef struct Problem:
     double tolerance  # tol times the grid point's scale
     Py_ssize_t size
     const Feature* features
-    const double* weights  # each slot's strength over the grid point's
+    const double* factors  # each slot's strength over the grid point's
     const double* diagonal
     const double* xty  # the gradients at coef = 0
     double* coef
@@ -18,10 +20,14 @@ cdef struct Problem:
     double work  # multiply-adds since the last checkpoint
 
 
+cdef inline const GridPoint* read_points(object points) except NULL:
+    return <const GridPoint*> to_read(points, len(points) * sizeof(GridPoint) // sizeof(double))
+
+
 cdef inline Coordinate coordinate(const Problem* p, Py_ssize_t j) noexcept nogil:
     cdef const Feature* feature = p.features + j
     return Coordinate(
-        &p.shape, feature, p.point.strength * p.weights[j], p.point.ridge * feature.factor
+        &p.shape, feature, p.point.strength * p.factors[j], p.point.ridge * feature.factor
     )
 
 

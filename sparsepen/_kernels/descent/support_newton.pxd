@@ -12,7 +12,6 @@ cdef class Newton:
     cdef Hessian hessian
     cdef Py_ssize_t[::1] members  # the slot at each position of the factor
     cdef double[::1] shifts  # the diagonal shift that each was factored with
-    cdef double[::1] true_shifts  # those that they should have had at the time
     cdef unsigned char[::1] is_member
     cdef Py_ssize_t[::1] free, chosen
     cdef Py_ssize_t n_free
@@ -21,7 +20,7 @@ cdef class Newton:
     cdef unsigned char[::1] local_bytes
     cdef Local* local
 
-    cdef int bind(self, Hessian hessian, const Py_ssize_t[::1] replaced, bint reweighted) except -1
+    cdef int bind(self, Hessian hessian, const Py_ssize_t[::1] replaced) except -1
     cdef Py_ssize_t unfactored(self, const Problem* p) noexcept nogil
     cdef double factoring_cost(self, const Problem* p) noexcept nogil
     cdef int improve(self, Problem* p, bint factored) except -1 nogil
@@ -32,6 +31,9 @@ cdef class Newton:
     cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil
     cdef int drop_stale(self, Problem* p) except -1 nogil
     cdef int admit(self, Problem* p, Py_ssize_t j) except -1 nogil
+    cdef double factored_shift(self, const Problem* p, Py_ssize_t j) noexcept nogil
+    cdef void catch_up(self, Problem* p, Py_ssize_t j, const double* row) noexcept nogil
+    cdef int admit_together(self, Problem* p) except -1 nogil
     cdef int synchronise(self, Problem* p) except -1 nogil
     cdef double aim(self, const Problem* p, Line* line, bint factored, double last) noexcept nogil
     cdef void conclude(self, Problem* p) noexcept nogil

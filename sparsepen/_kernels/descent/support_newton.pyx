@@ -14,6 +14,7 @@ from libc.math cimport fabs
 from ..penalties.coordinate cimport Coordinate, penalty_value, unit_of
 from .face cimport FULL_STEP, NEW_FACE, NO_STEP, Step, advance, survey
 from ..penalties.penalty cimport is_curved
+from .leap cimport leap
 from .problem cimport coordinate, spend, support_size
 
 # Rows of `vectors`.
@@ -23,10 +24,14 @@ cdef enum:
 cdef enum:
     MAX_FAILURES = 2
 
+# A factor of this size no longer stays in cache, so this many columns are better added at once,
+# and its steps are worth projecting.
+cdef Py_ssize_t LEAST_BLOCKED = 200, LEAST_BLOCK = 4
+
 # A smaller pivot, relative to the diagonal, would leave the factor too few correct digits.
 cdef double LEAST_PIVOT = 1e-10
-# The share of a curved penalty's concavity that the factor leaves out.
-cdef double MARGIN = 0.3
+# A member is factored again when its shift has changed by this share.
+cdef double STALE_SHARE = 0.3
 
 
 @cython.final
@@ -34,25 +39,22 @@ cdef class Newton:
     def __init__(self):
         self.factor = Cholesky()
 
-    cdef int bind(self, Hessian hessian, const Py_ssize_t[::1] replaced, bint reweighted) except -1:
+    cdef int bind(self, Hessian hessian, const Py_ssize_t[::1] replaced) except -1:
         """Follow the working set, in which the `replaced` slots now hold other features."""
         cdef Py_ssize_t a, size = hessian.size, capacity = size + size // 2 + 1
         if self.hessian is not None:
-            if reweighted:
-                self.truncate(0)
             for a in range(replaced.shape[0]):
                 self.is_member[replaced[a]] = False
             for a in range(self.factor.size - 1, -1, -1):
                 if not self.is_member[self.members[a]]:
                     self.remove(a)
         if self.hessian is None or size >= self.free.shape[0]:
-            indices, numbers = np.empty((3, capacity), np.intp), np.empty((N_VECTORS + 2, capacity))
+            indices, numbers = np.empty((3, capacity), np.intp), np.empty((N_VECTORS + 1, capacity))
             if self.factor.size:
                 indices[0, :self.factor.size] = self.members[:self.factor.size]
                 numbers[0, :self.factor.size] = self.shifts[:self.factor.size]
-                numbers[1, :self.factor.size] = self.true_shifts[:self.factor.size]
             self.members, self.free, self.chosen = indices
-            self.shifts, self.true_shifts, self.vectors = numbers[0], numbers[1], numbers[2:]
+            self.shifts, self.vectors = numbers[0], numbers[1:]
             self.is_member = np.zeros(capacity, np.uint8)
             for a in range(self.factor.size):
                 self.is_member[self.members[a]] = True
@@ -76,7 +78,6 @@ cdef class Newton:
         self.factor.delete(position, &self.vectors[SOLVED, 0])
         for a in range(position, self.factor.size):
             self.members[a], self.shifts[a] = self.members[a + 1], self.shifts[a + 1]
-            self.true_shifts[a] = self.true_shifts[a + 1]
 
     cdef Py_ssize_t unfactored(self, const Problem* p) noexcept nogil:
         """The number of nonzero coefficients that the factor lacks."""
@@ -92,9 +93,8 @@ cdef class Newton:
 
     cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t j = self.members[position]
-        cdef double old = self.true_shifts[position], new = self.local[j].shift
-        cdef double slack = 0.03 * p.diagonal[j] if is_curved(&p.shape) else 0
-        return not self.local[j].free or fabs(new - old) > 0.3 * max(fabs(old), fabs(new)) + slack
+        cdef double old = self.shifts[position], new = self.factored_shift(p, j)
+        return not self.local[j].free or fabs(new - old) > STALE_SHARE * max(fabs(old), fabs(new))
 
     cdef int drop_stale(self, Problem* p) except -1 nogil:
         """Take out the members that have left the face or changed piece. Return their number."""
@@ -118,40 +118,80 @@ cdef class Newton:
             spend(p, <double> size * size)
         return count
 
+    cdef double factored_shift(self, const Problem* p, Py_ssize_t j) noexcept nogil:
+        """What the factor adds to slot j's diagonal.
+
+        A curved penalty's concavity changes with every step. A factor that held an old one could
+        be nearly singular where the Hessian is not, and useless as a preconditioner.
+        """
+        return p.point.ridge * p.features[j].factor if is_curved(&p.shape) else self.local[j].shift
+
+    cdef void catch_up(self, Problem* p, Py_ssize_t j, const double* row) noexcept nogil:
+        """Bring slot j's gradient up to date from its row. Only members' follow the steps."""
+        cdef Py_ssize_t a, i
+        cdef double neg_gradient = self.local[j].first_neg_gradient
+        if self.moved:
+            for a in range(self.n_free):
+                i = self.free[a]
+                neg_gradient -= row[i] * (p.coef[i] - self.local[i].first_coef)
+            p.neg_gradient[j] = neg_gradient
+            survey(p, j, self.local + j)
+
+    cdef int admit_together(self, Problem* p) except -1 nogil:
+        """Append the missing slots as one block, if they are many. Return whether they were.
+
+        Those that would make the factor indefinite are left out.
+        """
+        cdef Py_ssize_t a, c, j, size = self.factor.size, count = 0
+        cdef double* least = &self.vectors[DIRECTION, 0]
+        cdef const double* row
+        for a in range(self.n_free):
+            j = self.free[a]
+            if self.local[j].free and not (self.is_member[j] or self.local[j].failures):
+                self.members[size + count] = j
+                count += 1
+        if count < LEAST_BLOCK or size + count < LEAST_BLOCKED:
+            return False
+        self.factor.reserve(size + count)
+        for c in range(size, size + count):
+            j = self.members[c]
+            row = self.hessian.row(j, &self.free[0], self.n_free)
+            self.catch_up(p, j, row)
+            self.shifts[c] = self.factored_shift(p, j)
+            self.is_member[j], least[c - size] = True, LEAST_PIVOT * p.diagonal[j]
+            for a in range(size):
+                self.factor.upper[a, c] = row[self.members[a]]
+            for a in range(c, size + count):
+                self.factor.upper[c, a] = row[self.members[a]]
+            self.factor.upper[c, c] = p.diagonal[j] + self.shifts[c]
+            spend(p, (size + count) * self.hessian.entry_cost)
+        self.factor.extend(count, least)
+        for c in range(count - 1, -1, -1):
+            if least[c] < 0:
+                self.remove(size + c)
+        return True
+
     cdef int admit(self, Problem* p, Py_ssize_t j) except -1 nogil:
         """Append slot j to the factor. If that is not positive definite, move instead.
 
         Returns the Step taken.
         """
-        cdef Py_ssize_t a, i, size = self.factor.size
+        cdef Py_ssize_t a, size = self.factor.size
         cdef double* column = &self.vectors[DIRECTION, 0]
         cdef double* image = &self.vectors[IMAGE, 0]
         cdef const double* row = self.hessian.row(j, &self.free[0], self.n_free)
         cdef Local* local = self.local + j
-        cdef double pivot, reduced_gradient, sign, shift, lift, diagonal = p.diagonal[j]
+        cdef double pivot, reduced_gradient, sign, shift, diagonal = p.diagonal[j]
         cdef Line line = Line(size + 1, &self.members[0], column, image)
         cdef Step step
         cdef bint level
         spend(p, 0.5 * size * size + self.n_free * self.hessian.entry_cost)
-        if self.moved:  # only members' gradients follow the steps
-            reduced_gradient = local.first_neg_gradient
-            for a in range(self.n_free):
-                i = self.free[a]
-                reduced_gradient -= row[i] * (p.coef[i] - self.local[i].first_coef)
-            p.neg_gradient[j] = reduced_gradient
-            survey(p, j, local)
+        self.catch_up(p, j, row)
         for a in range(size):
             column[a] = row[self.members[a]]
-        shift = local.shift
-        if is_curved(&p.shape):
-            # The members' shifts are only near, so the factor needs a margin of convexity, and a
-            # negative pivot proves nothing about the true Hessian.
-            shift += MARGIN * (p.point.ridge * p.features[j].factor - shift)
+        shift = self.factored_shift(p, j)
         pivot = self.factor.eliminate(column, diagonal + shift)
-        if is_curved(&p.shape) and pivot < -LEAST_PIVOT * diagonal:
-            lift = max(-pivot, 0.1 * diagonal) - pivot
-            shift, pivot = shift + lift, pivot + lift
-        self.members[size], self.shifts[size], self.true_shifts[size] = j, shift, local.shift
+        self.members[size], self.shifts[size] = j, shift
         if pivot > LEAST_PIVOT * diagonal:
             self.factor.reserve(size + 1)
             self.factor.append(column, pivot)
@@ -185,6 +225,7 @@ cdef class Newton:
         """Make the factor match the face. Return whether anything changed."""
         cdef Py_ssize_t a = 0, j, budget = 20 + 2 * self.n_free
         cdef bint changed = self.drop_stale(p) > 0
+        changed |= self.admit_together(p)
         while a < self.n_free:
             j = self.free[a]
             a += 1
@@ -246,7 +287,8 @@ cdef class Newton:
                 continue
             survey(p, j, self.local + j)
             if self.local[j].free:
-                self.local[j].first_coef, self.local[j].first_neg_gradient = p.coef[j], p.neg_gradient[j]
+                self.local[j].first_coef = p.coef[j]
+                self.local[j].first_neg_gradient = p.neg_gradient[j]
                 self.local[j].failures = 0
                 self.free[self.n_free] = j
                 self.n_free += 1
@@ -265,7 +307,12 @@ cdef class Newton:
                     self.chosen[line.count] = self.free[a]
                     line.count += self.local[self.free[a]].free
             last = self.aim(p, &line, factored, last if step == FULL_STEP else 0)
-            step = advance(p, &line, self.local)
+            if factored and line.count >= LEAST_BLOCKED and step != FULL_STEP and leap(
+                p, &line, self.local, self.hessian, &self.vectors[SOLVED, 0], &self.chosen[0]
+            ):
+                step = NEW_FACE
+            else:
+                step = advance(p, &line, self.local)
             if step == NO_STEP:
                 break
             self.moved, worst = True, 0

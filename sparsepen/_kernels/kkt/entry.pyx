@@ -2,9 +2,11 @@
 
 from libc.math cimport INFINITY, fabs
 
+from ..layouts cimport Feature, GridPoint
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport (
-    Coordinate, EntryThreshold, Feature, GridPoint, entry_threshold, threshold_of, minimiser, room, same_threshold, violation,
+    Coordinate, EntryThreshold, entry_threshold, minimiser, room, same_threshold, threshold_of,
+    violation,
 )
 from ..penalties.penalty cimport Shape
 
@@ -19,7 +21,8 @@ cdef inline bint enters(const Coordinate* c, double neg_gradient, double thresho
     if not (fabs(neg_gradient) > threshold and room(c.feature, neg_gradient) > 0):
         return False
     # A bound can cut off the minimum that a jump would reach.
-    return c.feature.jump_curvature == INFINITY or minimiser(c, 0, neg_gradient, c.feature.jump_curvature) != 0
+    cdef double curvature = c.feature.jump_curvature
+    return curvature == INFINITY or minimiser(c, 0, neg_gradient, curvature) != 0
 
 
 def entry_thresholds(
@@ -38,9 +41,10 @@ def entry_thresholds(
 
 def judge(
     tuple code, const double[:, ::1] table, const double[:, ::1] points,
-    const double[:, ::1] neg_gradients, double tol, double[::1] worst, unsigned char[:, ::1] wants_in,
+    const double[:, ::1] neg_gradients, double tol, double[::1] worst,
+    unsigned char[:, ::1] wants_in,
 ):
-    """Mark the features that must enter at each grid point, and find each grid point's worst violation."""
+    """Mark the features that must enter at each grid point, and find its worst violation."""
     cdef Shape shape = penalty.make_shape(code)
     cdef const Feature* features = <const Feature*> &table[0, 0]
     cdef const GridPoint* point
@@ -78,14 +82,16 @@ def first_lambda(
     cdef Py_ssize_t j
     with nogil:
         for j in range(table.shape[0]):
-            # `passed` is a gradient that is known to stay out at `high`, behind this same entry threshold.
+            # `passed` is a gradient that is known to stay out at `high`, under this same threshold.
             if not same_threshold(features, j):
                 passed = -1
             if fabs(neg_gradients[j]) <= passed:
                 continue
             if enters_at(&shape, features + j, neg_gradients[j], high, l1_ratio):
                 low, high = high, max(high, fabs(neg_gradients[j]))
-                while high < 1e300 and enters_at(&shape, features + j, neg_gradients[j], high, l1_ratio):
+                while high < 1e300 and enters_at(
+                    &shape, features + j, neg_gradients[j], high, l1_ratio
+                ):
                     low, high = high, 2 * high
                 while low < (low + high) / 2 < high:
                     middle = (low + high) / 2

@@ -168,12 +168,12 @@ cdef vectorised multiply_sparse(
 def set_sparse(
     const double[::1] values, const int[::1] rows, const Py_ssize_t[::1] starts,
     const double[::1] origin, const double[::1] gain, const float[:, ::1] vectors,
-    float[:, ::1] out,
+    float[:, :] out,
 ):
     """The same products for compressed columns, of which only stored values are shifted."""
     cdef Job job = Job(
         vectors.shape[0], out.shape[1], &origin[0], &gain[0], &vectors[0, 0], &out[0, 0],
-        out.shape[0], out.shape[1],
+        out.shape[0], out.strides[0] // sizeof(float),
     )
     with nogil:
         multiply_sparse(&values[0], &rows[0], &starts[0], &job)

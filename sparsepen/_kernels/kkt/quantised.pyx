@@ -1,6 +1,6 @@
 """Columns of X rounded to 16-bit integers, and their products with vectors rounded alike.
 
-Each is a row of a quantised copy, and has a Euclidean norm below 2**15. So no value overflows 16 bits,
+Each is a row of the copy, and has a Euclidean norm below 2**15. So no value overflows 16 bits,
 and by Cauchy and Schwarz no partial sum of a product overflows 32.
 """
 

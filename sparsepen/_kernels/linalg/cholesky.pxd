@@ -12,4 +12,8 @@ cdef class Cholesky:
     cdef void backward(self, double* x) noexcept nogil
     cdef double eliminate(self, double* column, double diagonal) noexcept nogil
     cdef void append(self, const double* column, double pivot) noexcept nogil
+    cdef int extend(self, Py_ssize_t count, double* least) except -1 nogil
+    cdef int update_panel(
+        self, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t left, Py_ssize_t right
+    ) except -1
     cdef void delete(self, Py_ssize_t position, double* work) noexcept nogil

@@ -19,36 +19,36 @@ cdef inline void add_four(
     const Job* job, const double* coef, Py_ssize_t top, Py_ssize_t height, double* out
 ) noexcept nogil:
     cdef const double* held[3]
-    cdef double weights[12]
+    cdef double multiples[12]
     cdef Py_ssize_t j, k, count = 0
     cdef bint used
     for j in range(job.size):
         used = False
         for k in range(4):
-            weights[4 * count + k] = coef[k * job.size + j]
+            multiples[4 * count + k] = coef[k * job.size + j]
             used |= coef[k * job.size + j] != 0
         held[count] = job.columns + j * job.n + top
         count += used
         if count == 3:
-            axpy3x4(height, weights, held[0], held[1], held[2], out + top, job.n)
+            axpy3x4(height, multiples, held[0], held[1], held[2], out + top, job.n)
             count = 0
     for j in range(count):
         for k in range(4):
-            axpy(height, weights[4 * j + k], held[j], out + k * job.n + top)
+            axpy(height, multiples[4 * j + k], held[j], out + k * job.n + top)
 
 
 cdef inline void add_one(const Job* job, const double* coef, double* out) noexcept nogil:
     cdef const double* held[4]
-    cdef double weights[4]
+    cdef double multiples[4]
     cdef Py_ssize_t j, count = 0
     for j in range(job.size):
-        held[count], weights[count] = job.columns + j * job.n, coef[j]
+        held[count], multiples[count] = job.columns + j * job.n, coef[j]
         count += coef[j] != 0
         if count == 4:
-            axpy4(job.n, weights, held[0], held[1], held[2], held[3], out)
+            axpy4(job.n, multiples, held[0], held[1], held[2], held[3], out)
             count = 0
     for j in range(count):
-        axpy(job.n, weights[j], held[j], out)
+        axpy(job.n, multiples[j], held[j], out)
 
 
 cdef vectorised add_rows(

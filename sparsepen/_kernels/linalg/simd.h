@@ -28,10 +28,28 @@ static inline double sp_dot(ptrdiff_t n, const double *x, const double *y) {
     return sum;
 }
 
-/* out[r] = x_r . y for four vectors x_r, `stride` apart. */
-static inline void sp_dot4(ptrdiff_t n, const double *x, ptrdiff_t stride, const double *y,
-                           double *out) {
-    const double *x1 = x + stride, *x2 = x1 + stride, *x3 = x2 + stride;
+static inline double sp_total(ptrdiff_t n, const double *x) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++) sum += x[i];
+    return sum;
+}
+
+/* out = (sum of w x, sum of w x x). */
+static inline void sp_weighted_moments(ptrdiff_t n, const double *x, const double *w, double *out) {
+    double first = 0, second = 0;
+#pragma omp simd reduction(+ : first, second)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double term = w[i] * x[i];
+        first += term;
+        second += term * x[i];
+    }
+    out[0] = first, out[1] = second;
+}
+
+/* out[r] = x_r . y for four vectors x_r. */
+static inline void sp_dot4(ptrdiff_t n, const double *x, const double *x1, const double *x2,
+                           const double *x3, const double *y, double *out) {
     double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
 #pragma omp simd reduction(+ : s0, s1, s2, s3)
     for (ptrdiff_t i = 0; i < n; i++) {

@@ -4,8 +4,13 @@ cdef extern from "linalg/simd.h" nogil:
 
     void prefetch "SP_PREFETCH"(const void* address) noexcept
     double dot "sp_dot"(Py_ssize_t n, const double* x, const double* y) noexcept
+    double total "sp_total"(Py_ssize_t n, const double* x) noexcept
+    void weighted_moments "sp_weighted_moments"(
+        Py_ssize_t n, const double* x, const double* w, double* out
+    ) noexcept
     void dot4 "sp_dot4"(
-        Py_ssize_t n, const double* x, Py_ssize_t stride, const double* y, double* out
+        Py_ssize_t n, const double* x0, const double* x1, const double* x2, const double* x3,
+        const double* y, double* out,
     ) noexcept
     void axpy "sp_axpy"(Py_ssize_t n, double a, const double* x, double* y) noexcept
     void axpy4 "sp_axpy4"(

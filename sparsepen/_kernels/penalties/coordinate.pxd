@@ -1,5 +1,5 @@
 # One coordinate of the penalised problem: its optimality conditions and its exact minimiser.
-# A gradient is minus the loss's derivative.
+# `neg_gradient` is minus the loss's derivative.
 
 from libc.math cimport INFINITY, fabs, pow
 
@@ -24,14 +24,14 @@ cdef struct EntryThreshold:
 cdef inline double unit_of(const Shape* shape, const Feature* feature) noexcept nogil:
     """Without a finite slope, a violation is measured against the feature's own dead zone."""
     if feature.norm == 1 or not (shape.kind == penalty.L0 or shape.kind == penalty.LQ):
-        return 1
-    return pow(feature.norm, (1 - shape.power) / (2 - shape.power))
+        return feature.unit
+    return feature.unit * pow(feature.norm, (1 - shape.power) / (2 - shape.power))
 
 
 cdef inline bint same_threshold(const Feature* features, Py_ssize_t j) noexcept nogil:
     """Whether feature j enters under the same conditions as the one before it."""
     return j and features[j].factor == features[j - 1].factor and (
-        features[j].norm == features[j - 1].norm
+        features[j].norm == features[j - 1].norm and features[j].unit == features[j - 1].unit
     )
 
 
@@ -47,12 +47,15 @@ cdef inline double entry_threshold(const Coordinate* c) noexcept nogil:
     return height
 
 
-cdef inline EntryThreshold threshold_of(const Coordinate* c, double tol, double scale) noexcept nogil:
+cdef inline EntryThreshold threshold_of(
+    const Coordinate* c, double tol, double scale
+) noexcept nogil:
     cdef EntryThreshold threshold
     cdef double curvature = c.feature.jump_curvature + c.ridge
     scale *= unit_of(c.shape, c.feature)
     threshold.height = entry_threshold(c)
-    threshold.strict = threshold.height + min(tol, 1e-9) * (threshold.height if 0 < threshold.height < scale else scale)
+    cdef double size = threshold.height if 0 < threshold.height < scale else scale
+    threshold.strict = threshold.height + min(tol, 1e-9) * size
     threshold.lenient = threshold.strict
     if curvature == INFINITY or penalty.is_continuous(c.shape, c.strength, 1 / curvature):
         threshold.lenient = threshold.height + tol * scale

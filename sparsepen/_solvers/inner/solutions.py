@@ -6,19 +6,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepen._kernels.layouts import INTERCEPT
 from sparsepen._utils.typing import Floats, Indices
 
 
 class Solutions(NamedTuple):
-    """A row of standardised coefficients, by slot, and a row of figures for each solution."""
+    """A row of standardised coefficients, in the order of the slots, and a row of figures for each.
+
+    The figures are a `Report` of layouts.pxd, which ends with an intercept for each output.
+    """
 
     coef: Floats
     report: Floats
 
     @classmethod
-    def empty(cls, count: int, size: int) -> "Solutions":
+    def empty(cls, count: int, size: int, n_outputs: int) -> "Solutions":
         """Make room for `count` solutions."""
-        return cls(np.empty((count, size)), np.empty((count, 6)))
+        return cls(np.empty((count, size)), np.empty((count, INTERCEPT + n_outputs)))
+
+    @classmethod
+    def null(cls, n_outputs: int) -> "Solutions":
+        """One solution without coefficients, whose figures are 0."""
+        return cls(np.empty((1, 0)), np.zeros((1, INTERCEPT + n_outputs)))
 
     @classmethod
     def stack(cls, parts: "Sequence[Solutions]") -> "Solutions":

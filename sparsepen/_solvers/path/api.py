@@ -33,6 +33,7 @@ def fit_path(
     method: str = Options.method,
     sample_weight: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
+    feature_groups: Any = None,
     l1_ratio: float = Options.l1_ratio,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     fit_intercept: bool = Options.fit_intercept,
@@ -40,6 +41,7 @@ def fit_path(
     max_support: int | None = None,
     tol: float = Options.tol,
     max_iter: int = Options.max_iter,
+    n_jobs: int | None = None,
     progress: bool = Options.progress,
 ) -> Path:
     """Fit a penalised regression at each lambda of a grid.
@@ -60,7 +62,7 @@ def fit_path(
         Any values of at least 0, in any order. Results come back in that order. By default, a
         log-spaced grid that starts at the least lambda that selects no penalised feature.
     n_lambdas : int, default 100
-        The length of the default grid.
+        The length of the default grid, at most 10**7.
     lambda_min_ratio : float, optional
         Its last value over its first. By default 1e-3 if there are more distinct rows than
         columns, and otherwise 0.05, or 0.01 for `L1`.
@@ -76,6 +78,9 @@ def fit_path(
     penalty_factor : array_like of shape (p,), optional
         Multiplies each feature's lambda, and is not rescaled. 0 leaves a feature unpenalised and
         infinity excludes it. A Series or a dict is matched to a frame's columns by name.
+    feature_groups : array_like of shape (p,), or mapping from column names, optional
+        A label for each column. The columns of a group are selected together, by a penalty on
+        their norm. By default each categorical column of a frame is a group.
     l1_ratio : float, default 1.0
         The share of lambda that goes to `penalty`. The rest goes to a ridge term.
     bounds : (lower, upper), optional
@@ -91,7 +96,10 @@ def fit_path(
     tol : float, default 1e-3
         The largest acceptable `Path.residual`.
     max_iter : int, default 1000
-        The most iterations at each lambda.
+        The most iterations at each lambda, up to ``sys.maxsize``.
+    n_jobs : int, optional
+        Threads for the passes over X and the Gram updates, or -1 for all cores. The result does
+        not depend on their number. By default only BLAS uses threads, as it has been set to.
     progress : bool, default False
         Whether to show a progress bar on standard error.
 
@@ -119,6 +127,7 @@ def fit_path(
         family=family,
         method=method,
         penalty_factor=penalty_factor,
+        feature_groups=feature_groups,
         l1_ratio=l1_ratio,
         bounds=bounds,
         fit_intercept=fit_intercept,
@@ -126,6 +135,7 @@ def fit_path(
         max_support=max_support,
         tol=tol,
         max_iter=max_iter,
+        n_jobs=n_jobs,
         progress=progress,
     )
     penalties = (check_penalty(penalty),)

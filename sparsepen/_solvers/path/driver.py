@@ -1,10 +1,11 @@
 """The loop down the grid: solve a batch on the working set, check it, accept or extend."""
 
+from itertools import chain
+
 import numpy as np
 
-from sparsepen._data.design import RowDesign
 from sparsepen._kernels.layouts import STRENGTH, VIOLATION
-from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.inner.solutions import Solutions
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.state import NO_LIMITS, Attempt, Limits, PathState
@@ -44,13 +45,13 @@ class Driver:
                 bar.update(self.done)
 
     @property
-    def solvers(self) -> list[QuadraticSolver]:
+    def solvers(self) -> list[InnerSolver]:
         """Each solver that is still in use, once."""
         return list(dict.fromkeys(solver for state in self.states for solver in state.solvers))
 
     def _seed(self, neg_gradients: Floats) -> None:
         working_set, state = self.working_set, self.states[0]
-        if self.options.l1_ratio == 0:
+        if self.options.l1_ratio == 0:  # a ridge selects everything
             self._admit(np.flatnonzero(working_set.outside))
             return
         point = state.points.table[state.batch(self._horizon())[-1]]
@@ -93,8 +94,7 @@ class Driver:
 
     def _check(self, attempts: dict[PathState, Attempt]) -> Verdict:
         """Check the attempts' solutions against the outside features."""
-        working_set, design = self.working_set, self.working_set.design
-        assert isinstance(design, RowDesign)
+        working_set = self.working_set
         solutions, points, chained = zip(*attempts.values(), strict=True)
         candidates = Candidates(
             [state.penalty for state in attempts],
@@ -103,21 +103,19 @@ class Driver:
             np.concatenate(chained),
             self.states[0].solver.residuals(Solutions.stack(solutions)),
         )
-        return check_kkt(
-            design, working_set.features, working_set.outside, candidates, self.options.tol
-        )
+        return check_kkt(working_set.features, working_set.outside, candidates, self.options.tol)
 
     def _renew(self, verdict: Verdict, attempts: list[Attempt]) -> None:
-        """Bring in the features under most gradient ratio, in place of those under least."""
+        """Bring in the blocks with the highest gradient ratios, in place of the lowest."""
         working_set, horizon = self.working_set, self._horizon()
         in_use = np.isin(working_set.members, working_set.features.unpenalised())
         for attempt in attempts:
-            in_use |= attempt.solutions.coef.any(axis=0)
-        for solver in self.solvers:
-            in_use |= solver.position().coef[0] != 0
-        for state in self.states:
-            for values in state.held():
-                in_use[: len(values)] |= values != 0
+            in_use |= working_set.sizes(attempt.solutions.coef).any(axis=0)
+        for values in chain(
+            (working_set.sizes(solver.position().coef[0]) for solver in self.solvers),
+            *(state.held() for state in self.states),
+        ):
+            in_use[: len(values)] |= values != 0
         # The gradient ratio grows by about as much as lambda falls before the next check.
         last = max(attempt.points.max() for attempt in attempts)
         furthest = max(max(state.batch(horizon), default=0) for state in self.states)
@@ -129,6 +127,6 @@ class Driver:
             self._admit(newcomers, idle, int(max(sizes)))
 
     def _admit(self, newcomers: Indices, idle: Indices = NONE, support: int | None = None) -> None:
-        reused = self.working_set.admit(newcomers, idle, support)
+        change = self.working_set.admit(newcomers, idle, support)
         for solver in self.solvers:
-            solver.follow(reused)
+            solver.follow(change)

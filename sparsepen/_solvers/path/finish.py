@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from sparsepen._data.design import Design
 from sparsepen._kernels.layouts import CAN_JUMP, INTERCEPT, LOSS, PENALTY_VALUE, ROUNDS, VIOLATION
 from sparsepen._results.context import Context
 from sparsepen._results.path import Path
 from sparsepen._results.rows import SparseRows
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.grid import LambdaGrid
+from sparsepen._solvers.path.separation import find_unbounded
 from sparsepen._solvers.path.state import PathState
 from sparsepen._solvers.working_set.features import Features
+from sparsepen._utils.typing import Floats
 
 
 def finish(
     state: PathState,
     grid: LambdaGrid,
-    design: Design,
     features: Features,
     context: Context,
     options: Options,
+    recession: Floats | None,
 ) -> Path:
     """Build the result."""
     rows, report = SparseRows.stack(state.rows), np.concatenate(state.reports)
@@ -32,23 +33,17 @@ def finish(
     if not grid.is_plain:
         rows, report = rows.take(position), report[position]
 
-    values = rows.values * design.scaling.gain.take(rows.features)
-    if features.bounds is not None:  # so that rounding leaves a coefficient exactly on its bound
-        for standardised, exact in zip(features.bounds, features.user_bounds, strict=True):
-            on_bound = rows.values == standardised[rows.features]
-            values[on_bound] = exact[rows.features[on_bound]]
-    intercept = report[:, INTERCEPT].copy()
-    if design.fit_intercept:
-        intercept -= np.bincount(
-            rows.row_of_each, values * design.centre[rows.features], len(report)
-        )
-
+    unbounded = None
+    if recession is not None:
+        sizes, points = SparseRows.stack(state.sizes).take(position), state.points.table[position]
+        unbounded = find_unbounded(rows, sizes, points, state.penalty, features, recession)
+    values, intercept = _on_data_scale(rows, report[:, INTERCEPT:], features)
     loss = np.maximum(report[:, LOSS], context.least_loss)
     residual = report[:, VIOLATION] / state.points.yardsticks[position]
     return Path(
         lambdas=state.points.lambdas[position],
         penalty=state.penalty,
-        intercept=intercept,
+        intercept=context.family.report_intercept(intercept),
         loss=loss,
         objective=loss + report[:, PENALTY_VALUE],
         residual=residual,
@@ -56,5 +51,22 @@ def finish(
         n_iter=report[:, ROUNDS].astype(np.intp),
         stop_reason=state.stop_reason if len(position) < len(grid.position) else None,
         _rows=SparseRows(values, rows.features, rows.starts),
+        _unbounded=unbounded,
         _context=context,
     )
+
+
+def _on_data_scale(rows: SparseRows, centred: Floats, features: Features) -> tuple[Floats, Floats]:
+    """The stored coefficients, and each model's intercepts, for the columns of X."""
+    design = features.blocks.design
+    outputs, columns = np.divmod(rows.features, design.n_features)
+    values = rows.values * design.scaling.gain.take(columns)
+    if features.bounds is not None:  # so that rounding leaves a coefficient exactly on its bound
+        for standardised, exact in zip(features.feature_bounds, features.user_bounds, strict=True):
+            on_bound = rows.values == standardised[columns]
+            values[on_bound] = exact[columns[on_bound]]
+    if not design.fit_intercept:
+        return values, centred.copy()
+    cells = rows.row_of_each * centred.shape[1] + outputs
+    shifts = np.bincount(cells, values * design.centre[columns], centred.size)
+    return values, centred - shifts.reshape(centred.shape)

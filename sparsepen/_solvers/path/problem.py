@@ -4,25 +4,31 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, RowDesign, least_squares_design
+from sparsepen._data.groups import check_feature_groups
 from sparsepen._data.reading import Data, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
 from sparsepen._results.path import Path
+from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.inner.proximal_newton import ProximalNewtonSolver
 from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.ridge import WideRidgeSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.calibration import calibrate
 from sparsepen._solvers.path.driver import Driver
 from sparsepen._solvers.path.finish import finish
 from sparsepen._solvers.path.grid import LambdaGrid, default_ratio, log_grid
 from sparsepen._solvers.path.reweighted_state import ReweightedState
-from sparsepen._solvers.path.rules import RULES, check_suits
 from sparsepen._solvers.path.start import Start
 from sparsepen._solvers.path.state import Limits, PathState
 from sparsepen._solvers.path.surface_state import SurfaceState, link_in_order
+from sparsepen._solvers.rules import RULES, check_suits
+from sparsepen._solvers.working_set.blocks import Blocks, Singletons
 from sparsepen._solvers.working_set.features import Features
+from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
 from sparsepen._solvers.working_set.members import WorkingSet
+from sparsepen._utils.team import team_of
 
 # A reweighting method's lassos are solved this much more tightly than the method itself.
 INNER_SHARE = 0.2
@@ -38,13 +44,23 @@ class PathProblem:
                 check_suits(options.method, penalty)
         self.data, self.penalties, self.options = data, penalties, options
         self.family = options.family if options.family.is_quadratic else options.family.bind(data)
-        self.design = self._design()
+        with team_of(options.n_jobs):
+            self.design = self._design()
+            self.groups = check_feature_groups(options.feature_groups, self.design)
+            blocks = self._blocks()
         self.curvature = self.family.typical_curvature
         # Only least squares by coordinate descent looks beyond first-order optimality, unless
         # the penalty's slope is infinite and nothing would ever enter.
-        looks_ahead = options.family.is_quadratic and options.method == "cd"
+        looks_ahead = self.family.has_constant_curvature and options.method == "cd"
         looks_ahead |= not all(penalty._has_finite_slope for penalty in penalties)
-        self.features = Features(self.design, options, self.curvature if looks_ahead else np.inf)
+        jump_curvature = self.curvature if looks_ahead else np.inf
+        self.features = Features(blocks, self.groups, options, jump_curvature)
+
+    def _blocks(self) -> Blocks:
+        design, groups, loss = self.design, self.groups, self.family
+        if loss.n_outputs == 1 and (groups is None or len(groups.labels) == design.n_features):
+            return Singletons(design)
+        return GroupedBlocks(design, groups, loss.n_outputs, loss.joins_outputs)
 
     def _design(self) -> Design:
         data, options = self.data, self.options
@@ -55,8 +71,9 @@ class PathProblem:
 
     def solve(self) -> list[Path]:
         """Return a path for each penalty, in their order."""
-        self.prepare()
-        return self.run()
+        with team_of(self.options.n_jobs):
+            self.prepare()
+            return self.run()
 
     def prepare(self) -> None:
         """Choose the lambdas, and set up a path for each penalty."""
@@ -64,11 +81,8 @@ class PathProblem:
         tol, max_rounds = options.tol, options.max_iter
         if options.method != "cd":
             tol, max_rounds = INNER_SHARE * tol, LASSO_ROUNDS
-        self.working_set = WorkingSet(self.design, self.features)
-        if options.family.is_quadratic:
-            self.solver = QuadraticSolver(self.working_set, tol, max_rounds)
-        else:
-            self.solver = ProximalNewtonSolver(self.working_set, tol, max_rounds, self.family)
+        self.working_set = WorkingSet(self.features)
+        self.solver = self._inner_solver(tol, max_rounds)
         self.start = Start(self.solver)
         self.grid = self._grid()
         # A surface is solved from its least concave penalty to its most.
@@ -77,6 +91,12 @@ class PathProblem:
             self._state(penalty, self.solver if k == self.order[0] else self.solver.branch())
             for k, penalty in enumerate(self.penalties)
         ]
+
+    def _inner_solver(self, tol: float, max_rounds: int) -> InnerSolver:
+        if self.family.is_quadratic and self.features.blocks.are_scalar:
+            return QuadraticSolver(self.working_set, tol, max_rounds)
+        jumps = self.family.has_constant_curvature and self.options.method == "cd"
+        return ProximalNewtonSolver(self.working_set, tol, max_rounds, self.family, jumps)
 
     def run(self) -> list[Path]:
         """Take the paths down the grid."""
@@ -90,8 +110,9 @@ class PathProblem:
         else:
             for state in self.states:
                 state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
+        recession = self.family.recession()
         return [
-            finish(state, self.grid, self.design, self.features, context, options)
+            finish(state, self.grid, self.features, context, options, recession)
             for state in self.states
         ]
 
@@ -110,13 +131,20 @@ class PathProblem:
         convex = all_lasso or options.l1_ratio == 0 or options.method != "cd"
         return LambdaGrid(requested, first, ratio, stride=4 if convex else 1)
 
-    def _state(self, penalty: Penalty, solver: QuadraticSolver) -> PathState:
+    def _state(self, penalty: Penalty, solver: InnerSolver) -> PathState:
         options, lambdas = self.options, self.grid.lambdas
         if options.sigma is not None:
             lambdas = calibrate(lambdas, penalty, options.sigma / np.sqrt(self.design.n_samples))
         points = self.grid.points(lambdas, penalty, options.l1_ratio, self.start.top_gradient)
         if options.method == "cd" and len(self.penalties) > 1:
             return SurfaceState(penalty, solver, points)
+        is_ridge = options.l1_ratio == 0 and options.method == "cd"
+        if (
+            is_ridge
+            and isinstance(solver, QuadraticSolver)
+            and WideRidgeSolver.suits(self.features)
+        ):
+            solver = WideRidgeSolver(self.working_set, solver.tol, solver.max_rounds, solver.gram)
         if options.method == "cd" or not RULES[options.method].accepts(penalty):
             return PathState(penalty, solver, points)
         rule = RULES[options.method]
@@ -126,7 +154,7 @@ class PathProblem:
         return Context.describe(
             self.design,
             null_loss=float(self.solver.null.report[0, LOSS]),
-            least_loss=self.solver.least_loss,
+            least_loss=0.0 if self.family.is_quadratic else self.family.least_loss,
             family=self.options.family,
             method=self.options.method,
             l1_ratio=self.options.l1_ratio,

@@ -7,11 +7,12 @@ import numpy as np
 
 from sparsepen._kernels.layouts import CAN_JUMP, LOSS, PENALTY_VALUE, ROUNDS, VIOLATION
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.objective import penalty_value, ridge_value
 from sparsepen._solvers.inner.solutions import Solutions, widened
 from sparsepen._solvers.path.grid import GridPoints
-from sparsepen._solvers.path.rules import Rule
 from sparsepen._solvers.path.state import Attempt, Limits, PathState
+from sparsepen._solvers.rules import Rule
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Mask
 
@@ -58,7 +59,7 @@ class ReweightedState(PathState):
     def __init__(
         self,
         penalty: Penalty,
-        solver: QuadraticSolver,
+        solver: InnerSolver,
         points: GridPoints,
         rule: type[Rule],
         tol: float,
@@ -79,15 +80,20 @@ class ReweightedState(PathState):
         """See `PathState`."""
         batch, self.stretches = self.batch(horizon), []
         waiting = [(k, run) for k, run in self.runs.items() if not run.is_finished]
+        working_set = self.solver.working_set
         if not batch and not waiting:
             return None
-        room = Solutions.empty(len(batch) + (allowance if waiting else 0), len(self.solver.factor))
+        room = Solutions.empty(
+            len(batch) + (allowance if waiting else 0),
+            working_set.n_coef,
+            working_set.blocks.n_outputs,
+        )
         if batch:
             self.solver.restart(self.base)
         count = self.n_begun = len(batch)
         for row, k in enumerate(batch):
             self.stretches.append(self._iterate(k, None, room.row(row)))
-        patience = allowance if self.solver.working_set.is_complete else STRETCH
+        patience = allowance if working_set.is_complete else STRETCH
         for k, run in waiting:
             if count < len(room.coef):
                 rows = room.rows(slice(count, count + max(patience, run.n_iter)))
@@ -115,7 +121,7 @@ class ReweightedState(PathState):
                     is_finished and count == len(weights),
                 )
             first += len(weights)
-        answers, size = list[Solutions](), len(self.solver.factor)
+        answers, size = list[Solutions](), self.solver.working_set.n_coef
         while (k := self.done + len(answers)) < self.front and self.runs[k].is_finished:
             answers.append(self.runs.pop(k).iterate.widened(size))
         if answers:
@@ -125,22 +131,22 @@ class ReweightedState(PathState):
         """See `PathState`."""
         yield from super().held()
         for run in self.runs.values():
-            yield run.iterate.coef[0]
+            yield self.solver.working_set.sizes(run.iterate.coef[0])
             if not run.is_finished:
                 yield run.shifts
 
     def _iterate(self, k: int, run: Run | None, room: Solutions) -> Stretch:
         """Go on with the run at grid point k, or begin it, until it ends or has filled `room`."""
-        point = self.points.table[k : k + 1]
-        strength, ridge, scale = point[0].tolist()
-        rule = self.rule(self.penalty, strength * self.solver.factor)
+        point, working_set = self.points.table[k], self.solver.working_set
+        strength, ridge, scale = point.tolist()
+        rule = self.rule(self.penalty, strength * working_set.factor)
         unit_point, tolerance = np.array([[1.0, ridge, scale]]), self.tol * scale
         weights = resting = rule.first_weights
         if not self.points.requested[k]:  # only a warm start for the next lasso
             self.solver.solve_lasso(unit_point, weights, *room)
             return Stretch(k, [weights], resting, True)
         if self.start_weights is not None:
-            weights = self.start_weights[self.solver.working_set.members]
+            weights = self.start_weights[working_set.members]
             resting = rule.update(weights, np.zeros(len(weights)))
         first = 0
         if run is not None:
@@ -154,10 +160,11 @@ class ReweightedState(PathState):
         for iteration, (coef, report) in enumerate(zip(*room, strict=True), first):
             solver = self._solver_for(iteration)
             solver.solve_lasso(unit_point, weights, coef, report)
+            sizes = working_set.sizes(coef)
             if self.traced:
-                penalty_value = solver.ridge_value(point, coef) + rule.penalty_value(weights, coef)
-                self.history.append(report[LOSS] + penalty_value)
-            used, weights = weights, rule.update(weights, coef)
+                value = ridge_value(working_set, point, sizes) + rule.penalty_value(weights, sizes)
+                self.history.append(report[LOSS] + value)
+            used, weights = weights, rule.update(weights, sizes)
             updates.append(weights)
             violation = solver.violation_under(weights, rule.frees_support, tolerance)
             if violation <= tolerance or iteration + 1 == self.max_iter:
@@ -172,10 +179,10 @@ class ReweightedState(PathState):
             violation = solver.violation_under(weights, rule.frees_support, np.inf)
         self.weights, report[PENALTY_VALUE] = (
             weights,
-            solver.penalty_value(self.penalty, point, coef),
+            penalty_value(working_set, self.penalty, point, coef),
         )
         report[VIOLATION], report[ROUNDS], report[CAN_JUMP] = violation, iteration + 1, False
         return Stretch(k, updates, resting, True)
 
-    def _solver_for(self, iteration: int) -> QuadraticSolver:
+    def _solver_for(self, iteration: int) -> InnerSolver:
         return self.solvers[min(iteration, len(self.solvers) - 1)]

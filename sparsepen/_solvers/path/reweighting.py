@@ -16,6 +16,7 @@ from sparsepen._solvers.path.problem import PathProblem
 from sparsepen._solvers.path.reweighted_state import ReweightedState
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.scalars import check_number
+from sparsepen._utils.team import team_of
 
 DEFAULTS = {"tol": 1e-6, "max_iter": 10_000}
 
@@ -126,26 +127,29 @@ def _reweight(
     data = read_data(X, y, sample_weight, offset, options.family)
     problem = PathProblem(data, (check_penalty(penalty),), options)
 
-    features, p = problem.features, data.n_features
+    features, blocks = problem.features, problem.features.blocks
     factor = (
-        np.ones(p) if features.factor is None else np.where(features.eligible, features.factor, 0)
+        np.ones(len(blocks))
+        if features.factor is None
+        else np.where(features.eligible, features.factor, 0)
     )
     slope = float(penalty.derivative(0.0, options.l1_ratio * lam))
     start = slope * factor
     if weights is not None:
-        start = nonnegative_per_feature(weights, "weights", data)
+        start = blocks.from_features(nonnegative_per_feature(weights, "weights", data), "weights")
         features.eligible &= start < np.inf
         if slope > 0:
             features.entry_factor = np.minimum(factor, start / slope)
-    problem.prepare()
-    (state,) = problem.states
-    assert isinstance(state, ReweightedState)
-    state.start_weights = start
-    (path,) = problem.run()
+    with team_of(options.n_jobs):
+        problem.prepare()
+        (state,) = problem.states
+        assert isinstance(state, ReweightedState)
+        state.start_weights = start
+        (path,) = problem.run()
     warn_unless_converged([path], options)
 
     # DC forgets the starting weights. The others keep them for as long as a coefficient is 0.
     final = np.where(features.eligible, slope * factor if method == "dc" else start, np.inf)
     final[problem.working_set.members] = state.weights
     history = np.array(state.history or [path.objective[0]])
-    return ReweightedFit(**vars(path[0]), weights=final, history=history)
+    return ReweightedFit(**vars(path[0]), weights=blocks.to_features(final), history=history)

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from sparsepen._data.design import RowDesign
 from sparsepen._kernels.kkt import entry
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.piecewise import L1
-from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.base import InnerSolver
 
 # Gradients below this share of their largest possible size are rounding error.
 NEGLIGIBLE = 1e-9
 
 
 class Start:
-    """Fits the unpenalised features in `solver`, and gradients the others.
+    """Fits the unpenalised features in `solver`, and finds the others' gradients.
 
     Attributes
     ----------
@@ -23,19 +22,19 @@ class Start:
         The size of the gradients before any feature is fitted. It is positive.
     """
 
-    def __init__(self, solver: QuadraticSolver) -> None:
+    def __init__(self, solver: InnerSolver) -> None:
         working_set = solver.working_set
-        design, self.features = working_set.design, working_set.features
-        neg_gradients = solver.null_gradients() * self.features.eligible
-        noise = NEGLIGIBLE * np.sqrt(design.y_norm * design.norms)
+        self.features = working_set.features
+        neg_gradients = solver.null_gradients * self.features.eligible
+        noise = NEGLIGIBLE * solver.row_gradient * np.sqrt(self.features.norms)
         self.top_gradient = float(np.maximum(np.abs(neg_gradients), 1e3 * noise).max()) or 1.0
         free = self.features.unpenalised()
         if len(free):
-            if isinstance(design, RowDesign):
+            if not working_set.is_complete:
                 solver.follow(working_set.admit(free))
             # An enormous lambda holds the penalised features at 0.
             point = np.array([[1e200, 0.0, 1e-11 * self.top_gradient / solver.tol]])
-            neg_gradients = solver.neg_gradients(solver.solve(L1(), point)) * self.features.eligible
+            neg_gradients = solver.gradients(solver.solve(L1(), point)) * self.features.eligible
             neg_gradients[free] = 0
         neg_gradients[np.abs(neg_gradients) <= noise] = 0
         self.neg_gradients = neg_gradients

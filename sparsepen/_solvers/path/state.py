@@ -9,7 +9,7 @@ from sparsepen._kernels.kkt.products import N_LANES
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.rows import SparseRows
-from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.inner.solutions import Solutions
 from sparsepen._solvers.path.grid import GridPoints
 from sparsepen._utils.typing import Floats, Indices, Mask
@@ -19,7 +19,7 @@ SOLVE_COST = 100  # for each entry of the support's Gram rows, where a pass cost
 
 
 class Attempt(NamedTuple):
-    """Solutions on the working set, which hold if no outside feature wants in."""
+    """Solutions on the working set, which pass if no outside feature wants in."""
 
     solutions: Solutions
     points: Indices  # where on the grid each is
@@ -37,7 +37,7 @@ NO_LIMITS = Limits(None, -np.inf)
 
 
 class PathState:
-    """Solves batches of lambdas by coordinate descent, and keeps those that hold.
+    """Solves batches of lambdas by coordinate descent, and keeps those that pass.
 
     Attributes
     ----------
@@ -47,9 +47,10 @@ class PathState:
         The first grid point without a checked solution. `base` is the solution before it.
     """
 
-    def __init__(self, penalty: Penalty, solver: QuadraticSolver, points: GridPoints) -> None:
+    def __init__(self, penalty: Penalty, solver: InnerSolver, points: GridPoints) -> None:
         self.penalty, self.points, self.solver, self.solvers = penalty, points, solver, [solver]
         self.rows: list[SparseRows] = []
+        self.sizes: list[SparseRows] = []  # the norms of the same solutions' blocks
         self.reports: list[Floats] = []
         self.stop_reason: str | None = None
         self.done, self.front, self.base, self.reach = 0, 0, solver.position(), BATCH
@@ -74,7 +75,7 @@ class PathState:
         return Attempt(solutions, points, points > batch.start)
 
     def review(self, attempt: Attempt | None, passes: Mask, limits: Limits) -> None:
-        """Take up those of an attempt's solutions that hold."""
+        """Take up those of an attempt's solutions that pass."""
         if attempt is not None:
             answers = attempt.solutions.rows(slice(np.count_nonzero(passes)))
             self._move_front(answers)
@@ -82,10 +83,10 @@ class PathState:
 
     def held(self) -> Iterator[Floats]:
         """Arrays by slot, which are nonzero for features that must stay in the working set."""
-        yield self.base.coef[0]
+        yield self.solver.working_set.sizes(self.base.coef[0])
 
     def _move_front(self, checked: Solutions) -> None:
-        """Pass some grid points, and next try as many, and as many more as a saved pass would pay for."""
+        """Move on, and next try as many points again, plus those that a saved pass pays for."""
         count, working_set = len(checked.coef), self.solver.working_set
         if count:
             self.front, self.base = self.front + count, checked.row(count - 1)
@@ -102,12 +103,22 @@ class PathState:
             self.stop_reason = (
                 "the model is saturated: it fits the data almost exactly, or separates the classes"
             )
+        working_set = self.solver.working_set
+        rows = working_set.blocks.standardised(answers.coef, working_set.members)
         if limits.max_support is not None:
-            sizes = np.count_nonzero(answers.coef, axis=1) * requested[: len(answers.coef)]
+            sizes = (
+                rows.count_distinct(working_set.design.n_features) * requested[: len(answers.coef)]
+            )
             too_large = np.flatnonzero(sizes > limits.max_support)
             if len(too_large):
-                answers = answers.rows(slice(too_large[0]))
+                answers, rows = (
+                    answers.rows(slice(too_large[0])),
+                    rows.take(np.arange(too_large[0])),
+                )
                 self.stop_reason = f"the next model exceeds max_support={limits.max_support}"
-        self.rows.append(SparseRows.compress(answers.coef, self.solver.working_set.members))
+        self.rows.append(rows)
+        if not working_set.blocks.are_scalar:
+            rows = SparseRows.compress(working_set.sizes(answers.coef), working_set.members)
+        self.sizes.append(rows)
         self.reports.append(answers.report)
         self.done += len(answers.coef)

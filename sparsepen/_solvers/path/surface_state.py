@@ -8,7 +8,8 @@ import numpy as np
 
 from sparsepen._kernels.layouts import LOSS, PENALTY_VALUE
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.objective import penalty_value
 from sparsepen._solvers.inner.solutions import Solutions, widened
 from sparsepen._solvers.path.grid import GridPoints
 from sparsepen._solvers.path.state import Attempt, Limits, PathState
@@ -26,17 +27,17 @@ class Cell:
     is_final: bool = False
 
     def rests_on(self, start: "Cell") -> bool:
-        """Whether it holds, and improves on that start."""
+        """Whether it passes, and improves on that start."""
         return self.passes and self.start is start
 
 
 class SurfaceState(PathState):
-    """The mildest live path leads down the grid, and the others follow where it has held.
+    """The mildest live path leads down the grid, and the others follow where it has passed.
 
     So the working set has met the largest model at a lambda before the others are tried there.
     """
 
-    def __init__(self, penalty: Penalty, solver: QuadraticSolver, points: GridPoints) -> None:
+    def __init__(self, penalty: Penalty, solver: InnerSolver, points: GridPoints) -> None:
         super().__init__(penalty, solver, points)
         self.milder: SurfaceState | None = None
         self.sharper: SurfaceState | None = None
@@ -82,16 +83,14 @@ class SurfaceState(PathState):
                 self._hand_on(k, self.cells[k])
 
     def _stands(self, k: int) -> bool:
-        """Whether grid point k has a cell that is no worse than its start, which may have changed."""
+        """Whether there is a cell at k that is no worse than its start, which may have changed."""
         cell, start = self.cells.get(k), self.starts[k]
         if cell is None:
             return False
         if cell.start is not start:
-            coef = widened(start.coef, len(self.solver.factor))
-            penalty_value = self.solver.penalty_value(
-                self.penalty, self.points.table[k : k + 1], coef
-            )
-            if cell.report[LOSS] + cell.report[PENALTY_VALUE] <= start.report[LOSS] + penalty_value:
+            coef = widened(start.coef, self.solver.working_set.n_coef)
+            value = penalty_value(self.solver.working_set, self.penalty, self.points.table[k], coef)
+            if cell.report[LOSS] + cell.report[PENALTY_VALUE] <= start.report[LOSS] + value:
                 cell.start = start
         return cell.start is start
 
@@ -117,7 +116,7 @@ class SurfaceState(PathState):
             self._leave()
 
     def _keep_settled(self, limits: Limits) -> None:
-        """Record the leading cells that hold, and whose starts will not change again."""
+        """Record the leading cells that pass, and whose starts will not change again."""
         settled = []
         for k, start in self.starts.items():
             if not (start.is_final and k in self.cells and self.cells[k].rests_on(start)):
@@ -132,10 +131,10 @@ class SurfaceState(PathState):
         """See `PathState`."""
         yield from super().held()
         for cell in (*self.starts.values(), *self.cells.values()):
-            yield cell.coef
+            yield self.solver.working_set.sizes(cell.coef)
 
     def _gather(self, cells: list[Cell]) -> Solutions:
-        size = len(self.solver.factor)
+        size = self.solver.working_set.n_coef
         coef = np.array([widened(cell.coef, size) for cell in cells])
         return Solutions(coef, np.array([cell.report for cell in cells]))
 

@@ -1,8 +1,10 @@
-"""Gradients of all features at many residuals, from a pass with a few vectors that stand for them."""
+"""Gradients of all features at many residuals, from a pass with a few that stand for them."""
+
+from typing import Any, Protocol
 
 import numpy as np
 
-from sparsepen._data.design import RowDesign
+from sparsepen._data.design import Design
 from sparsepen._data.matrices.quantised import MOST_ROWS
 from sparsepen._kernels.kkt import outline, products
 from sparsepen._kernels.kkt.quantised import VECTOR_GROUP
@@ -15,20 +17,46 @@ MANY_FEATURES = 8192
 EPSILON = float(np.finfo(np.float32).eps)
 
 
-class ApproximateGradients:
-    """Gradients of columns of norm 1 for the rows of ``scales[:, None] * residuals / size``.
-
-    A gradient is linear in the residual, so it is extreme at a corner of the path that they trace.
-    The corners are written in their principal axes. The leading axes clear most features, and only
-    the others are scored on the rest. Errors are sized for a gradient of `needed`, before division.
+class Approximation(Protocol):
+    """The sizes of all blocks' gradients at some rows of residuals, with bounds on their errors.
 
     Attributes
     ----------
+    size : float
+        What the values have been divided by.
     is_corner : ndarray
-        The rows that are scored. Each other row is near the chord between those either side.
+        The rows whose gradients are computed. Each other row is near the chord between those
+        either side.
+    has_second_look : bool
+        Whether `look` is more exact when it is given some blocks.
     """
 
-    def __init__(self, design: RowDesign, residuals: Floats, scales: Floats, needed: float) -> None:
+    size: float
+    is_corner: Mask
+    has_second_look: bool
+
+    def look(self, blocks: Indices | None = None) -> tuple[Any, Any, Floats]:
+        """Each block's highest and lowest value, and a bound on their error."""
+
+    def at_corners(self, blocks: Indices) -> tuple[Any, Floats]:
+        """The closest look at some blocks: their values, and a bound on the error at any row."""
+
+    def beside(self, corners: Mask) -> Mask:
+        """The rows that are among some corners, or on a chord that ends at one."""
+
+    def around(self, rows: Mask) -> Mask:
+        """The corners that are among some rows, or that end their chords."""
+
+
+class ApproximateGradients:
+    """An `Approximation` for columns of norm 1, and the rows of ``scales[:, None] * residuals``.
+
+    A gradient is linear in the residual, so it is extreme at a corner of the curve that the rows
+    trace. The corners are written in their principal axes. The leading axes clear most features,
+    and only the others are multiplied by the rest. Errors are sized for a gradient of `needed`.
+    """
+
+    def __init__(self, design: Design, residuals: Floats, scales: Floats, needed: float) -> None:
         self.design, roots = design, np.sqrt(design.weights)
         self.per_root = np.divide(1, roots, out=np.zeros(len(roots)), where=roots > 0)
         # Shape alone decides, so that every storage of X leads to the same working sets.
@@ -47,6 +75,7 @@ class ApproximateGradients:
         self.basis, self.ranks = corners, [len(corners)]
         if len(corners) > few:
             self._find_axes(needed / self.size)
+        self.has_second_look = len(self.ranks) > 1
         # Only a quantised copy can be read again for some features at little cost.
         first = self.basis if design.quantised is None else self.basis[: self.ranks[0]]
         self.neg_gradients = design.approximate_gradients(first * self.per_root)
@@ -69,38 +98,30 @@ class ApproximateGradients:
         loadings = np.linalg.solve(self.metric, self.overlaps.T).T
         self.basis, self.loadings = basis, loadings.astype(np.float32)
 
-    def first_look(self) -> tuple[Singles, Singles, Floats]:
-        """Every feature's highest and lowest gradient, and a bound on their error."""
-        return self._extremes(self.neg_gradients[: self.ranks[0]], slice(None))
-
-    def second_look(self, features: Indices) -> tuple[Singles, Singles, Floats]:
-        """The same for some features, with less error. It needs a second rank."""
-        neg_gradients, quantised = self.neg_gradients.take(features, axis=1), self.design.quantised
+    def look(self, blocks: Indices | None = None) -> tuple[Singles, Singles, Floats]:
+        if blocks is None:
+            return self._extremes(self.neg_gradients[: self.ranks[0]], slice(None))
+        neg_gradients, quantised = self.neg_gradients.take(blocks, axis=1), self.design.quantised
         if quantised is not None:
-            rest = quantised.neg_gradients(
-                self.basis[len(neg_gradients) :] * self.per_root, features
-            )
+            rest = quantised.neg_gradients(self.basis[len(neg_gradients) :] * self.per_root, blocks)
             neg_gradients = np.concatenate([neg_gradients, rest])
-        return self._extremes(neg_gradients, features)
+        return self._extremes(neg_gradients, blocks)
 
-    def at_corners(self, features: Indices) -> tuple[Singles, Floats]:
-        """The closest look at some features: their gradients, and a bound on the error at any row."""
+    def at_corners(self, blocks: Indices) -> tuple[Singles, Floats]:
         design = self.design
         if self.loadings is None:
-            neg_gradients = self.neg_gradients.take(features, axis=1)
+            neg_gradients = self.neg_gradients.take(blocks, axis=1)
         elif design.quantised is not None:
-            neg_gradients = design.quantised.neg_gradients(self.corners * self.per_root, features)
+            neg_gradients = design.quantised.neg_gradients(self.corners * self.per_root, blocks)
         else:
-            neg_gradients = self.loadings @ self.neg_gradients.take(features, axis=1)
-            return neg_gradients, self._error(self.loadings, features)
-        return neg_gradients, self.drift + design.gradient_error[features]
+            neg_gradients = self.loadings @ self.neg_gradients.take(blocks, axis=1)
+            return neg_gradients, self._error(self.loadings, blocks)
+        return neg_gradients, self.drift + design.gradient_error[blocks]
 
     def beside(self, corners: Mask) -> Mask:
-        """The rows that are among some corners, or on a chord that ends at one."""
         return corners[self.ends].any(axis=0)
 
     def around(self, rows: Mask) -> Mask:
-        """The corners that are among some rows, or that end their chords."""
         corners = np.zeros(len(self.corners), bool)
         corners[self.ends[:, rows]] = True
         return corners

@@ -1,80 +1,112 @@
-"""What the solver knows about each feature besides its column."""
+"""What the solver knows about each block of coefficients besides its columns."""
 
 import numpy as np
 
-from sparsepen._data.design import Design
+from sparsepen._data.groups import FeatureGroups
 from sparsepen._data.per_feature import check_bounds, check_penalty_factor
-from sparsepen._kernels.layouts import FACTOR, JUMP_CURVATURE, LOWER, NORM, UPPER
+from sparsepen._kernels.layouts import (
+    FACTOR,
+    FEATURE_WIDTH,
+    JUMP_CURVATURE,
+    LOWER,
+    NORM,
+    UNIT,
+    UPPER,
+)
 from sparsepen._solvers.options import Options
+from sparsepen._solvers.working_set.blocks import Blocks
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices
 
 
 class Features:
-    """Penalty factors and bounds on the standardised scale.
+    """Each block's penalty factor and bounds, on the standardised scale.
 
-    `curvature` times a column's squared norm is the curvature at which a jump off 0 is judged.
-    With infinity, a feature enters only when it violates first-order optimality.
+    `curvature` times a block's squared norm is the curvature at which a jump off 0 is judged.
+    With infinity, a block enters only when it violates first-order optimality.
+
+    Attributes
+    ----------
+    factor : ndarray or None
+        What multiplies lambda: the penalty factor, times the root of the block's rank.
+    entry_factor : ndarray or None
+        The least that it ever is. Only the starting weights of a reweighting make it differ.
     """
 
-    def __init__(self, design: Design, options: Options, curvature: float) -> None:
-        self.norms, self.curvature = design.norms, curvature
-        self.plain_row = np.array([1.0, -np.inf, np.inf, curvature, 1.0])
-        self.eligible = design.norms > 0
-        self.standardised = options.standardize or not np.count_nonzero(
-            design.norms - self.eligible
-        )
-        self.factor: Floats | None = None
+    def __init__(
+        self, blocks: Blocks, groups: FeatureGroups | None, options: Options, curvature: float
+    ) -> None:
+        self.blocks, self.norms, self.curvature = blocks, blocks.norms, curvature
+        self.plain_row = np.ones(FEATURE_WIDTH)
+        self.plain_row[[LOWER, UPPER, JUMP_CURVATURE]] = -np.inf, np.inf, curvature
+        self.eligible = self.norms > 0
+        self.standardised = options.standardize or not np.count_nonzero(self.norms - self.eligible)
+        self.units = None if blocks.ranks is None else np.sqrt(np.maximum(blocks.ranks, 1))
+        self.factor: Floats | None = self.units
         self.bounds: tuple[Floats, Floats] | None = None
-        if options.penalty_factor is not None:
-            self.factor = check_penalty_factor(options.penalty_factor, design)
-            self.eligible &= self.factor < np.inf
+        if (given := options.penalty_factor) is not None:
+            given = given if groups is None else groups.spread(given)
+            factor = check_penalty_factor(given, blocks.design)
+            factor = blocks.from_features(factor, "penalty_factor")
+            self.factor = factor if self.units is None else factor * self.units
+            self.eligible &= factor < np.inf
         if options.bounds is not None:
-            lower, upper = check_bounds(options.bounds, design)
-            self.eligible &= lower < upper
-            gain = np.where(self.eligible, design.scaling.gain, 1.0)
-            self.user_bounds, self.bounds = (lower, upper), (lower / gain, upper / gain)
-        # The least factor that each feature ever has. Only starting weights make it differ.
+            self._bound(*check_bounds(options.bounds, blocks.design))
         self.entry_factor = self.factor
+
+    def _bound(self, lower: Floats, upper: Floats) -> None:
+        self.blocks.check_bounded((lower > -np.inf) | (upper < np.inf))
+        gain = self.blocks.design.scaling.gain
+        gain = np.where(gain > 0, gain, 1.0)
+        self.user_bounds, self.feature_bounds = (lower, upper), (lower / gain, upper / gain)
+        lower, upper = (self.blocks.from_features(side, "bounds") for side in self.feature_bounds)
+        self.bounds = lower, upper
+        self.eligible &= lower < upper
 
     @property
     def is_uniform(self) -> bool:
-        """Whether every feature needs the same gradient to enter."""
+        """Whether every block needs the same gradient to enter."""
         return self.entry_factor is None and self.standardised
 
-    def table(self, features: Indices) -> Floats:
-        """The kernels' description of some eligible features."""
-        table = np.empty((len(features), 5))
+    def table(self, blocks: Indices) -> Floats:
+        """The kernels' description of some eligible blocks."""
+        table = np.empty((len(blocks), FEATURE_WIDTH))
         table[:] = self.plain_row
         if self.factor is not None:
-            table[:, FACTOR] = self.factor[features]
+            table[:, FACTOR] = self.factor[blocks]
+        if self.units is not None:
+            table[:, UNIT] = self.units[blocks]
         if self.bounds is not None:
-            table[:, LOWER], table[:, UPPER] = (side[features] for side in self.bounds)
+            table[:, LOWER], table[:, UPPER] = (side[blocks] for side in self.bounds)
         if not self.standardised:
-            table[:, NORM] = self.norms[features]
+            table[:, NORM] = self.norms[blocks]
             table[:, JUMP_CURVATURE] *= table[:, NORM]
         return table
 
-    def entry_table(self, features: Indices) -> Floats:
+    def entry_table(self, blocks: Indices) -> Floats:
         """The same, for testing whether they stay at 0."""
-        table = self.table(features)
+        table = self.table(blocks)
         if self.entry_factor is not None:
-            table[:, FACTOR] = self.entry_factor[features]
+            table[:, FACTOR] = self.entry_factor[blocks]
         return table
 
     @cached_property
     def distinct_entry_table(self) -> Floats:
-        """`entry_table` of every eligible feature, or of one if they are uniform."""
+        """`entry_table` of every eligible block, or of one if they are uniform."""
         return self.entry_table(np.flatnonzero(self.eligible)[: 1 if self.is_uniform else None])
 
     def unpenalised(self) -> Indices:
-        """The eligible features that nothing holds at 0."""
+        """The eligible blocks that nothing holds at 0."""
         if self.entry_factor is None:
             return np.empty(0, np.intp)
         return np.flatnonzero(self.eligible & (self.entry_factor == 0))
 
     def effective_factor(self) -> Floats | None:
-        """Each feature's factor, infinite where it cannot enter. None if they are all 1."""
-        if self.factor is None and np.count_nonzero(self.eligible) == len(self.eligible):
+        """Each feature's penalty factor, infinite where it cannot enter. None if they are all 1."""
+        if self.factor is self.units and np.count_nonzero(self.eligible) == len(self.eligible):
             return None
-        return np.where(self.eligible, 1.0 if self.factor is None else self.factor, np.inf)
+        factor = 1.0 if self.factor is None else self.factor
+        factor = np.where(
+            self.eligible, factor if self.units is None else factor / self.units, np.inf
+        )
+        return np.atleast_2d(self.blocks.to_features(factor))[0]

@@ -1,19 +1,19 @@
-"""Checking a batch of solutions against every feature, with one pass over X.
+"""The KKT check of a batch of solutions against every block, with one pass over X.
 
-The pass may be approximate: in single precision or 16 bits, without centring, or on a few vectors that
-nearly span the residuals. Each source of error has a bound, and any feature that the bounds
-cannot clear is scored again exactly.
+A block at 0 is optimal if the size of its gradient is under its entry threshold. The pass may be
+approximate: in single precision or 16 bits, without centring, or on a few vectors that nearly span
+the residuals. Each source of error has a bound. A block is cleared if its approximate gradient plus
+that bound is under the threshold, and otherwise its gradient is computed again exactly.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.design import RowDesign
 from sparsepen._kernels.kkt import entry
 from sparsepen._kernels.layouts import RIDGE, SCALE, STRENGTH
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.working_set.approximate_gradients import ApproximateGradients
+from sparsepen._solvers.working_set.approximate_gradients import Approximation
 from sparsepen._solvers.working_set.features import Features
 from sparsepen._utils.typing import Floats, Indices, Mask
 
@@ -32,22 +32,21 @@ class Verdict(NamedTuple):
     """What the outside features say to a batch."""
 
     passes: Mask  # whether none of them must enter at a candidate, or at those that it rests on
-    violation: Floats  # the worst of them at each candidate that holds
+    violation: Floats  # the worst of them at each candidate that passes
     violators: Indices  # features that must enter at some other candidate
     gradient_ratio: Floats  # for every feature, its largest gradient over the gradient it needs
 
 
-def check_kkt(
-    design: RowDesign, features: Features, outside: Mask, candidates: Candidates, tol: float
-) -> Verdict:
+def check_kkt(features: Features, outside: Mask, candidates: Candidates, tol: float) -> Verdict:
     """Check the candidates against the features that are `outside`."""
+    blocks, design = features.blocks, features.blocks.design
     levels, gain = _entry_thresholds(features, candidates.penalties, candidates.points)
     if design.n_samples < len(design.weights):  # a row without weight may be fitted wildly
-        candidates.residuals[:, design.weights == 0] = 0
-    gains = gain * design.lengths
+        candidates.residuals[:, np.tile(design.weights == 0, blocks.n_outputs)] = 0
+    gains = gain * blocks.lengths
     typical_gain = gains[:: len(gains) // 64 + 1].mean() or gains.max()
-    approximate = ApproximateGradients(
-        design, np.ascontiguousarray(candidates.residuals), 1 / levels, 1 / (typical_gain or 1.0)
+    approximate = blocks.approximate(
+        np.ascontiguousarray(candidates.residuals), 1 / levels, 1 / (typical_gain or 1.0)
     )
     gains *= approximate.size
     gradient_ratio, doubtful = _narrow(approximate, features, outside, gains)
@@ -69,7 +68,7 @@ def check_kkt(
     least = (neg_gradients - neg_gradients.clip(-error, error)) * (
         approximate.size * levels[approximate.is_corner, None]
     )
-    least *= design.lengths[doubtful]
+    least *= blocks.lengths[doubtful]
     _, wants_in = _judge(features, doubtful, candidates, approximate.is_corner, least, tol)
     fails, violation = np.zeros(count, bool), np.zeros(count)
     fails[approximate.is_corner] = wants_in.any(axis=1)
@@ -78,7 +77,7 @@ def check_kkt(
     is_open = _standing(fails, candidates.chained) & approximate.beside(is_close.any(axis=1))
     if is_open.any():
         (close,) = is_close[approximate.around(is_open)].any(axis=0).nonzero()
-        exact = design.exact_gradients(doubtful[close], candidates.residuals[is_open])
+        exact = blocks.exact_gradients(doubtful[close], candidates.residuals[is_open])
         violation[is_open], wants_in = _judge(
             features, doubtful[close], candidates, is_open, exact, tol
         )
@@ -90,14 +89,14 @@ def check_kkt(
 
 
 def _narrow(
-    approximate: ApproximateGradients, features: Features, outside: Mask, gains: Floats
+    approximate: Approximation, features: Features, outside: Mask, gains: Floats
 ) -> tuple[Floats, Indices]:
     """`Verdict.gradient_ratio`, and the outside features that the basis cannot clear."""
-    high, low, error = approximate.first_look()
+    high, low, error = approximate.look()
     gradient_ratio = _towards_room(features, slice(None), high, low) * gains
     (doubtful,) = (outside & ~(gradient_ratio + error * gains < 1)).nonzero()
-    if len(approximate.ranks) > 1 and len(doubtful):
-        high, low, error = approximate.second_look(doubtful)
+    if approximate.has_second_look and len(doubtful):
+        high, low, error = approximate.look(doubtful)
         own_gains = gains[doubtful]
         gradient_ratio[doubtful] = closer = _towards_room(features, doubtful, high, low) * own_gains
         doubtful = doubtful[~(closer + error * own_gains < 1)]
@@ -141,7 +140,7 @@ def first_gradient_ratio(
 def _entry_thresholds(
     features: Features, penalties: list[Penalty], points: Floats
 ) -> tuple[Floats, Floats | float]:
-    """Levels and gains: at grid point k, feature j needs a gradient of at least levels[k] / gains[j]."""
+    """Levels and gains: at point k, block j needs a gradient of at least levels[k] / gains[j]."""
     strength, ridge = points[:, STRENGTH].min(), points[:, RIDGE].min()
     if strength == 0:
         return 1e-9 * points[:, SCALE], 1.0  # any gradient will do

@@ -1,116 +1,94 @@
-"""The features that the solver may move, with their columns and their Gram matrix."""
+"""The blocks that the inner solver may move, and their columns."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from sparsepen._data.design import Design, GramDesign, RowDesign
 from sparsepen._data.matrices.columns import Columns
-from sparsepen._kernels.descent.hessian import GramHessian, Hessian
+from sparsepen._kernels.layouts import FACTOR
 from sparsepen._solvers.working_set.features import Features
+from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices
 
 NONE: Indices = np.empty(0, np.intp)
 
 
-class WorkingSet:
-    """Features in numbered slots. A newcomer takes an idle feature's slot, or a new one.
+class Change(NamedTuple):
+    """What the inner solvers need to know of one update."""
 
-    A design that has its whole Gram matrix starts with every feature, and never changes.
+    slots: Indices  # of the newcomers
+    reused: Indices  # those of them that held other blocks before
+    support: int  # the size of the largest current model
+
+
+class WorkingSet:
+    """Blocks in numbered slots. A newcomer takes the slot of an idle one as wide, or a new one.
+
+    Coefficients and columns are stored in the order of the slots, and never move. So a solution
+    stays valid across updates, once it is padded with zeros, for as long as its support is kept.
+    A design that has its whole Gram matrix starts with every block, and never changes.
     """
 
-    columns: Columns
-    hessian: Hessian
-    xty: Floats
-
-    def __init__(self, design: Design, features: Features) -> None:
-        self.design, self.features = design, features
-        self.members, self.outside = NONE, features.eligible.copy()
-        self.gram: Floats | None = np.empty((0, 0))
-        self.curvature: Floats | None = None  # each row's, where it is not the design's weight
-        if isinstance(design, GramDesign):
-            (members,) = features.eligible.nonzero()
-            every = len(members) == design.n_features
-            self.outside[:] = False
-            self.gram = design.full_gram if every else design.gram(members, members)
-            self._publish(members)
+    def __init__(self, features: Features) -> None:
+        self.features, self.blocks, self.design = features, features.blocks, features.blocks.design
+        self.outside = features.eligible & (not self.design.stores_gram)
+        self._publish(np.flatnonzero(features.eligible & ~self.outside))
 
     def __len__(self) -> int:
         return len(self.members)
 
     @property
     def is_complete(self) -> bool:
-        """Whether every eligible feature is a member."""
+        """Whether every eligible block is a member."""
         return not np.count_nonzero(self.outside)
 
-    def admit(
-        self, newcomers: Indices, idle: Indices = NONE, support: int | None = None
-    ) -> Indices:
-        """Add features, evicting from the `idle` slots in order. Return the slots reused.
+    @cached_property
+    def columns(self) -> Columns:
+        """The members' columns."""
+        return self.blocks.columns(self.members)
 
-        `support` is the size of the current model, if it is smaller than the working set.
-        """
-        assert isinstance(self.design, RowDesign)
-        newcomers, reused = np.sort(newcomers), np.sort(idle[: len(newcomers)])
-        slots = np.concatenate([reused, len(self) + np.arange(len(newcomers) - len(reused))])
+    @cached_property
+    def most_columns(self) -> int:
+        """The number of columns if every eligible block were a member."""
+        return int(self.blocks.widths(np.flatnonzero(self.features.eligible)).sum())
+
+    def sizes(self, coef: Floats) -> Floats:
+        """The norm of each slot's coefficients, along the last axis, up to its sign."""
+        if self.n_coef == len(self):
+            return coef
+        firsts = self.layout.starts[: self.layout.starts.searchsorted(coef.shape[-1])]
+        return np.sqrt(np.add.reduceat(coef * coef, firsts, axis=-1)) if len(firsts) else coef
+
+    def admit(self, newcomers: Indices, idle: Indices = NONE, support: int | None = None) -> Change:
+        """Add blocks, evicting from the `idle` slots in order."""
+        newcomers, slots = self._seat(np.sort(newcomers), idle)
+        reused = slots[slots < len(self)]
         members = np.concatenate([self.members, newcomers[len(reused) :]])
         self.outside[members[reused]], self.outside[newcomers] = True, False
         members[slots] = newcomers
-        new = self.design.columns(newcomers)
         if len(self):
-            self.columns.put(slots, new)
+            is_new = np.zeros(len(members), bool)
+            is_new[slots] = True
+            places = np.flatnonzero(is_new.repeat(self.blocks.widths(members)))
+            self.columns.put(places, self.blocks.columns(newcomers), self.most_columns)
         else:
-            self.columns = new
-        self._locate_means()
-        if self.gram is not None and self.columns.suits_gram(len(members), support or len(members)):
-            self._extend_gram(self.gram, slots, self._inner(new, slots))
-        else:
-            self.gram = None
+            vars(self).pop("columns", None)
         self._publish(members)
-        return reused
+        return Change(slots, reused, support or len(members))
 
-    def reweight(self, curvature: Floats) -> None:
-        """Rebuild the Hessian for a new curvature of each row's loss."""
-        self.curvature = curvature
-        self._locate_means()
-        if self.gram is not None:
-            self.gram[: len(self), : len(self)] = self._inner(self.columns, np.arange(len(self)))
-        self._publish(self.members)
-
-    @property
-    def _row_weights(self) -> Floats:
-        assert isinstance(self.design, RowDesign)
-        return self.design.weights if self.curvature is None else self.curvature
-
-    def _locate_means(self) -> None:
-        """Find the columns' means under the curvature, about which the intercept centres them."""
-        self.means = np.zeros(len(self.columns))
-        if self.curvature is not None and self.design.fit_intercept:
-            self.means = self.columns.correlate(self.curvature / self.curvature.sum())
-
-    def _inner(self, new: Columns, slots: Indices) -> Floats:
-        """The rows of the Hessian for the `new` columns, which are in `slots`."""
-        block = new.inner(self.columns, self._row_weights)
-        if self.curvature is not None:
-            diagonal = np.arange(len(slots)), slots
-            least = 1e-14 * block[diagonal]
-            block -= np.multiply.outer(self.curvature.sum() * self.means[slots], self.means)
-            block[diagonal] = np.maximum(block[diagonal], least)
-        return block
-
-    def _extend_gram(self, gram: Floats, slots: Indices, block: Floats) -> None:
-        old, size = len(self), block.shape[1]
-        if size > len(gram):
-            capacity = (min(2 * size, size + 640) // 8 | 1) * 8 + 8
-            self.gram = np.empty((capacity, capacity))
-            self.gram[:old, :old] = gram[:old, :old]
-            gram = self.gram
-        gram[slots, :size] = block
-        gram[:size, slots] = block.T
+    def _seat(self, newcomers: Indices, idle: Indices) -> tuple[Indices, Indices]:
+        """The newcomers in the order of their slots, and those slots."""
+        widths, free = self.blocks.widths(newcomers), self.blocks.widths(self.members[idle])
+        slots = np.full(len(newcomers), -1)
+        for width in set(free.tolist()):
+            (alike,) = (widths == width).nonzero()
+            vacant = np.sort(idle[free == width][: len(alike)])
+            slots[alike[: len(vacant)]] = vacant
+        slots[slots < 0] = len(self) + np.arange(np.count_nonzero(slots < 0))
+        order = slots.argsort()
+        return newcomers[order], slots[order]
 
     def _publish(self, members: Indices) -> None:
         self.members, self.table = members, self.features.table(members)
-        self.xty = self.design.xty[members]
-        if self.gram is not None:
-            self.hessian = GramHessian(self.gram, len(members))
-        else:
-            centred = self.design.fit_intercept
-            self.hessian = self.columns.implicit_hessian(self._row_weights, centred)
+        self.factor, self.layout = self.table[:, FACTOR].copy(), self.blocks.layout(members)
+        self.n_coef = int(self.layout.starts[-1])

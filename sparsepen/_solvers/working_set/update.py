@@ -16,7 +16,7 @@ def exchange(
 ) -> tuple[Indices, Indices]:
     """The newcomers, and the slots that they may take, best first.
 
-    Outside features whose gradient ratio is above `near` compete with the idle members for a bounded
+    Outside blocks whose gradient ratio is above `near` compete with the idle members for a bounded
     number of places, since every solve pays for each member.
     """
     gradient_ratio, used = verdict.gradient_ratio.copy(), int(in_use.sum())
@@ -42,7 +42,7 @@ def exchange(
 
 
 def strongest(features: Indices, gradient_ratio: Floats, count: int) -> Indices:
-    """At most `count` of the features: those under most gradient ratio."""
+    """At most `count` of the features: those with the highest gradient ratios."""
     if len(features) <= count:
         return features
     return features[np.argpartition(gradient_ratio[features], -count)[-count:]]

@@ -1,7 +1,7 @@
 """How DC, ALM and CM choose the next weighted lasso.
 
 A rule works on one lambda. Its arrays are by slot: `strengths` is each feature's own lambda,
-`weights` are those of the last lasso, and `coef` is that lasso's solution.
+`weights` are those of the last lasso, and `coef` has the norms of that lasso's blocks.
 """
 
 from abc import ABC, abstractmethod

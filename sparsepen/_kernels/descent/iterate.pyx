@@ -1,0 +1,221 @@
+"""The proximal Newton solver's current point, and the line search that moves it.
+
+The search is projected (Bertsekas 1982): a block that would pass through 0, or a coefficient that
+would pass a bound, stops there while the others go on. So one step can drop many features.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
+
+from ..layouts cimport Feature
+from ..linalg.simd cimport axpy, total, vectorised
+from ..penalties cimport penalty
+from ..penalties.coordinate cimport Coordinate, penalty_value
+from .problem cimport coordinate, spend
+
+# A step must bring this share of the fall that its slope promises. It guarantees convergence.
+cdef double SUFFICIENT = 0.01
+# A loss is trusted to this share of its terms' size. Rounding must not veto a good step.
+cdef double ROUNDING = 1e-14
+# The rest affect only speed. A quadratic falls by half its promise, so more means flatter ground.
+cdef double FLATTENING = 0.6
+cdef double WORTH_DOUBLING = 0.05
+# After so many halvings, the search goes straight to the first zero or bound.
+cdef Py_ssize_t PROJECTED_TRIES = 4
+cdef Py_ssize_t INTERCEPT_STEPS = 3  # between two checks of the KKT conditions
+
+
+cdef vectorised add_multiple(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil:
+    axpy(n, a, x, y)
+
+
+@cython.final
+cdef class Iterate:
+    """Coefficients, and what they imply for each row.
+
+    Block b is the entries from starts[b] to starts[b + 1]. `p` describes the blocks, and its
+    `coef` and `neg_gradient` are by entry. Between calls, `eta` belongs to `coef`, and
+    `loss_value`, `residual` (minus the loss's gradient in eta) and `curvature` belong to `eta`.
+    """
+
+    def __init__(self, LossKernel loss, const double[::1] offset, bint has_intercept):
+        self.loss, self.offset, self.has_intercept = loss, offset, has_intercept
+        self.n_outputs, self.n_values = loss.n_outputs, loss.n_outputs * loss.n_rows
+        cdef double[:, ::1] by_row = np.empty((5, self.n_values))
+        self.eta, self.residual, self.curvature = &by_row[0, 0], &by_row[1, 0], &by_row[2, 0]
+        self.trial_eta, self.move.change, self.by_row = &by_row[3, 0], &by_row[4, 0], by_row
+        self.by_entry = np.zeros((1, 1))
+
+    cdef int bind(
+        self, ColumnKernel columns, const Py_ssize_t[::1] starts, const double[:, ::1] features
+    ) except -1:
+        """Follow the working set. New entries start at 0."""
+        cdef Py_ssize_t size = starts[starts.shape[0] - 1]
+        cdef Py_ssize_t first = 0 if self.has_intercept else self.n_outputs
+        cdef double[:, ::1] by_entry = np.zeros((6, size))
+        cdef Py_ssize_t[:, ::1] lists = np.arange(size + 1)[None].repeat(4, axis=0)
+        by_entry[0, :self.n_entries] = self.by_entry[0, :self.n_entries]
+        self.columns, self.by_entry, self.keep_alive = columns, by_entry, (starts, features, lists)
+        self.n_entries, self.starts, self.p.size = size, &starts[0], features.shape[0]
+        self.p.features = <const Feature*> &features[0, 0] if self.p.size else NULL
+        self.p.coef, self.p.neg_gradient = &by_entry[0, 0], &by_entry[1, 0]
+        self.move.direction, self.trial_coef = &by_entry[2, 0], &by_entry[3, 0]
+        self.overshoot, self.limits = &by_entry[4, 0], &by_entry[5, 0]
+        self.everything, self.clipped = Entries(size - first, &lists[0, first]), &lists[1, 0]
+        self.move.blocks.index, self.move.entries.index = &lists[2, 0], &lists[3, 0]
+        return 0
+
+    cdef int locate(self) except -1 nogil:
+        """Compute everything by row afresh from the coefficients."""
+        self.columns.combine(self.everything, self.p.coef, self.eta)
+        if self.offset is not None:
+            add_multiple(self.n_values, 1, &self.offset[0], self.eta)
+        return self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
+
+    cdef int differentiate(self, Entries entries) except -1 nogil:
+        self.columns.correlate(entries, self.residual, self.p.neg_gradient)
+        return spend(&self.p, entries.count * self.columns.entry_cost + 50.0 * self.n_values)
+
+    cdef double total_penalty(self) noexcept nogil:
+        cdef double value = 0, size
+        cdef Py_ssize_t b
+        cdef Coordinate c
+        for b in range(self.p.size):
+            size = size_of(self.p.coef, self.starts[b], self.starts[b + 1])
+            if size != 0:
+                c = coordinate(&self.p, b)
+                value += penalty_value(&c, size)
+        return value
+
+    cdef void start_move(self) noexcept nogil:
+        """Begin a move with the intercepts alone."""
+        cdef Py_ssize_t k
+        self.move.blocks.count, self.move.is_short = 0, False
+        self.move.entries.count = self.n_outputs if self.has_intercept else 0
+        for k in range(self.move.entries.count):
+            self.move.entries.index[k], self.move.direction[k] = k, 0
+
+    cdef void enlist(self, Py_ssize_t b) noexcept nogil:
+        """Add a block to the move."""
+        cdef Py_ssize_t e
+        self.move.blocks.index[self.move.blocks.count] = b
+        self.move.blocks.count += 1
+        for e in range(self.starts[b], self.starts[b + 1]):
+            self.move.entries.index[self.move.entries.count] = e
+            self.move.entries.count += 1
+
+    cdef double search(self, Py_ssize_t tries) except -1 nogil:
+        """Go along the move, and return the share of it taken: 0 if no step leads down."""
+        cdef double first = self.find_limits(), step = 1, rise, further
+        cdef double noise = ROUNDING * self.loss.magnitude, loss_value = self.loss_value
+        cdef Py_ssize_t attempt
+        for attempt in range(tries):
+            rise = self.try_step(step) - loss_value
+            if rise <= noise - SUFFICIENT * step * self.move.descent:
+                break
+            if step > first > 0 and (attempt >= PROJECTED_TRIES or step < 2 * first):
+                step = first
+            else:
+                step *= 0.5 if attempt < 2 * PROJECTED_TRIES else 0.1
+        else:
+            self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
+            return 0
+        if step == 1 and (self.move.is_short or rise < -FLATTENING * self.move.descent - noise):
+            while step < 1e12:
+                further = self.try_step(2 * step) - loss_value
+                if not further < rise * (1 + WORTH_DOUBLING) - noise:
+                    self.try_step(step)
+                    break
+                step, rise = 2 * step, further
+        self.accept()
+        return step
+
+    cdef int fit_intercepts(self, double tolerance) except -1 nogil:
+        """Newton's method on the intercepts alone, which costs no product with the columns."""
+        cdef Py_ssize_t k, _, n = self.loss.n_rows
+        cdef double worst, gradient, curvature
+        for _ in range(INTERCEPT_STEPS if self.has_intercept else 0):
+            self.start_move()
+            self.columns.correlate(self.move.entries, self.residual, self.p.neg_gradient)
+            worst = self.move.descent = 0
+            for k in range(self.n_outputs):
+                gradient = self.p.neg_gradient[k]
+                curvature = max(total(n, self.curvature + k * n), fabs(gradient) / self.loss.reach)
+                self.move.direction[k] = gradient / curvature if gradient else 0
+                self.move.descent += gradient * self.move.direction[k]
+                worst = max(worst, fabs(gradient))
+            if not worst > tolerance:
+                break
+            self.columns.combine(self.move.entries, self.move.direction, self.move.change)
+            if not self.search(PROJECTED_TRIES):
+                break
+        return 0
+
+    cdef int take_if_better(self) except -1 nogil:
+        """Take the whole move, or none of it."""
+        cdef double before = self.loss_value
+        self.find_limits()
+        if not self.try_step(1) < before:
+            return self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
+        self.accept()
+        return 0
+
+    cdef void accept(self) noexcept nogil:
+        cdef Py_ssize_t e
+        for e in self.move.entries.index[:self.move.entries.count]:
+            self.p.coef[e] = self.trial_coef[e]
+        self.eta, self.trial_eta = self.trial_eta, self.eta
+
+    cdef double find_limits(self) noexcept nogil:
+        """Find the step at which each block meets 0 or a bound. Return the least positive one."""
+        cdef Py_ssize_t b, start, stop
+        cdef double first = INFINITY, limit, size, outward
+        cdef const double* direction = self.move.direction
+        cdef Coordinate c
+        for b in self.move.blocks.index[:self.move.blocks.count]:
+            start, stop, c = self.starts[b], self.starts[b + 1], coordinate(&self.p, b)
+            size, limit = size_of(self.p.coef, start, stop), INFINITY
+            outward = inner(self.p.coef, direction, start, stop)
+            # Where the penalty is flat, it is as high as it gets, and 0 is no obstacle.
+            if outward < 0 and penalty.slope(c.shape, fabs(size), c.strength) > 0:
+                limit = -size * size / outward
+            elif stop == start + 1 and direction[start] != 0:
+                limit = c.feature.upper if direction[start] > 0 else c.feature.lower
+                limit = (limit - size) / direction[start]
+                # The sign marks a bound.
+                self.limits[b], first = -limit - 0.0, min(first, limit if limit > 0 else first)
+                continue
+            self.limits[b], first = limit, min(first, limit)
+        return first
+
+    cdef double try_step(self, double step) except? -1 nogil:
+        """Evaluate the loss at a trial point. Return it plus the change in the penalty."""
+        cdef Py_ssize_t b, e, start, stop
+        cdef Entries clipped = Entries(0, self.clipped)
+        cdef double change = 0, end, before
+        cdef double* trial = self.trial_coef
+        cdef Coordinate c
+        for e in self.move.entries.index[:self.move.entries.count]:
+            trial[e] = self.p.coef[e] + step * self.move.direction[e]
+        for b in self.move.blocks.index[:self.move.blocks.count]:
+            start, stop, c = self.starts[b], self.starts[b + 1], coordinate(&self.p, b)
+            if step >= fabs(self.limits[b]):
+                end = 0
+                if self.limits[b] <= 0:
+                    end = c.feature.upper if self.move.direction[start] > 0 else c.feature.lower
+                for e in range(start, stop):
+                    self.overshoot[e], trial[e] = end - trial[e], end
+                    clipped.index[clipped.count] = e
+                    clipped.count += 1
+            elif stop == start + 1:  # rounding must not pass a bound
+                trial[start] = min(max(trial[start], c.feature.lower), c.feature.upper)
+            before = penalty_value(&c, size_of(self.p.coef, start, stop))
+            change += penalty_value(&c, size_of(trial, start, stop)) - before * (1 + 1e-15)
+        memcpy(self.trial_eta, self.eta, self.n_values * sizeof(double))
+        add_multiple(self.n_values, step, self.move.change, self.trial_eta)
+        self.columns.add(clipped, self.overshoot, self.trial_eta)
+        self.loss.evaluate(self.trial_eta, &self.loss_value, self.residual, self.curvature)
+        return self.loss_value + change

@@ -1,0 +1,330 @@
+"""The Newton direction on the support, by preconditioned conjugate gradients.
+
+Away from 0 and the bounds the objective is smooth. For a block b of norm t and direction u,
+
+    gradient = V'(dL/d eta) + P'(t) u + ridge b
+    Hessian  = V'(d2L/d eta2) V + P'(t) / t (I - uu') + P''(t) uu' + ridge I
+
+The Hessian is never formed. The iterations stop early, as in an inexact Newton method (Dembo,
+Eisenstat and Steihaug 1982), or at a direction of negative curvature. A coefficient that meets 0
+or a bound on the way stops there, and they start again on the others.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+from ..linalg.columns cimport Entries
+from ..linalg.simd cimport axpy, dot, vectorised
+from ..penalties cimport penalty
+from ..penalties.coordinate cimport Coordinate, room, unit_of
+from .iterate cimport Move, inner, size_of
+from .problem cimport coordinate, spend
+
+# Rows of `by_entry` and of `by_row`.
+cdef enum:
+    REDUCED, RESIDUAL, SOLVED, SEARCH, IMAGE, CLIP, CLIP_IMAGE, STEPS, LOW, HIGH, N_BY_ENTRY
+cdef enum:
+    CHANGE, CLIP_CHANGE, CURVED, N_BY_ROW
+
+# These affect only speed.
+cdef Py_ssize_t MAX_ITERATIONS = 60
+cdef double FINAL_SHARE = 0.4  # of the tolerance: no solve aims lower
+# A projected step costs one more product. It is tried if the first wall comes before this share of
+# the step, and at least this many are in the way.
+cdef double NEARLY_THERE = 0.7
+cdef Py_ssize_t FEW_WALLS = 2
+# A step this short changes nothing, even along the huge directions of a singular system.
+cdef double AT_THE_WALL = 1e-33
+# A solve that ends on trust learns nothing, so the next expects this much less of an iteration.
+cdef double DOUBT = 1.2
+
+
+cdef vectorised add_multiple(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil:
+    axpy(n, a, x, y)
+
+
+cdef inline double inner_at(Entries entries, const double* x, const double* y) noexcept nogil:
+    cdef double result = 0
+    cdef Py_ssize_t e
+    for e in entries.index[:entries.count]:
+        result += x[e] * y[e]
+    return result
+
+
+@cython.final
+cdef class NewtonSystem:
+    """Fills in the point's move.
+
+    Attributes
+    ----------
+    damping : double
+        Curvature that is added to every row, in proportion to its weight.
+    intercept_unit : double
+        What an intercept's gradient is divided by, to compare it with a feature's violation.
+    contraction : double
+        The share of the violation that an iteration is expected to leave.
+    is_straight : bool
+        Whether the penalty adds nothing to the Hessian, as for the lasso.
+    """
+
+    def __init__(self, Iterate point):
+        self.point, self.preconditioner = point, Preconditioner(point)
+        self.contraction = 1
+        self.by_row = np.empty((N_BY_ROW, point.n_values))
+
+    cdef int bind(self, const Py_ssize_t[::1] replaced) except -1:
+        self.by_entry = np.zeros((N_BY_ENTRY, self.point.n_entries))
+        self.table = np.empty((self.point.p.size + 1, sizeof(Bending) // sizeof(double)))
+        self.bending = <Bending*> &self.table[0, 0]
+        self.stopped = np.empty(self.point.p.size + 1, np.intp)
+        return self.preconditioner.bind(replaced)
+
+    cdef void list_support(self, bint tangent) noexcept nogil:
+        """Start a move of the nonzero blocks, other than those pressed against a bound.
+
+        With `tangent`, the penalty is replaced by its tangent, which makes the model convex.
+        """
+        cdef Py_ssize_t b, start, stop
+        cdef double size, t
+        cdef Coordinate c
+        cdef penalty.Piece piece
+        self.point.start_move()
+        self.is_straight = True
+        for b in range(self.point.p.size):
+            start, stop = self.point.starts[b], self.point.starts[b + 1]
+            size = size_of(self.point.p.coef, start, stop)
+            if size == 0:
+                continue
+            c, t = coordinate(&self.point.p, b), fabs(size)
+            piece = penalty.piece_at(c.shape, t, c.strength)
+            piece.concavity *= not tangent
+            if t >= room(c.feature, size) and (
+                self.point.p.neg_gradient[start] * size >= t * (piece.slope + c.ridge * t)
+            ):
+                continue
+            self.bending[b] = Bending(
+                c.ridge, piece.slope / t if stop > start + 1 else 0, piece.concavity, 1 / (t * t)
+            )
+            self.is_straight &= not (c.ridge or piece.concavity or self.bending[b].stiffness)
+            self.by_entry[LOW, start] = 0 if size > 0 and piece.slope > 0 else c.feature.lower
+            self.by_entry[HIGH, start] = 0 if size < 0 and piece.slope > 0 else c.feature.upper
+            self.point.enlist(b)
+
+    cdef void reduce_gradient(self, double* out) noexcept nogil:
+        """Minus the objective's gradient."""
+        cdef Move* move = &self.point.move
+        cdef const double* coef = self.point.p.coef
+        cdef Py_ssize_t b, e, start, stop
+        cdef double t, pull
+        cdef Coordinate c
+        for e in move.entries.index[:move.entries.count]:
+            out[e] = self.point.p.neg_gradient[e]
+        for b in move.blocks.index[:move.blocks.count]:
+            start, stop = self.point.starts[b], self.point.starts[b + 1]
+            c, t = coordinate(&self.point.p, b), fabs(size_of(coef, start, stop))
+            pull = penalty.slope(c.shape, t, c.strength) + c.ridge * t
+            for e in range(start, stop):
+                out[e] -= pull * (coef[e] / t)
+
+    cdef double worst(self, const double* residual) noexcept nogil:
+        """The largest violation that the quadratic model predicts."""
+        cdef Move* move = &self.point.move
+        cdef Py_ssize_t b
+        cdef double result = 0, size
+        for b in range(self.point.n_outputs if self.point.has_intercept else 0):
+            result = max(result, fabs(residual[b]) / self.intercept_unit)
+        for b in move.blocks.index[:move.blocks.count]:
+            size = fabs(size_of(residual, self.point.starts[b], self.point.starts[b + 1]))
+            result = max(result, size / unit_of(&self.point.p.shape, self.point.p.features + b))
+        return result
+
+    cdef double curve(self, int along, int change, double* concave) except? -1 nogil:
+        """x' Hessian x for a row x of `by_entry`, which leaves V x in a row of `by_row`.
+
+        `concave` is set to what the penalty's concavity has taken from it.
+        """
+        cdef Move* move = &self.point.move
+        cdef const double* x = &self.by_entry[along, 0]
+        cdef double* changed = &self.by_row[change, 0]
+        cdef double* curved = &self.by_row[CURVED, 0]
+        cdef Py_ssize_t b, k, start, stop, n = self.point.loss.n_rows
+        cdef double radial, result = 0
+        cdef const Bending* own
+        self.point.columns.combine(move.entries, x, changed)
+        self.point.loss.curve(self.point.curvature, changed, curved)
+        for k in range(self.point.n_outputs):
+            add_damping(
+                n, self.damping, &self.point.loss.weights[0], changed + k * n, curved + k * n,
+                &result,
+            )
+        concave[0] = 0
+        for b in move.blocks.index[:0 if self.is_straight else move.blocks.count]:
+            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.bending + b
+            radial = inner(self.point.p.coef, x, start, stop) ** 2 * own.inverse_square
+            result += (own.ridge + own.stiffness) * inner(x, x, start, stop)
+            result -= own.stiffness * radial
+            concave[0] += own.concavity * radial
+        spend(&self.point.p, self.preconditioner.product_cost())
+        return result - concave[0]
+
+    cdef void multiply(self, int along, int image) noexcept nogil:
+        """Finish the product Hessian x that `curve` began."""
+        cdef Move* move = &self.point.move
+        cdef const double* x = &self.by_entry[along, 0]
+        cdef const double* coef = self.point.p.coef
+        cdef double* out = &self.by_entry[image, 0]
+        cdef Py_ssize_t b, e, start, stop
+        cdef double radial
+        cdef const Bending* own
+        self.point.columns.correlate(move.entries, &self.by_row[CURVED, 0], out)
+        for b in move.blocks.index[:0 if self.is_straight else move.blocks.count]:
+            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.bending + b
+            radial = inner(coef, x, start, stop) * own.inverse_square
+            radial *= own.stiffness + own.concavity
+            for e in range(start, stop):
+                out[e] += (own.ridge + own.stiffness) * x[e] - radial * coef[e]
+
+    cdef int solve(self, double share) except -1 nogil:
+        """Find a direction that would leave about this share of the worst violation."""
+        cdef Move* move = &self.point.move
+        cdef double* reduced = &self.by_entry[REDUCED, 0]
+        cdef double* residual = &self.by_entry[RESIDUAL, 0]
+        cdef double* solved = &self.by_entry[SOLVED, 0]
+        cdef double* search = &self.by_entry[SEARCH, 0]
+        cdef double energy, last = 0, concave, curvature, step, goal, wall, worst, before
+        cdef Py_ssize_t e, i, iterations = 0
+        self.reduce_gradient(reduced)
+        self.preconditioner.prepare(self.bending, self.damping)
+        for e in move.entries.index[:move.entries.count]:
+            residual[e], move.direction[e], search[e] = reduced[e], 0, 0
+        memset(move.change, 0, self.point.n_values * sizeof(double))
+        self.n_stopped, worst = 0, self.worst(reduced)
+        goal = max(share * worst, FINAL_SHARE * self.point.p.tolerance)
+        while iterations < MAX_ITERATIONS:
+            self.preconditioner.apply(residual, solved)
+            energy = inner_at(move.entries, residual, solved)
+            if not energy > 0:
+                break
+            for e in move.entries.index[:move.entries.count]:
+                search[e] = solved[e] + (energy / last * search[e] if last else 0)
+            wall, last = self.first_wall(), energy
+            if wall <= AT_THE_WALL:
+                self.narrow(AT_THE_WALL)
+                last = 0
+                continue
+            curvature = self.curve(SEARCH, CHANGE, &concave)
+            iterations += 1
+            # A concave penalty lies below its tangent, whose model still gives a safe step.
+            move.is_short = not curvature > 1e-3 * concave + 1e-14 * energy
+            if move.is_short:
+                curvature = max(curvature + concave, 1e-14 * energy)
+            step = energy / curvature
+            if wall >= step and (move.is_short or self.contraction * worst <= goal):
+                self.advance(step, SEARCH, IMAGE, CHANGE)  # the last step needs no residual
+                self.contraction *= DOUBT
+                break
+            self.multiply(SEARCH, IMAGE)
+            if wall < step:
+                if wall < NEARLY_THERE * step and not move.is_short and self.project(
+                    step, step * energy / 2, wall * (energy - wall * curvature / 2)
+                ):
+                    wall = step
+                else:
+                    self.advance(wall, SEARCH, IMAGE, CHANGE)
+                self.narrow(wall)
+                last, move.is_short, worst = 0, False, self.worst(residual)
+            else:
+                self.advance(step, SEARCH, IMAGE, CHANGE)
+                before, worst = worst, self.worst(residual)
+                self.contraction = (min(self.contraction, 1) + min(worst / before, 1)) / 2
+            if worst <= goal:
+                break
+        self.preconditioner.charge(iterations, self.n_stopped)
+        for i in range(self.n_stopped):
+            self.point.enlist(self.stopped[i])
+        move.descent = inner_at(move.entries, reduced, move.direction)
+        return 0
+
+    cdef inline double wall(self, Py_ssize_t e) noexcept nogil:
+        """Where a single coefficient must stop along the search direction: at 0 or at a bound."""
+        return self.by_entry[HIGH if self.by_entry[SEARCH, e] > 0 else LOW, e]
+
+    cdef double first_wall(self) noexcept nogil:
+        """Find the step along the search direction that takes each block to its wall."""
+        cdef Move* move = &self.point.move
+        cdef Py_ssize_t b, e
+        cdef double first = INFINITY, step, heading
+        for b in move.blocks.index[:move.blocks.count]:
+            e, step = self.point.starts[b], INFINITY
+            heading = self.by_entry[SEARCH, e]
+            if self.point.starts[b + 1] == e + 1 and heading != 0:
+                step = (self.wall(e) - self.point.p.coef[e] - move.direction[e]) / heading
+            self.by_entry[STEPS, e], first = step, min(first, step)
+        return max(first, 0)
+
+    cdef void advance(self, double step, int along, int image, int change) noexcept nogil:
+        """Add a multiple of one row of `by_entry` to the move, given the rows of its products."""
+        cdef Move* move = &self.point.move
+        cdef Py_ssize_t e
+        for e in move.entries.index[:move.entries.count]:
+            move.direction[e] += step * self.by_entry[along, e]
+            self.by_entry[RESIDUAL, e] -= step * self.by_entry[image, e]
+        add_multiple(self.point.n_values, step, &self.by_row[change, 0], move.change)
+
+    cdef int project(self, double step, double gain, double rival) except -1 nogil:
+        """Take the whole step, clipped at the walls, if the model then falls by more than `rival`.
+
+        Unclipped, it would fall by `gain`. Return whether the step was taken.
+        """
+        cdef Move* move = &self.point.move
+        cdef double* clip = &self.by_entry[CLIP, 0]
+        cdef double concave
+        cdef Py_ssize_t b, e, count = 0
+        for e in move.entries.index[:move.entries.count]:
+            clip[e] = 0
+        for b in move.blocks.index[:move.blocks.count]:
+            e = self.point.starts[b]
+            if self.by_entry[STEPS, e] <= step:
+                clip[e] = (self.by_entry[STEPS, e] - step) * self.by_entry[SEARCH, e]
+                gain += clip[e] * (self.by_entry[RESIDUAL, e] - step * self.by_entry[IMAGE, e])
+                count += 1
+        if count < FEW_WALLS:
+            return False
+        if not gain - self.curve(CLIP, CLIP_CHANGE, &concave) / 2 > rival:
+            return False
+        self.multiply(CLIP, CLIP_IMAGE)
+        self.advance(step, SEARCH, IMAGE, CHANGE)
+        self.advance(1, CLIP, CLIP_IMAGE, CLIP_CHANGE)
+        return True
+
+    cdef int narrow(self, double step) except -1 nogil:
+        """Set aside the blocks that this step has brought to their walls."""
+        cdef Move* move = &self.point.move
+        cdef Entries blocks = move.blocks
+        cdef Py_ssize_t a, b, e
+        move.blocks.count = 0
+        move.entries.count = self.point.n_outputs if self.point.has_intercept else 0
+        for a in range(blocks.count):
+            b = blocks.index[a]
+            e = self.point.starts[b]
+            if self.by_entry[STEPS, e] <= step:
+                move.direction[e] = self.wall(e) - self.point.p.coef[e]
+                self.stopped[self.n_stopped] = b
+                self.n_stopped += 1
+            else:
+                self.point.enlist(b)
+        return self.preconditioner.follow() if self.preconditioner.is_factored else 0
+
+
+cdef vectorised add_damping(
+    Py_ssize_t n, double damping, const double* weights, const double* change, double* out,
+    double* curvature,
+) noexcept nogil:
+    """Add the damping's part to `out`, and then change'out to `curvature`."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] += damping * weights[i] * change[i]
+    curvature[0] += dot(n, change, out)

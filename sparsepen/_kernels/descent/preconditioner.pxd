@@ -1,0 +1,42 @@
+cimport cython
+
+from ..linalg.cholesky cimport Cholesky
+from ..linalg.columns cimport Entries
+from .iterate cimport Iterate
+
+
+# What the penalty adds to the Hessian for one block: ridge I + stiffness (I - uu') - concavity uu',
+# where u is its direction.
+cdef struct Bending:
+    double ridge
+    double stiffness
+    double concavity
+    double inverse_square  # of the block's norm
+
+
+@cython.final
+cdef class Preconditioner:
+    cdef Iterate point
+    cdef const Bending* bending
+    cdef bint is_factored
+    cdef Cholesky factor
+    cdef double debt, regret, patience, upkeep, plain_iterations
+    cdef double[:, ::1] by_row
+    cdef double[::1] totals
+    cdef double[:, ::1] by_entry
+    cdef Py_ssize_t[:, ::1] lists
+
+    cdef int bind(self, const Py_ssize_t[::1] replaced) except -1
+    cdef int prepare(self, const Bending* bending, double damping) except -1 nogil
+    cdef void apply(self, const double* residual, double* out) noexcept nogil
+    cdef void charge(self, Py_ssize_t iterations, Py_ssize_t restarts) noexcept nogil
+    cdef double product_cost(self) noexcept nogil
+    cdef double price(self) noexcept nogil
+    cdef double blas_cost(self, double size, double count) noexcept nogil
+    cdef void weigh(self, double damping) noexcept nogil
+    cdef void describe(self, Py_ssize_t e) noexcept nogil
+    cdef void drop_unwanted(self) noexcept nogil
+    cdef int follow(self) except -1 nogil
+    cdef int fill_by_products(self, Py_ssize_t count) except -1 nogil
+    cdef int fill_by_blas(self, Py_ssize_t count) except -1
+    cdef void divide_blocks(self, double* x) noexcept nogil

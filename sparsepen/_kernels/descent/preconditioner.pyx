@@ -1,0 +1,306 @@
+"""An approximate inverse of the Newton system's matrix, for conjugate gradients.
+
+It is either the matrix's diagonal, or a Cholesky factor at the curvature of some earlier point,
+which follows the support as it changes. Both are for columns centred under that curvature, which
+uncouples them from the intercepts. A factor is made afresh once the iterations that a fresh one
+would have saved have cost as much as it does. It is given up if the diagonal was doing better.
+None of this affects the solution.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.string cimport memset
+
+from ..linalg.simd cimport total as sum_of
+from .iterate cimport inner
+from .problem cimport spend
+
+# Rows of `by_entry`, `by_row` and `lists`.
+cdef enum:
+    MEAN, DIAGONAL, WORK, LEAST, N_BY_ENTRY
+cdef enum:
+    WEIGHTS, IMAGES
+# Newcomers whose products with a run of members are taken while that run is in cache.
+cdef enum:
+    TOGETHER = 6
+cdef enum:
+    MEMBERS, STATE
+cdef enum:
+    ABSENT, MEMBER, WANTED
+
+cdef Py_ssize_t LARGEST_FACTOR = 4096  # 128 MB
+cdef double FRESH_ITERATIONS = 1.5  # that a solve takes even with a fresh factor
+cdef double HOPED_ITERATIONS = 5  # that the diagonal is credited with, until it has been tried
+cdef double REGRET = 3  # the factor is given up when it has lost this many times its price
+cdef double BLAS_SPEED = 6  # of a matrix product, over that of a product with one vector
+cdef double CACHED = 3e4, CACHE_SPEED = 2.5  # values in such a run, and what they gain by it
+cdef double CALL_COST = 3e5  # of going through Python, in multiply-adds
+# A factor this cheap is made for every step. Those are then Newton's own, and so are the same for
+# dense and sparse columns, and for weighted and repeated rows.
+cdef double TRIVIAL_COST = 5e4
+# A smaller pivot, relative to the diagonal, would be mostly rounding error.
+cdef double LEAST_PIVOT = 1e-12
+
+
+@cython.final
+cdef class Preconditioner:
+    def __init__(self, Iterate point):
+        self.point, self.factor = point, Cholesky()
+        self.patience, self.plain_iterations = 1, HOPED_ITERATIONS
+        self.by_row = np.zeros((IMAGES + TOGETHER, point.n_values))
+        self.totals = np.empty(point.n_outputs)
+        self.by_entry, self.lists = np.empty((N_BY_ENTRY, 0)), np.empty((2, 0), np.intp)
+
+    cdef int bind(self, const Py_ssize_t[::1] replaced) except -1:
+        """Follow the working set, in which the `replaced` blocks now hold other features."""
+        cdef Py_ssize_t a, e, old = self.lists.shape[1], size = self.point.n_entries
+        by_entry, lists = np.zeros((N_BY_ENTRY, size)), np.zeros((2, size), np.intp)
+        by_entry[:, :old], lists[:, :old] = self.by_entry, self.lists
+        self.by_entry, self.lists = by_entry, lists
+        for a in range(self.factor.size):
+            self.lists[STATE, self.lists[MEMBERS, a]] = WANTED
+        for a in range(replaced.shape[0]):
+            for e in range(self.point.starts[replaced[a]], self.point.starts[replaced[a] + 1]):
+                self.lists[STATE, e] = ABSENT
+        self.drop_unwanted()
+        return 0
+
+    cdef int prepare(self, const Bending* bending, double damping) except -1 nogil:
+        """Get ready for the entries of the point's move."""
+        cdef Entries entries = self.point.move.entries
+        cdef Py_ssize_t a, e
+        self.bending = bending
+        cdef double price = self.price()
+        cdef bint is_tiny = price < TRIVIAL_COST
+        cdef bint gives_up = entries.count > LARGEST_FACTOR or self.regret > REGRET * price
+        if is_tiny or gives_up or self.debt > price * (1 if self.is_factored else self.patience):
+            for a in range(self.factor.size):
+                self.lists[STATE, self.lists[MEMBERS, a]] = ABSENT
+            self.factor.size, self.debt = 0, 0
+            if gives_up and self.is_factored:
+                self.patience, self.regret = 2 * self.patience, 0
+            self.is_factored = is_tiny or not gives_up
+            self.upkeep = price if self.is_factored else 0
+        if not self.is_factored or self.factor.size == 0:
+            self.weigh(damping)
+        if self.is_factored:
+            return self.follow()
+        for e in entries.index[:entries.count]:
+            if e >= self.point.n_outputs:
+                self.describe(e)
+        return 0
+
+    cdef void charge(self, Py_ssize_t iterations, Py_ssize_t restarts) noexcept nogil:
+        """Record the work of a solve."""
+        cdef double size = self.point.move.entries.count, product = self.product_cost()
+        cdef double work = iterations * (product + self.is_factored * size * size)
+        cdef double ideal = FRESH_ITERATIONS + min(restarts, iterations / 2.0)
+        self.debt = max(self.debt + work - ideal * (product + size * size), 0)
+        if not self.is_factored:
+            self.plain_iterations += (iterations - self.plain_iterations) / 3
+        elif self.price() > TRIVIAL_COST:
+            self.regret += work + self.upkeep - self.plain_iterations * product
+            self.regret = max(self.regret, -REGRET * self.price())
+        self.upkeep = 0
+
+    cdef double product_cost(self) noexcept nogil:
+        cdef double size = self.point.move.entries.count
+        return 2 * size * self.point.columns.entry_cost + 4.0 * self.point.n_values
+
+    cdef double price(self) noexcept nogil:
+        """The work of a fresh factor."""
+        cdef double size = self.point.move.entries.count, entry = self.point.columns.entry_cost
+        cdef double gram = min(size * size * entry / (2 * CACHE_SPEED), self.blas_cost(size, size))
+        return gram + size * size * (10 + size / (6 * BLAS_SPEED))
+
+    cdef double blas_cost(self, double size, double count) noexcept nogil:
+        """The work of `fill_by_blas`, with its copies. Sparse columns seldom share a row."""
+        cdef double entry = self.point.columns.entry_cost
+        cdef double overlap = min(entry / self.point.columns.n_rows, 1)
+        cdef double calls = CALL_COST * (1 if overlap == 1 else 10)
+        return calls + size * (6 * entry + count * (20 + entry * overlap / (2 * BLAS_SPEED)))
+
+    cdef void weigh(self, double damping) noexcept nogil:
+        """Take the rows' weights from the point's curvature."""
+        cdef Py_ssize_t i, k, n = self.point.columns.n_rows
+        cdef const double* shares = &self.point.loss.weights[0]
+        cdef const double* curvature
+        cdef double* weights
+        for k in range(self.point.n_outputs):
+            weights, curvature = &self.by_row[WEIGHTS, k * n], self.point.curvature + k * n
+            for i in range(n):
+                weights[i] = curvature[i] + damping * shares[i]
+            self.totals[k] = sum_of(n, weights)
+
+    cdef void describe(self, Py_ssize_t e) noexcept nogil:
+        """Find an entry's weighted mean, and its curvature about that."""
+        cdef double sums[2]
+        cdef double mean = 0
+        self.point.columns.moments(e, &self.by_row[WEIGHTS, 0], sums)
+        if self.point.has_intercept:
+            mean = sums[0] / self.totals[self.point.columns.output_of[e]]
+        self.by_entry[MEAN, e] = mean
+        self.by_entry[DIAGONAL, e] = max(sums[1] - mean * sums[0], 1e-13 * sums[1])
+
+    cdef void drop_unwanted(self) noexcept nogil:
+        """Take out of the factor the members that are not marked, and unmark the rest."""
+        cdef Py_ssize_t* members = &self.lists[MEMBERS, 0]
+        cdef Py_ssize_t* state = &self.lists[STATE, 0]
+        cdef Py_ssize_t a, b
+        for a in range(self.factor.size - 1, -1, -1):
+            if state[members[a]] == WANTED:
+                state[members[a]] = MEMBER
+                continue
+            state[members[a]] = ABSENT
+            self.factor.delete(a, &self.by_entry[WORK, 0])
+            self.upkeep += 0.7 * self.factor.size * (self.factor.size - a)
+            for b in range(a, self.factor.size):
+                members[b] = members[b + 1]
+
+    cdef int follow(self) except -1 nogil:
+        """Make the factor's members the entries of the move."""
+        cdef Py_ssize_t* members = &self.lists[MEMBERS, 0]
+        cdef Py_ssize_t* state = &self.lists[STATE, 0]
+        cdef const Py_ssize_t* starts = self.point.starts
+        cdef const double* coef = self.point.p.coef
+        cdef Entries blocks = self.point.move.blocks
+        cdef Py_ssize_t a, b, e, f, row, size, count = 0
+        cdef const Bending* own
+        cdef double work
+        for b in blocks.index[:blocks.count]:
+            for e in range(starts[b], starts[b + 1]):
+                state[e] = WANTED if state[e] == MEMBER else ABSENT
+        self.drop_unwanted()
+        size = self.factor.size
+        for b in blocks.index[:blocks.count]:
+            for e in range(starts[b], starts[b + 1]):
+                if state[e] == ABSENT:
+                    self.describe(e)
+                    members[size + count] = e
+                    count += 1
+        if count == 0:
+            return 0
+        self.factor.reserve(size + count)
+        self.upkeep += (0.5 + count / BLAS_SPEED) * size * size + self.product_cost()
+        work = count * (size + count / 2.0) * self.point.columns.entry_cost / CACHE_SPEED
+        if work < self.blas_cost(size + count, count):
+            self.fill_by_products(count)
+        else:
+            with gil:
+                self.fill_by_blas(count)
+
+        row = size
+        for b in blocks.index[:blocks.count]:
+            own = self.bending + b
+            for e in range(starts[b], starts[b + 1] if state[starts[b]] == ABSENT else 0):
+                self.factor.upper[row, row] = self.by_entry[DIAGONAL, e] + own.ridge
+                self.by_entry[LEAST, row - size] = LEAST_PIVOT * self.factor.upper[row, row]
+                for f in range(e, starts[b + 1] if own.stiffness else 0):
+                    self.factor.upper[row, row + f - e] += own.stiffness * (
+                        (f == e) - coef[e] * coef[f] * own.inverse_square
+                    )
+                row += 1
+        for a in range(size, size + count):
+            state[members[a]] = MEMBER
+        self.factor.extend(count, &self.by_entry[LEAST, 0])
+        return 0
+
+    cdef int fill_by_products(self, Py_ssize_t count) except -1 nogil:
+        """Write the newcomers' columns of the Gram matrix into the factor's spare room."""
+        cdef Py_ssize_t* members = &self.lists[MEMBERS, 0]
+        cdef Py_ssize_t a, c, e, k, top, bottom, left = self.factor.size, right, end = left + count
+        cdef Py_ssize_t n = self.point.columns.n_rows
+        cdef Py_ssize_t run = 4 * <Py_ssize_t> (1 + CACHED / (4 * self.point.columns.entry_cost))
+        cdef const Py_ssize_t* output_of = &self.point.columns.output_of[0]
+        cdef double* products = &self.by_entry[WORK, 0]
+        cdef const double* means = &self.by_entry[MEAN, 0]
+        while left < end:
+            top, right = 0, min(left + TOGETHER, end)
+            for c in range(left, right):
+                self.point.columns.add_weighted(
+                    members[c], 1, &self.by_row[WEIGHTS, 0], &self.by_row[IMAGES + c - left, 0]
+                )
+            while top < right:
+                for c in range(left, right):
+                    e, bottom = members[c], max(min(top + run, c), top)
+                    self.point.columns.multiply(
+                        Entries(bottom - top, members + top), &self.by_row[IMAGES + c - left, 0],
+                        products,
+                    )
+                    for a in range(top, bottom):
+                        k = output_of[members[a]]
+                        if k == output_of[e]:
+                            products[members[a]] -= self.totals[k] * means[e] * means[members[a]]
+                        self.factor.upper[a, c] = products[members[a]]
+                top += run
+            for c in range(left, right):
+                k = output_of[members[c]]
+                memset(&self.by_row[IMAGES + c - left, k * n], 0, n * sizeof(double))
+            left = right
+        return spend(&self.point.p, count * self.product_cost())
+
+    cdef int fill_by_blas(self, Py_ssize_t count) except -1:
+        """The same, for many at once."""
+        cdef Py_ssize_t size = self.factor.size
+        source, members = self.point.columns.source, np.asarray(self.lists[MEMBERS, :size + count])
+        columns = np.asarray(self.point.columns.column_of)[members]
+        outputs = np.asarray(self.point.columns.output_of)[members]
+        means = np.asarray(self.by_entry[MEAN])[members]
+        weights = np.asarray(self.by_row[WEIGHTS]).reshape(self.point.n_outputs, -1)
+        room = np.asarray(self.factor.upper)[:size + count, size:size + count]
+        if len(weights) > 1:
+            room[:] = 0
+        for k in range(len(weights)):
+            (rows,), (new,) = (outputs == k).nonzero(), (outputs[size:] == k).nonzero()
+            if len(new):
+                block = source.stored_products(columns[rows], columns[size + new], weights[k])
+                block -= np.multiply.outer(means[rows], self.totals[k] * means[size + new])
+                room[np.ix_(rows, new) if len(weights) > 1 else ...] = block
+        return 0
+
+    cdef void apply(self, const double* residual, double* out) noexcept nogil:
+        """out = M^-1 residual, at the entries of the move."""
+        cdef Entries entries = self.point.move.entries
+        cdef const Py_ssize_t* output_of = &self.point.columns.output_of[0]
+        cdef const Py_ssize_t* members = &self.lists[MEMBERS, 0]
+        cdef const double* means = &self.by_entry[MEAN, 0]
+        cdef double* work = &self.by_entry[WORK, 0]
+        cdef Py_ssize_t a, e, first = self.point.n_outputs if self.point.has_intercept else 0
+        for e in entries.index[first:entries.count]:
+            out[e] = residual[e] - (means[e] * residual[output_of[e]] if first else 0)
+        if self.is_factored:
+            for a in range(self.factor.size):
+                work[a] = out[members[a]]
+            self.factor.forward(work)
+            self.factor.backward(work)
+            for a in range(self.factor.size):
+                out[members[a]] = work[a]
+        else:
+            self.divide_blocks(out)
+        if first:
+            for a in range(first):
+                out[a] = residual[a] / self.totals[a]
+            for e in entries.index[first:entries.count]:
+                out[output_of[e]] -= means[e] * out[e]
+
+    cdef void divide_blocks(self, double* x) noexcept nogil:
+        """Solve with each block's diagonal less stiffness uu', by Sherman and Morrison."""
+        cdef Entries blocks = self.point.move.blocks
+        cdef const double* diagonal = &self.by_entry[DIAGONAL, 0]
+        cdef const double* coef = self.point.p.coef
+        cdef double* scaled = &self.by_entry[WORK, 0]
+        cdef Py_ssize_t b, e, start, stop
+        cdef double inverse, radial
+        cdef const Bending* own
+        for b in blocks.index[:blocks.count]:
+            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.bending + b
+            radial = 0
+            for e in range(start, stop):
+                inverse = 1 / (diagonal[e] + own.ridge + own.stiffness)
+                x[e], scaled[e] = x[e] * inverse, coef[e] * inverse
+                radial += coef[e] * scaled[e] * (diagonal[e] + own.ridge)
+            if own.stiffness:
+                radial = own.stiffness * inner(coef, x, start, stop) / radial
+                for e in range(start, stop):
+                    x[e] += radial * scaled[e]

@@ -1,0 +1,1 @@
+"""The sums over rows that each loss needs."""

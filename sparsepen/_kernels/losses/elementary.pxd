@@ -1,0 +1,3 @@
+cdef extern from "losses/elementary.h" nogil:
+    double exp "sp_exp"(double x) noexcept
+    double log1p_unit "sp_log1p_unit"(double x) noexcept

@@ -1,0 +1,11 @@
+from sparsepen._kernels.losses.base import LossKernel
+from sparsepen._utils.typing import Floats
+
+class SquaredLoss(LossKernel):
+    def __init__(self, y: Floats, weights: Floats) -> None: ...
+
+class LogisticLoss(LossKernel):
+    def __init__(self, y: Floats, weights: Floats) -> None: ...
+
+class PoissonLoss(LossKernel):
+    def __init__(self, y: Floats, weights: Floats) -> None: ...

@@ -1,0 +1,175 @@
+"""Bases in which a group's size is the Euclidean norm of its coefficients.
+
+For standardised columns Z with Gram matrix C, a group's size is sqrt(b'Cb). If W'CW = I, then
+b = W u has size |u|, whatever the coding of the group (Simon and Tibshirani 2012).
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepen._data.design import Design
+from sparsepen._data.matrices.columns import Columns
+from sparsepen._utils.interrupts import checkpoint
+from sparsepen._utils.typing import Floats, Indices, Mask
+
+# A direction with less than this share of a group's largest variance is taken to have none.
+LEAST_VARIANCE = 1e-11
+BALANCED = 1e3  # the widest range of variances among columns for which that holds unstandardised
+# The rest affect only speed and memory.
+FETCHED = 2**21  # values of X that are copied at a time
+MULTIPLIED = 64  # columns whose Gram matrix is formed at once, of which groups use the diagonal
+MANY_LEVELS = 16  # from here on, a sparse factor gets a basis that keeps it sparse
+
+
+class Basis(NamedTuple):
+    """The nonzeros of W for some groups, and for each group its width and largest variance."""
+
+    groups: Indices
+    widths: Indices
+    norms: Floats
+    owners: Indices  # each nonzero's group
+    features: Indices  # its row
+    places: Indices  # its column within the group
+    values: Floats
+
+
+class Whitening:
+    """The block-diagonal W of all groups. Without standardisation it only rotates them.
+
+    Attributes
+    ----------
+    matrix : scipy.sparse.csc_array
+        Group g has the columns from ``starts[g]`` to ``starts[g + 1]``, and at least one.
+    norms : ndarray
+        The largest eigenvalue of each group's Gram matrix in those columns.
+    ranks : ndarray
+        Each group's rank or, without standardisation, its number of columns that vary.
+    """
+
+    def __init__(self, design: Design, group_of: Indices, n_groups: int) -> None:
+        from scipy.sparse import csc_array
+
+        self.design, self.redundancies = design, list[tuple[Indices, Floats]]()
+        varying = np.flatnonzero(design.norms > 0)
+        order = varying[np.argsort(group_of[varying], kind="stable")]
+        counts = np.bincount(group_of[varying], minlength=n_groups)
+        firsts, parts = counts.cumsum() - counts, [Basis(*[np.empty(0, np.intp)] * 7)]  # type: ignore[arg-type]
+        for count in np.unique(counts[counts > 0]):
+            groups = np.flatnonzero(counts == count)
+            parts += self._bases(groups, order[firsts[groups, None] + np.arange(count)])
+        whole = Basis(*map(np.concatenate, zip(*parts, strict=True)))
+        self.ranks, self.norms = np.zeros(n_groups, np.intp), np.zeros(n_groups)
+        self.ranks[whole.groups], self.norms[whole.groups] = whole.widths, whole.norms
+        self.starts = np.append(0, np.maximum(self.ranks, 1).cumsum())
+        self.ranks = self.ranks if design.standardize else counts
+        places = whole.features, self.starts[whole.owners] + whole.places
+        shape = design.n_features, self.starts[-1]
+        self.matrix = csc_array((whole.values.astype(float), places), shape=shape)
+
+    def restore(self, coef: Floats, features: Indices) -> None:
+        """Give rows of ``W u``, at some sorted features, the least norm for their predictions."""
+        for own, direction in self.redundancies:
+            if own[0] in features:
+                places = features.searchsorted(own)
+                coef[:, places] -= np.outer(coef[:, places] @ direction, direction)
+
+    def _bases(self, groups: Indices, features: Indices) -> Iterator[Basis]:
+        """The bases of groups of one size, whose features are the rows of `features`."""
+        design, count = self.design, features.shape[1]
+        if count == 1:
+            yield _stack(
+                groups, features, np.ones((len(groups), 1, 1)), design.norms[features[:, 0]]
+            )
+            return
+        step = max(FETCHED // (len(design.weights) * count), 1) if count < MANY_LEVELS else 1
+        for first in range(0, len(groups), step):
+            checkpoint()
+            own, members = groups[first : first + step], features[first : first + step]
+            columns = design.columns(members.ravel())
+            means = columns.means_if_exclusive() if count >= MANY_LEVELS else None
+            if means is not None and (means.all() or not means.any()):
+                yield self._factor_basis(own, members[0], means)
+                continue
+            variances, axes = np.linalg.eigh(_diagonal_blocks(columns, count, design.weights))
+            variances, axes = variances[:, ::-1], axes[:, :, ::-1]
+            if not design.standardize:
+                # A rotation keeps the norm, and uncouples the columns for the solver. Their units
+                # may differ so much that no small variance can be called rounding error.
+                is_rotated = variances[:, -1] > LEAST_VARIANCE * variances[:, 0]
+                is_rotated |= _is_balanced(design.norms[members])
+                kept = variances > LEAST_VARIANCE * variances[:, :1]
+                axes = np.where(is_rotated[:, None, None], axes * kept[:, None], np.eye(count))
+                yield _stack(own, members, axes, variances[:, 0])
+                continue
+            kept = variances > LEAST_VARIANCE * variances[:, :1]
+            axes = axes * (kept / np.sqrt(np.where(kept, variances, 1)))[:, None]
+            yield _stack(own, members, axes, np.ones(len(own)))
+
+    def _factor_basis(self, group: Indices, features: Indices, means: Floats) -> Basis:
+        """For columns that share no row, whose Gram matrix is a diagonal less means means'."""
+        from scipy.sparse import csr_array, diags_array, hstack
+
+        squares = self.design.norms[features] + means * means
+        scales, norm = 1 / np.sqrt(squares), 1.0
+        if not self.design.standardize:
+            scales, norm = np.ones(len(features)), squares.max()
+        basis: Any = diags_array(scales, format="csr")
+        if self.design.standardize and means.any():
+            roots = means * scales  # for indicators, the root of each level's share of the rows
+            rest = 1 - roots @ roots
+            if rest > LEAST_VARIANCE:  # the rows without an entry are one more level
+                basis = hstack([basis, csr_array(-(scales * roots)[:, None] / np.sqrt(rest))])
+                roots = np.append(roots, np.sqrt(rest))
+            else:
+                direction = scales * roots
+                self.redundancies.append((features, direction / np.linalg.norm(direction)))
+            basis = basis @ _contrasts(roots)
+        basis, width = basis.tocoo(), np.array([basis.shape[1]])
+        owners = group.repeat(basis.nnz)
+        return Basis(
+            group, width, np.array([norm]), owners, features[basis.row], basis.col, basis.data
+        )
+
+
+def _stack(groups: Indices, features: Indices, blocks: Floats, norms: Floats) -> Basis:
+    """From a dense block of W for each group, whose columns of zeros come last."""
+    owners, rows, places = blocks.nonzero()
+    widths = blocks.any(axis=1).sum(axis=1)
+    values = blocks[owners, rows, places]
+    return Basis(groups, widths, norms, groups[owners], features[owners, rows], places, values)
+
+
+def _is_balanced(norms: Floats) -> Mask:
+    return norms.max(axis=1) <= BALANCED * norms.min(axis=1)
+
+
+def _diagonal_blocks(columns: Columns, count: int, weights: Floats) -> Floats:
+    """The Gram matrix of each run of `count` columns."""
+    step, blocks = max(MULTIPLIED // count, 1) * count, []
+    for first in range(0, len(columns), step):
+        some = columns.take(slice(first, first + step))
+        gram = some.inner(some, weights).reshape(-1, count, len(some) // count, count)
+        blocks.append(np.einsum("gagb->gab", gram))
+    return np.concatenate(blocks)
+
+
+def _contrasts(roots: Floats) -> Any:
+    """Haar's orthonormal basis of the vectors orthogonal to `roots`: k log k nonzeros, not k k."""
+    from scipy.sparse import csc_array
+
+    rows, values, pending = [], [], [(0, len(roots))]
+    while pending:
+        start, stop = pending.pop()
+        if stop - start > 1:
+            middle = (start + stop) // 2
+            left, right = roots[start:middle], roots[middle:stop]
+            contrast = np.concatenate([left / (left @ left), -right / (right @ right)])
+            rows.append(np.arange(start, stop))
+            values.append(contrast / np.linalg.norm(contrast))
+            pending += [(start, middle), (middle, stop)]
+    starts = np.cumsum([0, *map(len, rows)])
+    return csc_array(
+        (np.concatenate(values), np.concatenate(rows), starts), (len(roots), len(rows))
+    )
