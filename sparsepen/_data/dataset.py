@@ -1,7 +1,7 @@
 """Rows of data, checked once."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,37 +9,65 @@ from sparsepen._data.encoding import Encoding
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, compacted
 from sparsepen._data.matrices.statistics import Profile
-from sparsepen._data.vectors import per_row, row_weights
+from sparsepen._data.vectors import per_row, read_offset, row_weights
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
 
 
+class ResponseReader(Protocol):
+    """The part of a loss that gives y its meaning."""
+
+    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Any]:
+        """See `Loss.read_response`."""
+
+
 @dataclass(frozen=True)
 class Dataset:
-    """X, y, and the weight and offset of each row."""
+    """X, y, and the weight and offset of each row.
+
+    Attributes
+    ----------
+    y : ndarray of shape (n,) or (n, m)
+        As its loss read it. The statistics of y are those of `scalar_y`.
+    learnt : Loss or None
+        What the loss became on reading all the rows, if it changed. Every subset of them keeps it.
+    """
 
     matrix: Matrix
     y: Floats
     sample_weight: Floats
     offset: Floats | None = None
+    learnt: Any = None
 
     @classmethod
-    def check(cls, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> "Dataset":
+    def check(
+        cls,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        family: ResponseReader | None = None,
+    ) -> "Dataset":
         """Check what the user passed. X's values are checked by the first pass over them."""
         matrix = as_matrix(X)
         if y is None:
             raise TypeError("y is required, unless X is a Moments")
         n, index = matrix.shape[0], matrix.index
         weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n, index)
-        offset = None if offset is None else per_row(offset, "offset", n, index)
-        return cls(compacted(matrix), per_row(y, "y", n, index), weights, offset)
+        if family is None:
+            y, learnt = per_row(y, "y", n, index), None
+        else:
+            y, learnt = family.read_response(y, n, index)
+        if offset is not None:
+            offset = read_offset(offset, n, index, 1 if learnt is None else learnt.n_outputs)
+        return cls(compacted(matrix), y, weights, offset, None if learnt is family else learnt)
 
     def rows(self, rows: Indices) -> "Dataset":
         """The dataset of some rows."""
         offset = None if self.offset is None else self.offset[rows]
         matrix = self.matrix.rows(rows)
         matrix.encoding = self.encoding
-        return Dataset(matrix, self.y[rows], self.sample_weight[rows], offset)
+        return Dataset(matrix, self.y[rows], self.sample_weight[rows], offset, self.learnt)
 
     def without_offset(self) -> "Dataset":
         """The same least-squares problem, with the offset taken from y."""
@@ -89,14 +117,19 @@ class Dataset:
         return relative / relative.sum()
 
     @cached_property
+    def scalar_y(self) -> Floats:
+        """Y if it is a vector. Otherwise zeros: only its loss knows what its columns mean."""
+        return self.y if self.y.ndim == 1 else np.zeros(len(self.y))
+
+    @cached_property
     def y_origin(self) -> float:
         """A value of y, about which its sums are taken. See `Profile`."""
-        return float(self.y[self.weights.argmax()])
+        return float(self.scalar_y[self.weights.argmax()])
 
     @cached_property
     def y_remainder(self) -> float:
         """The weighted mean of y, less `y_origin`."""
-        return float(self.weights @ (self.y - self.y_origin))
+        return float(self.weights @ (self.scalar_y - self.y_origin))
 
     @property
     def y_mean(self) -> float:
@@ -108,7 +141,7 @@ class Dataset:
         """Y less its weighted mean: exactly 0 if y is constant."""
         if np.abs(self.y).max() > 1e150:
             raise ValueError("y is so large that its square overflows; rescale it")
-        return self.y - self.y_origin - self.y_remainder
+        return self.scalar_y - self.y_origin - self.y_remainder
 
     @cached_property
     def y_variance(self) -> float:
@@ -131,6 +164,8 @@ class Dataset:
             return False
         counted = self.sample_weight > 0
         y = self.y[counted]
+        if y.ndim == 2:
+            y = (y * np.cos(np.arange(y.shape[1]))).sum(axis=1)
         if len(np.unique(y[: 4 * p + 4])) > p or len(np.unique(y)) > p:
             return True
         spread = np.sqrt(self.profile.variance)

@@ -195,7 +195,7 @@ class RowDesign(Design):
     def __init__(self, data: Dataset, fit_intercept: bool, standardize: bool) -> None:
         super().__init__(data, fit_intercept, standardize)
         self.data, self.weights = data, data.weights
-        self.response = data.centred_y if fit_intercept else data.y
+        self.response = data.centred_y if fit_intercept else data.scalar_y
         # Columns of norm 1 keep approximate gradients within the range of single precision.
         gain = np.divide(1, self.spread, out=np.zeros(self.n_features), where=self.norms > 0)
         self.unit_scaling = replace(self.scaling, gain=gain)

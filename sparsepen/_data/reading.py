@@ -1,9 +1,10 @@
 """The one way by which every regression function takes its data."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Protocol, TypeAlias
 
 from sparsepen._data.chunks import known_shape
-from sparsepen._data.dataset import Dataset
+from sparsepen._data.dataset import Dataset, ResponseReader
 from sparsepen._data.lazy import is_distributed
 from sparsepen._data.moments import Moments
 from sparsepen._utils.typing import Floats
@@ -14,7 +15,7 @@ Data: TypeAlias = Dataset | Moments
 MAX_REDUCED = 4096
 
 
-class Family(Protocol):
+class Family(ResponseReader, Protocol):
     """What reading needs to know of a loss."""
 
     name: ClassVar[str]
@@ -22,6 +23,9 @@ class Family(Protocol):
 
     def check_response(self, y: Floats) -> None:
         """Refuse impossible responses."""
+
+    def learn(self, data: Dataset) -> "Family":
+        """See `Loss.learn`."""
 
 
 def read_data(X: Any, y: Any, sample_weight: Any, offset: Any, family: Family) -> Data:
@@ -33,10 +37,17 @@ def read_data(X: Any, y: Any, sample_weight: Any, offset: Any, family: Family) -
         return X
     if is_distributed(X) and is_reducible(X, family):
         return require_rows(Moments(X, y, sample_weight=sample_weight, offset=offset))
-    data = Dataset.check(X, y, sample_weight, offset)
+    data = Dataset.check(X, y, sample_weight, offset, family)
+    family = family_of(data, family)
     family.check_response(data.y)
     require_rows(data)
-    return data
+    learnt = family.learn(data)
+    return data if learnt is family else replace(data, learnt=learnt)
+
+
+def family_of(data: Data, given: Any) -> Any:
+    """The loss that `read_data` was given, with all that it learnt there."""
+    return data.learnt if isinstance(data, Dataset) and data.learnt is not None else given
 
 
 def require_rows(data: Data) -> Data:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sparsepen._data.arrays import (
     RowError,
     column_names,
+    describe_column,
     describe_nonfinite,
     is_missing,
     plain_array,
@@ -22,10 +23,7 @@ from sparsepen._utils.warnings import warn
 
 def as_vector(values: Any, name: str) -> Floats:
     """Copy a number, a vector or one column."""
-    values = computed(values, name)
-    if (names := column_names(values, name)) is not None:
-        values = read_numbers(values, names, name)
-    array = real_values(values.toarray() if hasattr(values, "toarray") else values, name)
+    array = as_table(values, name)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim > 1:
@@ -46,6 +44,43 @@ def per_row(values: Any, name: str, n_rows: int, index: Any = None) -> Floats:
         raise RowError(f"{name} contains {describe_nonfinite(vector[row])}", row)
     warn_if_reordered(values, name, index)
     return vector
+
+
+def as_table(values: Any, name: str) -> NDArray[Any]:
+    """Numbers of any shape, from a frame or a sparse matrix too. They may be the caller's own."""
+    values = computed(values, name)
+    if (names := column_names(values, name)) is not None:
+        values = read_numbers(values, names, name)
+    return real_values(values.toarray() if hasattr(values, "toarray") else values, name)
+
+
+def per_row_table(values: Any, name: str, n_rows: int, index: Any = None) -> Floats:
+    """Copy a matrix of finite numbers that has a row for each of X's."""
+    values = computed(values, name)
+    table = np.array(as_table(values, name), dtype=np.float64, order="C")
+    if table.ndim != 2 or table.shape[1] == 0:
+        raise ValueError(f"{name} must be a matrix with {n_rows} rows, got shape {table.shape}")
+    if len(table) != n_rows:
+        raise ValueError(f"{name} has {len(table)} rows, but X has {n_rows} rows")
+    if not np.isfinite(table).all():
+        row, column = np.argwhere(~np.isfinite(table))[0]
+        where = f", {describe_column(column, column_names(values, name))}"
+        raise RowError(f"{name} contains {describe_nonfinite(table[row, column])}", row, where)
+    warn_if_reordered(values, name, index)
+    return table
+
+
+def read_offset(values: Any, n_rows: int, index: Any, n_outputs: int) -> Floats:
+    """Copy an offset: a vector, or with several outputs a column for each."""
+    if n_outputs == 1:
+        return per_row(values, "offset", n_rows, index)
+    values = computed(values, "offset")
+    if (shape := as_table(values, "offset").shape)[1:] != (n_outputs,):
+        raise ValueError(
+            f"offset must have a column for each response or class, and so the shape "
+            f"{(n_rows, n_outputs)}; got {shape}"
+        )
+    return per_row_table(values, "offset", n_rows, index)
 
 
 def row_labels(values: Any, name: str, index: Any = None) -> NDArray[Any]:

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design
+from sparsepen._data.vectors import per_row
 from sparsepen._kernels.losses.base import InterpretedLoss, LossKernel
 from sparsepen._utils.typing import Floats
 
@@ -27,7 +28,8 @@ class Model(NamedTuple):
 class Loss(ABC):
     """A convex function of the linear predictor eta, which includes any offset.
 
-    An instance is an immutable value that holds its options alone, and is what results keep.
+    An instance is an immutable value that holds its options and what it has learnt from the data
+    (`read_response`, `learn`), and is what results keep.
     `bind` gives the copy that solvers use, which also knows its rows.
 
     Attributes
@@ -60,6 +62,18 @@ class Loss(ABC):
     needs_nonnegative_y: ClassVar[bool] = False
     scores: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
     deviance_scorer: ClassVar[str | None] = None
+
+    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, "Loss"]:
+        """Copy the user's y as numbers, in one column or several, for rows labelled by `index`.
+
+        Also return the loss that goes on from here: this one, or one that has learnt something
+        from y, such as its classes. A loss that has learnt already reads y by what it knows.
+        """
+        return per_row(y, "y", n_rows, index), self
+
+    def learn(self, data: Dataset) -> "Loss":
+        """Settle any option that depends on the data, once, for every fold and result."""
+        return self
 
     def check_response(self, y: Floats) -> None:
         """Refuse impossible responses. By default any finite number will do."""
@@ -109,6 +123,11 @@ class Loss(ABC):
         return -np.inf
 
     @property
+    def n_outputs(self) -> int:
+        """The number of linear predictors, once the response has been read."""
+        return 1
+
+    @property
     def joins_outputs(self) -> bool:
         """Whether a feature's coefficients for several outputs form one block."""
         return True
@@ -129,11 +148,6 @@ class Loss(ABC):
     def data(self) -> Dataset:
         """The rows."""
         return vars(self)["_data"]
-
-    @property
-    def n_outputs(self) -> int:
-        """The number of linear predictors."""
-        return 1
 
     def recession(self) -> Floats | None:
         """By output and row, 1 or -1 if the loss falls for ever as eta goes that way, or else 0."""

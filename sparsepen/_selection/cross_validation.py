@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._data.lazy import is_distributed
-from sparsepen._data.reading import is_tall
+from sparsepen._data.reading import family_of, is_tall
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._results.cross_validation import CrossValidation
@@ -91,6 +91,7 @@ def cross_validate(
     scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
     n_threads = check_workers(n_jobs, executor)
     split = split_data(X, y, sample_weight, offset, cv, groups, draw_seed(random_state), scorer)
+    scorer = replace(scorer, family=family_of(split.whole, scorer.family))
     split.check(scorer, is_grouped=groups is not None)
     if executor is not None and is_distributed(X) and split.groups is None:
         raise ValueError(

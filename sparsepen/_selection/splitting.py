@@ -14,6 +14,7 @@ from sparsepen._data.moments import Moments
 from sparsepen._data.reading import (
     Data,
     check_moments,
+    family_of,
     is_moments_list,
     is_reducible,
     read_data,
@@ -123,6 +124,7 @@ def split_data(
 
     data = read_data(X, y, sample_weight, offset, family)
     assert isinstance(data, Dataset)
+    family = family_of(data, family)
     family.bind(data)
     n = len(data.y)
     folds = make_folds(

@@ -1,11 +1,13 @@
 """From checked data and options to finished paths."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, RowDesign, least_squares_design
 from sparsepen._data.groups import check_feature_groups
-from sparsepen._data.reading import Data, is_tall
+from sparsepen._data.reading import Data, family_of, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
@@ -42,6 +44,8 @@ class PathProblem:
         for penalty in penalties:
             if len(penalties) == 1 or not penalty._is_lasso:  # a surface may start at the lasso
                 check_suits(options.method, penalty)
+        if (family := family_of(data, options.family)) is not options.family:
+            options = replace(options, family=family)
         self.data, self.penalties, self.options = data, penalties, options
         self.family = options.family if options.family.is_quadratic else options.family.bind(data)
         with team_of(options.n_jobs):
