@@ -16,6 +16,7 @@ from sparsepen._inference.stability import stability_selection
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.solvers import fista, ista, twist
 from sparsepen._inverse.tv import TV, denoise_tv
+from sparsepen._losses.multinomial import Multinomial
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
@@ -61,6 +62,7 @@ __all__ = [
     "Log",
     "Lq",
     "Moments",
+    "Multinomial",
     "Path",
     "Penalty",
     "Reconstruction",

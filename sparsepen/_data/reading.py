@@ -50,6 +50,15 @@ def family_of(data: Data, given: Any) -> Any:
     return data.learnt if isinstance(data, Dataset) and data.learnt is not None else given
 
 
+def require_one_response(data: Data, purpose: str) -> None:
+    """Refuse several responses, for a method that has no blocks."""
+    if isinstance(data, Dataset) and data.y.ndim > 1:
+        raise ValueError(
+            f"y must be one-dimensional for {purpose}, got shape {data.y.shape}; take one "
+            "response at a time, or use fit_path, which takes several"
+        )
+
+
 def require_rows(data: Data) -> Data:
     """Return `data`, if any of its rows has weight."""
     if data.n_samples == 0:

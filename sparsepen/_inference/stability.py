@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.reading import read_data
+from sparsepen._data.reading import family_of, read_data
 from sparsepen._inference.halves import Halves, number_labels
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
@@ -103,14 +103,14 @@ def stability_selection(
             "stability_selection divides the rows, so X cannot be Moments or a tall Dask "
             "collection; pass the rows in memory"
         )
-    halves = Halves(data, groups, settings.family.fold_strata(data.y))
+    halves = Halves(data, groups, family_of(data, settings.family).fold_strata(data.y))
 
     quiet = replace(settings, progress=False)
     # The first model of the whole data checks the options, and tells which features can enter.
     (first,) = PathProblem(data, (penalty,), replace(quiet, lambdas=None, n_lambdas=1)).solve()
     context = first._context
     factor = np.ones(data.n_features) if context.penalty_factor is None else context.penalty_factor
-    labels = _group_labels(data, options.get("feature_groups"))
+    labels = None if (found := context.grouping) is None else found.labels[found.group_of]
     candidates = Candidates(labels, factor)
     q = _max_selected(len(candidates), max_false, threshold)
     selector = Selector(
@@ -194,16 +194,6 @@ class Selector:
             f"in one half of the rows, every lambda selects more than {self.max_selected} "
             "candidates; add larger lambdas, or raise max_false"
         )
-
-
-def _group_labels(data: Dataset, given: Any) -> NDArray[Any] | None:
-    """Each feature's group. The solver has already checked those that were given."""
-    if given is None:
-        return data.feature_groups
-    labels = np.asarray(given)
-    if data.encoding is None or len(labels) == data.n_features:
-        return labels
-    return labels[data.encoding.sources]
 
 
 def _max_selected(n_candidates: int, max_false: float, threshold: float) -> int:

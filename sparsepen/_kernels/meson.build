@@ -53,7 +53,7 @@ kernels = {
   ],
   'kkt': ['entry', 'outline', 'products', 'quantised'],
   'linalg': ['cholesky', 'columns', 'fitted', 'sums'],
-  'losses': ['base', 'rowwise'],
+  'losses': ['base', 'rowwise', 'softmax'],
   'penalties': ['maps'],
   'subsets': ['branching'],
   'tv': ['tv', 'tv_line'],

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design
@@ -45,6 +46,8 @@ class Loss(ABC):
         Whether `intervals` is valid for it.
     predicts_classes : bool
         Whether the mean is a probability of a class, so that this is a classifier's loss.
+    ignores_common_shift : bool
+        Whether adding one number to all of a row's linear predictors changes nothing.
     needs_nonnegative_y : bool
         Whether any y of at least 0 will do, and no other.
     scores : tuple of str
@@ -59,6 +62,7 @@ class Loss(ABC):
     weights_are_counts: ClassVar[bool] = False
     has_intervals: ClassVar[bool] = False
     predicts_classes: ClassVar[bool] = False
+    ignores_common_shift: ClassVar[bool] = False
     needs_nonnegative_y: ClassVar[bool] = False
     scores: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
     deviance_scorer: ClassVar[str | None] = None
@@ -82,6 +86,18 @@ class Loss(ABC):
     def mean(self, eta: Floats) -> Floats:
         """The prediction on the response's scale."""
         return eta
+
+    def as_given(self, y: Floats) -> NDArray[Any]:
+        """Undo `read_response`."""
+        return y
+
+    def as_mean(self, y: Floats) -> Floats:
+        """What `mean` would be if it were exact."""
+        return y
+
+    def row_errors(self, y: Floats, eta: Floats) -> Floats:
+        """For a classifier's loss, the share of each row that is not of the predicted class."""
+        return np.where(eta > 0, 1 - y, y)
 
     @abstractmethod
     def row_losses(self, y: Floats, eta: Floats) -> Floats:
@@ -125,7 +141,22 @@ class Loss(ABC):
     @property
     def n_outputs(self) -> int:
         """The number of linear predictors, once the response has been read."""
-        return 1
+        return len(self.outputs or [None])
+
+    @property
+    def n_free_outputs(self) -> int:
+        """The number of them that can be told apart."""
+        return self.n_outputs - self.ignores_common_shift
+
+    @property
+    def outputs(self) -> tuple[Any, ...] | None:
+        """A label for each linear predictor if there are several. They are eta's last axis."""
+        return None
+
+    @property
+    def response_names(self) -> tuple[str, ...] | None:
+        """The names of several responses, if y had any."""
+        return None
 
     @property
     def joins_outputs(self) -> bool:
@@ -176,7 +207,8 @@ class Loss(ABC):
         """All that the proximal Newton solver needs."""
         zeros = np.zeros(self.n_outputs)
         start = zeros + self.guess_intercept() if design.fit_intercept else zeros
-        return Model(self.kernel(), self.data.offset, design.fit_intercept, start, zeros)
+        offset = None if self.data.offset is None else self.data.offset.T.ravel()
+        return Model(self.kernel(), offset, design.fit_intercept, start, zeros)
 
     @property
     def least_loss(self) -> float:

@@ -25,7 +25,7 @@ class Binomial(CountLikelihood):
         if outside.any():
             raise ValueError(
                 f"y must be in [0, 1] for family='binomial', got {y[outside][0]:g} at row "
-                f"{outside.argmax()}. SparseClassifier takes any two labels."
+                f"{outside.argmax()}. SparseClassifier and family='multinomial' take any labels."
             )
 
     def mean(self, eta: Floats) -> Floats:

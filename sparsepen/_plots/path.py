@@ -4,21 +4,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsepen._losses.base import Loss
 from sparsepen._plots.axes import falling_lambda_axis, name_lines, panels
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_count
+from sparsepen._utils.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_path(path: Path, ax: Any, n_labels: int) -> "Axes":
+def plot_path(path: Path, ax: Any, n_labels: int, output: Any = None) -> "Axes":
     """See `Path.plot`."""
     n_labels = check_count(n_labels, "n_labels", 0)
+    names, effects, is_norm = _effects(path, output)
     (axes,) = panels(ax)
     order = np.argsort(-path.lambdas)
-    features, coef = path._rows.compact()
-    lambdas, effects = path.lambdas[order], coef[order] * path._context.spreads(features)
+    lambdas, effects = path.lambdas[order], effects[order]
     ranked = np.argsort(-np.abs(effects).max(axis=0), kind="stable")
     named, marker = ranked[:n_labels], "o" if len(lambdas) == 1 else None
     axes.axhline(0, color="0.3", linewidth=0.6)
@@ -26,7 +28,7 @@ def plot_path(path: Path, ax: Any, n_labels: int) -> "Axes":
         axes.plot(
             lambdas, effects[:, ranked[n_labels:]], color="0.78", linewidth=0.7, marker=marker
         )
-    labels = path._context.labels(features[named])
+    labels = [names[j] for j in named]
     lines = [
         axes.plot(lambdas, effects[:, j], label=label, marker=marker)[0]
         for j, label in zip(named, labels, strict=True)
@@ -42,5 +44,33 @@ def plot_path(path: Path, ax: Any, n_labels: int) -> "Axes":
         frameon=False,
     )
     falling_lambda_axis(axes, lambdas)
-    axes.set(ylabel="standardised coefficient", title=repr(path.penalty))
+    axes.set_ylabel("norm of standardised coefficients" if is_norm else "standardised coefficient")
+    which = "" if output is None else f", {output}".replace("$", r"\$")
+    axes.set_title(repr(path.penalty) + which)
     return axes
+
+
+def _effects(path: Path, output: Any) -> tuple[list[str], Floats, bool]:
+    """The lines' names, their (L, lines) heights, and whether those are norms."""
+    context, (features, coef) = path._context, path._compact()
+    coef = np.atleast_3d(coef) * context.spreads(features)[:, None, None]
+    if output is not None:
+        coef = coef[:, :, [_position(output, context.family)]]
+        used = coef.any(axis=(1, 2))
+        features, coef = features[used], coef[used]
+    if coef.shape[2] == 1 and not context.has_groups:
+        return context.labels(features), coef[:, :, 0].T, False
+    names, places = context.groups_among(features)
+    squares = np.zeros((len(names), len(path)))
+    np.add.at(squares, places, (coef * coef).sum(axis=2))
+    return names, np.sqrt(squares).T, True
+
+
+def _position(output: Any, family: Loss) -> int:
+    if family.outputs is None:
+        raise ValueError("output is for a path with several responses or classes")
+    if output in family.outputs:
+        return family.outputs.index(output)
+    if not family.predicts_classes and output in range(family.n_outputs):
+        return int(output)
+    raise ValueError(f"output must be one of {list(family.outputs)}, got {output!r}")

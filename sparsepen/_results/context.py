@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sparsepen._data.arrays import row_index
 from sparsepen._data.design import Design
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.names import locate
 from sparsepen._data.new_rows import combine_columns
+from sparsepen._data.vectors import read_offset
 from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
+from sparsepen._results.blocks import Grouping
 from sparsepen._utils.typing import Floats, Indices, Names
 
 
@@ -33,6 +37,7 @@ class Context:
     penalty_factor: Floats | None = None  # infinite for a feature that could not enter
     n_observations: float | None = None  # trials or exposure, if they are not `n_samples`
     encoding: Encoding | None = None  # of a frame with factors
+    grouping: Grouping | None = None
 
     @classmethod
     def describe(cls, design: Design, **details: Any) -> Self:
@@ -63,6 +68,38 @@ class Context:
             return [f"x{j}" for j in features]
         return list(self.feature_names[features])
 
+    def groups_among(self, features: Indices) -> tuple[list[str], Indices]:
+        """Names for the groups of some features, and each feature's place among those names."""
+        if self.grouping is None:
+            return self.labels(features), np.arange(len(features))
+        groups, places = np.unique(self.grouping.group_of[features], return_inverse=True)
+        labels = self.grouping.labels[groups]
+        return [label if isinstance(label, str) else f"group {label}" for label in labels], places
+
+    def describe_blocks(self, selected: Names | None = None) -> str:
+        """What follows a count of features, if there are groups or several outputs."""
+        text = ""
+        if self.grouping is not None and self.has_groups:
+            some = "" if selected is None else f"{len(selected)} of "
+            text = f" in {some}{len(self.grouping.labels)} groups"
+        kind = "classes" if self.family.predicts_classes else "responses"
+        return text + f", {self.family.n_outputs} {kind}" * len(self.output_shape)
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether any group has several columns."""
+        return self.grouping is not None and not self.grouping.is_trivial
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        """(K,) for K responses or classes, and otherwise ()."""
+        return () if self.family.outputs is None else (self.family.n_outputs,)
+
+    @property
+    def n_coefficients(self) -> int:
+        """The number in one model. That of feature j for output k is at k p + j."""
+        return self.family.n_outputs * self.n_features
+
     def spreads(self, features: Indices) -> Floats:
         """What turns these features' coefficients into standardised ones."""
         return np.ones(len(features)) if self.spread is None else self.spread[features]
@@ -84,9 +121,33 @@ class Context:
     def linear_predictor(
         self, X: Any, features: Indices, coef: Floats, intercept: Floats, offset: Any
     ) -> Floats:
-        """Apply the columns of `coef`, which has a row for each of `features`."""
-        return combine_columns(X, self, features, coef, offset) + intercept
+        """Apply `coef`, whose axes are `features`, the models and any outputs."""
+        flat = coef.reshape(len(features), intercept.size)
+        if not self.output_shape:
+            return combine_columns(X, self, features, flat, offset) + intercept
+        eta = combine_columns(X, self, features, flat, None).reshape(-1, *intercept.shape)
+        if offset is not None:
+            eta = eta + read_offset(offset, len(eta), row_index(X), eta.shape[2])[:, None]
+        return eta + intercept
 
     def locate(self, names: Names | None, n_columns: int) -> Indices:
         """Find each fitted feature among the columns of new data, by name if both have names."""
         return locate(names, n_columns, self.feature_names, self.n_features, "the fit")
+
+
+class NamedOutputs:
+    """The labels of the axis that a result has for its classes or responses."""
+
+    _context: Context
+
+    @property
+    def classes(self) -> NDArray[Any] | None:
+        """The sorted labels of a multinomial model's K classes, and otherwise None."""
+        family = self._context.family
+        return np.array(family.outputs) if family.predicts_classes and family.outputs else None
+
+    @property
+    def response_names(self) -> Names | None:
+        """The names of K responses that came as a frame, and otherwise None."""
+        names = self._context.family.response_names
+        return None if names is None else np.array(names, dtype=object)

@@ -7,21 +7,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sparsepen._penalties.base import Penalty
-from sparsepen._results.context import Context
+from sparsepen._results.context import Context, NamedOutputs
 from sparsepen._results.summary import tabulate
 from sparsepen._results.writer import save
 from sparsepen._utils.typing import File, Floats, Indices, Names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(NamedOutputs):
     """A model at one lambda.
 
     Attributes
     ----------
-    coef : ndarray of shape (p,)
+    coef : ndarray of shape (p,), or (K, p) for K responses or classes
         Coefficients on the scale of X.
-    intercept : float
+    intercept : float, or ndarray of shape (K,)
     lam : float
     penalty : Penalty or None
         None for a model that was not penalised.
@@ -36,7 +36,7 @@ class Fit:
     """
 
     coef: Floats
-    intercept: float
+    intercept: Any
     lam: float
     penalty: Penalty | None
     objective: float
@@ -51,13 +51,20 @@ class Fit:
 
     @property
     def support(self) -> Indices:
-        """Indices of the nonzero coefficients."""
-        return np.flatnonzero(self.coef)
+        """Indices of the features that have a nonzero coefficient."""
+        return np.flatnonzero(np.atleast_2d(self.coef).any(axis=0))
 
     @property
     def n_nonzero(self) -> int:
-        """The number of nonzero coefficients."""
-        return int(np.count_nonzero(self.coef))
+        """The number of features in `support`."""
+        return len(self.support)
+
+    @property
+    def selected_groups(self) -> Names | None:
+        """The labels of the groups in `support`, in X's order, or None if there are no groups."""
+        if (grouping := self._context.grouping) is None:
+            return None
+        return grouping.labels[np.unique(grouping.group_of[self.support])]
 
     @property
     def feature_names(self) -> Names | None:
@@ -90,13 +97,13 @@ class Fit:
         ----------
         X : array_like, sparse matrix or data frame of shape (n, p)
             A data frame's columns are matched by name if the fit has names.
-        offset : array_like of shape (n,), optional
+        offset : array_like of shape (n,) or (n, K), optional
             Added to the linear predictor. By default 0, even if the fit had an offset.
 
         Returns
         -------
-        ndarray of shape (n,)
-            Means: for the binomial family, probabilities.
+        ndarray of shape (n,), or (n, K) for K responses or classes
+            Means: for the binomial and multinomial families, probabilities.
         """
         return self._context.response(self.linear_predictor(X, offset=offset))
 
@@ -110,25 +117,29 @@ class Fit:
 
         Returns
         -------
-        ndarray of shape (n,)
+        ndarray of shape (n,) or (n, K)
         """
         support = self.support
-        coef, intercept = self.coef[support, None], np.array([self.intercept])
+        coef, intercept = self.coef.T[support, None], np.array([self.intercept])
         return self._context.linear_predictor(X, support, coef, intercept, offset)[:, 0]
 
     def summary(self) -> str:
         """Tabulate the selected features by name, the largest standardised effect first.
 
+        A group's features are listed together, and each response or class has a column.
+
         Returns
         -------
         str
         """
-        return tabulate(repr(self), self.coef, self.intercept, self._context, self._unbounded)
+        coef, intercept = np.atleast_2d(self.coef), np.atleast_1d(self.intercept)
+        return tabulate(repr(self), coef, intercept, self._context, self._unbounded)
 
     def refit(self, X: Any, y: Any = None, **options: Any) -> "Fit":
         """Fit the selected features again without a penalty, which removes their shrinkage.
 
         Standard errors computed from this fit would ignore the selection, and be too small.
+        Each selected feature is fitted for every response or class.
 
         Parameters
         ----------
@@ -160,6 +171,7 @@ class Fit:
         notes = ", saturated" * self.saturated
         notes += f", {len(self._unbounded)} with no finite optimum" * bool(self._unbounded)
         return (
-            f"{type(self).__name__}({model}: {self.n_nonzero} of {len(self.coef)} features, "
-            f"{state}, residual {self.residual:.1e}{notes})"
+            f"{type(self).__name__}({model}: {self.n_nonzero} of {self.coef.shape[-1]} features"
+            f"{self._context.describe_blocks(self.selected_groups)}, {state}, "
+            f"residual {self.residual:.1e}{notes})"
         )

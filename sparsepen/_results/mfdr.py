@@ -20,6 +20,10 @@ def marginal_fdr(
     """See `Path.mfdr`."""
     from scipy.special import ndtr
 
+    if context.has_groups or (context.output_shape and not context.family.predicts_classes):
+        raise ValueError(
+            "mfdr does not support groups, factors or several responses; stability_selection does"
+        )
     if not context.family.is_quadratic:
         raise ValueError(f"mfdr needs family='gaussian', but this path is {context.family.name!r}")
     n, every = context.n_samples, np.arange(context.n_features)

@@ -22,8 +22,9 @@ class Path(ModelSequence):
 
     Attributes
     ----------
-    lambdas, intercept : ndarray of shape (L,)
-    coef : ndarray of shape (L, p)
+    lambdas : ndarray of shape (L,)
+    intercept : ndarray of shape (L,), or (L, K) for K responses or classes
+    coef : ndarray of shape (L, p) or (L, K, p)
         Coefficients on the scale of X. `sparse_coef` has them as a sparse array.
     objective, loss : ndarray of shape (L,)
         The objective, and its part that is not penalty: for least squares, RSS / (2 n).
@@ -86,14 +87,18 @@ class Path(ModelSequence):
         """
         return marginal_fdr(self.penalty, self.lambdas, self.loss, self._rows, self._context, sigma)
 
-    def plot(self, ax: "Axes | None" = None, *, n_labels: int = 10) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, n_labels: int = 10, output: Any = None) -> "Axes":
         """Draw the standardised coefficients against lambda.
+
+        With groups, responses or classes, each group or feature is one line: their norm.
 
         Parameters
         ----------
         ax : Axes, optional
         n_labels : int, default 10
             How many of the largest coefficients to colour and name.
+        output : optional
+            One class, or the name or position of one response, to draw alone.
 
         Returns
         -------
@@ -101,7 +106,7 @@ class Path(ModelSequence):
         """
         from sparsepen._plots.path import plot_path
 
-        return plot_path(self, ax, n_labels)
+        return plot_path(self, ax, n_labels, output)
 
     def save(self, file: File) -> None:
         """Write one ``.npz`` file without pickle, for `sparsepen.load`.
@@ -129,9 +134,10 @@ class Path(ModelSequence):
         context, failed = self._context, len(self) - self.converged.sum()
         lines = [
             f"Path({self.penalty!r}, {self.family}, {context.method}: "
-            f"{context.n_samples} rows, {context.n_features} features)",
+            f"{context.n_samples} rows, {context.n_features} features{context.describe_blocks()})",
             f"  {len(self)} lambdas from {self.lambdas.max():.4g} to {self.lambdas.min():.4g}, "
-            f"with {self.n_nonzero.min()} to {self.n_nonzero.max()} nonzero coefficients",
+            f"with {self.n_nonzero.min()} to {self.n_nonzero.max()} "
+            + ("features" if context.output_shape else "nonzero coefficients"),
             f"  {f'NOT converged at {failed} lambdas' if failed else 'converged at every lambda'}"
             f", largest residual {self.residual.max():.1e}",
         ]

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.encoding import Encoding
-from sparsepen._losses.catalogue import LOSSES
+from sparsepen._losses.catalogue import SAVED_LOSSES
 from sparsepen._penalties.catalogue import CLASSES
+from sparsepen._results.blocks import Grouping
 from sparsepen._results.context import Context
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
@@ -21,7 +22,8 @@ from sparsepen._results.writer import VERSION
 from sparsepen._utils.typing import File
 
 RECORDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (Path, Fit, ReweightedFit, Context, SparseRows, Encoding)
+    kind.__name__: kind
+    for kind in (Path, Fit, ReweightedFit, Context, SparseRows, Encoding, Grouping)
 }
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
@@ -89,7 +91,7 @@ def _decode(entry: Any, arrays: dict[str, Any]) -> Any:
         case {"record": kind, "fields": given}:
             return RECORDS[kind](**{key: _decode(x, arrays) for key, x in given.items()})
         case {"loss": kind, "options": given}:
-            return LOSSES[kind](**{key: _decode(x, arrays) for key, x in given.items()})
+            return SAVED_LOSSES[kind](**{key: _decode(x, arrays) for key, x in given.items()})
         case {"penalty": kind, "arguments": given}:
             return CLASSES[kind](**given)
         case {"array": name}:
@@ -133,13 +135,20 @@ def _is_consistent(result: Path | Fit) -> bool:
         return False
     if context.encoding is not None and not _encodes(context.encoding, p):
         return False
+    if context.grouping is not None and not context.grouping.fits(p):
+        return False
+    outputs = context.output_shape
     if isinstance(result, Fit):
-        return np.shape(result.coef) == (p,)
+        return np.shape(result.coef) == (*outputs, p) and np.shape(result.intercept) == outputs
     rows, shape = result._rows, np.shape(result.lambdas)
     return (
-        all(x.shape == shape for x in vars(result).values() if isinstance(x, np.ndarray))
+        all(
+            x.shape == (shape + outputs if name == "intercept" else shape)
+            for name, x in vars(result).items()
+            if isinstance(x, np.ndarray)
+        )
         and rows.counts.shape == shape
         and rows.starts[0] == 0 <= rows.counts.min()
         and rows.values.shape == rows.features.shape == (rows.starts[-1],)
-        and bool(((rows.features >= 0) & (rows.features < p)).all())
+        and bool(((rows.features >= 0) & (rows.features < context.n_coefficients)).all())
     )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._results.context import Context
+from sparsepen._results.context import Context, NamedOutputs
 from sparsepen._results.criteria import information
 from sparsepen._results.fit import Fit
 from sparsepen._results.rows import SparseRows
@@ -36,7 +36,7 @@ def check_position(index: Any, count: int, items: str) -> int:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ModelSequence(ABC):
+class ModelSequence(NamedOutputs, ABC):
     """L models of the same data, stored sparsely."""
 
     intercept: Floats
@@ -46,21 +46,21 @@ class ModelSequence(ABC):
 
     @cached_property
     def coef(self) -> Floats:
-        """Dense (L, p) coefficients on the scale of X, built on first use."""
-        return self._rows.dense(self._context.n_features)
+        """Dense (L, p) or (L, K, p) coefficients on the scale of X, built on first use."""
+        return self._dense(self._rows)
 
     @cached_property
     def sparse_coef(self) -> "csr_array":
-        """The coefficients as a SciPy CSR array of shape (L, p)."""
+        """The coefficients as a SciPy CSR array of shape (L, p), or (L, K p) by output."""
         from scipy.sparse import csr_array
 
         arrays = (self._rows.values, self._rows.features, self._rows.starts)
-        return csr_array(arrays, shape=(len(self), self._context.n_features), copy=True)
+        return csr_array(arrays, shape=(len(self), self._context.n_coefficients), copy=True)
 
     @property
     def n_nonzero(self) -> Indices:
-        """The number of nonzero coefficients in each model."""
-        return self._rows.counts
+        """The number of features that have a nonzero coefficient in each model."""
+        return self._rows.count_distinct(self._context.n_features)
 
     @property
     def feature_names(self) -> Names | None:
@@ -74,13 +74,13 @@ class ModelSequence(ABC):
         ----------
         X : array_like, sparse matrix or data frame of shape (n, p)
             A data frame's columns are matched by name if the fit has names.
-        offset : array_like of shape (n,), optional
+        offset : array_like of shape (n,) or (n, K), optional
             Added to the linear predictor. By default 0, even if the fit had an offset.
 
         Returns
         -------
-        ndarray of shape (n, L)
-            Means: for the binomial family, probabilities.
+        ndarray of shape (n, L), or (n, L, K) for K responses or classes
+            Means: for the binomial and multinomial families, probabilities.
         """
         return self._context.response(self.linear_predictor(X, offset=offset))
 
@@ -94,10 +94,9 @@ class ModelSequence(ABC):
 
         Returns
         -------
-        ndarray of shape (n, L)
+        ndarray of shape (n, L) or (n, L, K)
         """
-        features, block = self._rows.compact()
-        return self._context.linear_predictor(X, features, block.T, self.intercept, offset)
+        return self._context.linear_predictor(X, *self._compact(), self.intercept, offset)
 
     def criterion(self, name: str = "bic", *, ebic_gamma: float = 1.0) -> Floats:
         """Score every model by an information criterion. Lower is better.
@@ -106,6 +105,9 @@ class ModelSequence(ABC):
         rows that have weight. Binomial and Poisson weights are trials and exposure: they multiply
         the log-likelihood, and n is their total if that is more. A model with n parameters or
         more scores infinity.
+
+        A selected group counts as the rank of its columns, and EBIC counts subsets of groups. With
+        K responses each count is K times as large, and with K classes at most K - 1 times.
 
         Parameters
         ----------
@@ -118,7 +120,7 @@ class ModelSequence(ABC):
         -------
         ndarray of shape (L,)
         """
-        return information(name, ebic_gamma, self.loss, self.n_nonzero, self._context)
+        return information(name, ebic_gamma, self.loss, self._rows, self._context)
 
     def select(self, criterion: str = "bic", *, ebic_gamma: float = 1.0) -> Fit:
         """Choose the model with the lowest information criterion.
@@ -139,9 +141,10 @@ class ModelSequence(ABC):
 
     def __getitem__(self, index: int) -> Fit:
         k = check_position(index, len(self), "models")
+        intercept = self.intercept[k]
         return Fit(
-            coef=self._rows.take(np.array([k])).dense(self._context.n_features)[0],
-            intercept=float(self.intercept[k]),
+            coef=self._dense(self._rows.take(np.array([k])))[0],
+            intercept=intercept.copy() if intercept.ndim else float(intercept),
             loss=float(self.loss[k]),
             _context=self._context,
             **self._details(k),
@@ -149,6 +152,20 @@ class ModelSequence(ABC):
 
     def __iter__(self) -> Iterator[Fit]:
         return (self[k] for k in range(len(self)))
+
+    def _dense(self, rows: SparseRows) -> Floats:
+        context = self._context
+        shape = len(rows.counts), *context.output_shape, context.n_features
+        return rows.dense(context.n_coefficients).reshape(shape)
+
+    def _compact(self) -> tuple[Indices, Floats]:
+        """The features that are ever used, and their coefficients by feature, model and output."""
+        rows, context = self._rows, self._context
+        outputs, features = np.divmod(rows.features, context.n_features)
+        used, places = np.unique(features, return_inverse=True)
+        coef = np.zeros((len(used), len(self), context.family.n_outputs))
+        coef[places, rows.row_of_each, outputs] = rows.values
+        return used, coef.reshape(len(used), *self.intercept.shape)
 
     @abstractmethod
     def _details(self, k: int) -> dict[str, Any]:

@@ -5,6 +5,8 @@ import numpy as np
 from sparsepen._results.context import Context
 from sparsepen._utils.typing import Floats
 
+NUMBER_WIDTH = 12
+
 
 class Text(str):
     """A string that a notebook or the prompt shows without quotes."""
@@ -14,24 +16,36 @@ class Text(str):
 
 
 def tabulate(
-    title: str, coef: Floats, intercept: float, context: Context, unbounded: tuple[int, ...]
+    title: str, coef: Floats, intercept: Floats, context: Context, unbounded: tuple[int, ...]
 ) -> str:
-    """List the nonzero coefficients, with their effect per standard deviation of the feature."""
-    support = np.flatnonzero(coef)
-    effects = coef[support] * context.spreads(support)
-    order = np.argsort(-np.abs(effects), kind="stable")
-    rows = [("feature", "coefficient", "standardised", "")]
+    """List the nonzero coefficients, with their effect per standard deviation of the feature.
+
+    `coef` has a row for each output. An effect that spans outputs or a group is their norm.
+    """
+    support = np.flatnonzero(coef.any(axis=0))
+    effects = coef[:, support] * context.spreads(support)
+    effects = effects[0] if len(coef) == 1 else np.linalg.norm(effects, axis=0)
+    names, (group_names, places) = context.labels(support), context.groups_among(support)
+    sizes = np.sqrt(np.bincount(places, effects * effects))
+    members = np.split(places.argsort(kind="stable"), np.bincount(places).cumsum())
+
+    rows = [["feature", *map(str, context.family.outputs or ["coefficient"]), "standardised", ""]]
     if context.fit_intercept:
-        rows.append(("(intercept)", f"{intercept:.5g}", "", ""))
-    for j, name, effect in zip(
-        support[order], context.labels(support[order]), effects[order], strict=True
-    ):
-        rows.append(
-            (name, f"{coef[j]:.5g}", f"{effect:.4g}", "no finite optimum" * (j in unbounded))
-        )
-    width = max(len(row[0]) for row in rows)
+        rows.append(["(intercept)", *(f"{value:.5g}" for value in intercept), "", ""])
+    for group in np.argsort(-sizes, kind="stable"):
+        if has_heading := len(members[group]) > 1:
+            rows.append([group_names[group], *[""] * len(coef), f"{sizes[group]:.4g}", ""])
+        for k in members[group]:
+            values = (f"{value:.5g}" if value else "." for value in coef[:, support[k]])
+            note = "no finite optimum" * (support[k] in unbounded)
+            rows.append(["  " * has_heading + names[k], *values, f"{effects[k]:.4g}", note])
+    first, *widths, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = (
-        f"{name:<{width}}  {value:>12}  {effect:>12}  {note}".rstrip()
-        for name, value, effect, note in rows
+        "  ".join(
+            [name.ljust(first)]
+            + [cell.rjust(max(w, NUMBER_WIDTH)) for cell, w in zip(cells, widths, strict=True)]
+            + [note]
+        ).rstrip()
+        for name, *cells, note in rows
     )
     return Text("\n".join([title, *lines]))

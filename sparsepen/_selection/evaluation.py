@@ -54,14 +54,16 @@ class FoldTask:
         return merged
 
     def _score(self, path: Path, test: Data) -> tuple[Floats, Floats]:
-        features, coef = path._rows.compact()
+        features, coef = path._compact()
         if (encoding := path._context.encoding) is not None:
-            features, filled = encoding.with_unseen_levels(features, coef.T)
-            coef = filled.T
+            features, coef = encoding.with_unseen_levels(features, coef)
         if isinstance(test, Moments):
-            return _squared_error(test, features, coef, path.intercept), np.full(len(path), np.nan)
+            return _squared_error(test, features, coef.T, path.intercept), np.full(
+                len(path), np.nan
+            )
         rows = np.flatnonzero(test.sample_weight)
-        eta = test.matrix.times(features, coef.T, rows) + path.intercept
+        eta = test.matrix.times(features, coef.reshape(len(features), path.intercept.size), rows)
+        eta = eta.reshape(len(rows), *path.intercept.shape) + path.intercept
         if test.offset is not None:
             eta += test.offset[rows, None]
         if isinstance(self.scorer.rule, ModelError):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.new_rows import encode_for_refit
-from sparsepen._data.reading import read_data
+from sparsepen._data.reading import read_data, require_one_response
 from sparsepen._penalties.piecewise import L1
 from sparsepen._results.fit import Fit
 from sparsepen._solvers.options import Options
@@ -25,12 +25,17 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
         X, y, given.pop("sample_weight", None), given.pop("offset", None), context.family
     )
     positions = context.locate(data.feature_names, data.n_features)
-    factor = np.full(data.n_features, np.inf)
-    factor[positions[fit.support]] = 0
+    if context.family.is_quadratic:
+        require_one_response(data, "refitting a model of one response")
+    grouping = context.grouping
+    group_of = np.arange(data.n_features) if grouping is None else grouping.group_of
+    factor = np.empty(data.n_features)
+    factor[positions] = np.where(np.isin(group_of, group_of[fit.support]), 0, np.inf)
     options = Options(
         lambdas=0.0,
         family=context.family,
         penalty_factor=factor,
+        feature_groups=None if grouping is None else group_of[positions.argsort()],
         fit_intercept=context.fit_intercept,
         **given,
     )
@@ -44,13 +49,17 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     new = replace(
         new, feature_names=fit.feature_names, spread=new.spread[positions], penalty_factor=None
     )
+    if grouping is not None and new.grouping is not None:
+        ranks = new.grouping.ranks[new.grouping.labels.argsort()]
+        new = replace(new, grouping=replace(grouping, ranks=ranks))
     if context.encoding is not None:
         means = problem.design.profile.mean[positions]
         new = replace(new, encoding=context.encoding.trained(means))
     unbounded = tuple(np.flatnonzero(np.isin(positions, path[0].unbounded)).tolist())
-    return replace(
-        path[0], coef=path.coef[0, positions], penalty=None, _unbounded=unbounded, _context=new
-    )
+    coef = path.coef[0][..., positions]
+    if context.family.ignores_common_shift and "bounds" not in given:
+        coef -= coef.mean(axis=0)
+    return replace(path[0], coef=coef, penalty=None, _unbounded=unbounded, _context=new)
 
 
 Fit._refit = refit

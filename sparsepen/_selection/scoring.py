@@ -82,16 +82,21 @@ class Scorer:
             return
         rows = np.flatnonzero(data.sample_weight)
         y, weights = data.y[rows], data.sample_weight[rows]
-        if np.ptp(y) == 0:
+        given, y = y, self.family.as_mean(y)
+        if not np.ptp(y, axis=0).any():
             return
         # Short of y itself, which may lie on the edge of what can be predicted.
-        close, order = 0.9 * y + 0.1 * y.mean(), np.argsort(y)
+        close = 0.9 * y + 0.1 * y.mean(axis=0)
         # The bad ones err to either side, so that a measure of bias does not tie by rounding.
-        backwards, constant = np.empty_like(y), np.full_like(y, (y.mean() + y.min()) / 2)
-        backwards[order] = (close[order[::-1]] + y.max()) / 2
+        if y.ndim == 1:
+            backwards, constant = np.empty_like(y), np.full_like(y, (y.mean() + y.min()) / 2)
+            order = np.argsort(y)
+            backwards[order] = (close[order[::-1]] + y.max()) / 2
+        else:  # rows of probabilities must remain so
+            backwards, constant = np.roll(close, 1, axis=1), np.tile(y.mean(axis=0), (len(y), 1))
         try:
             with warnings.catch_warnings(action="ignore"):
-                good, *bad = (self._call(y, p, weights) for p in (close, backwards, constant))
+                good, *bad = (self._call(given, p, weights) for p in (close, backwards, constant))
         except Exception:  # it need not accept made-up predictions, and the folds will try it
             return
         if good > max(bad) and not np.isclose(good, max(bad), atol=0):
@@ -114,7 +119,7 @@ class Scorer:
             return np.array([1 - _auc(y, column, weights) for column in eta.T]), unknown
         if not isinstance(self.rule, str):
             return np.array(
-                [self._call(y, mean, weights) for mean in self.family.mean(eta).T]
+                [self._call(y, mean, weights) for mean in self.family.mean(eta).swapaxes(0, 1)]
             ), unknown
         losses, shares = self._losses(y[:, None], eta), weights / weights.sum()
         error = shares @ losses
@@ -127,15 +132,18 @@ class Scorer:
         if self.rule == "deviance":
             return 2 * (self.family.row_losses(y, eta) - self.family.least_row_losses(y))
         if self.rule == "error_rate":
-            return np.where(eta > 0, 1 - y, y)
-        gap = y - self.family.mean(eta)
-        return gap * gap if self.rule == "mse" else np.abs(gap)
+            return self.family.row_errors(y, eta)
+        gap = self.family.as_mean(y) - self.family.mean(eta)
+        errors = gap * gap if self.rule == "mse" else np.abs(gap)
+        return errors if errors.ndim == 2 else errors.sum(axis=2)
 
     def _call(self, y: Floats, predicted: Floats, weights: Floats) -> float:
         assert not isinstance(self.rule, str | ModelError)
         positional = (weights.copy(),) if self.weights_go == "by position" else ()
         named = {"sample_weight": weights.copy()} if self.weights_go == "by name" else {}
-        error = np.asarray(self.rule(y.copy(), predicted, *positional, **named))
+        error = np.asarray(
+            self.rule(self.family.as_given(y).copy(), predicted, *positional, **named)
+        )
         if error.ndim or error.dtype.kind not in "biuf" or np.isnan(error):
             raise ValueError(f"scoring must return one number that is not NaN, got {error!r:.60}")
         return float(error)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsepen._data.design import Design, least_squares_design
 from sparsepen._data.frames import check_not_encoded
-from sparsepen._data.reading import read_data
+from sparsepen._data.reading import read_data, require_one_response
 from sparsepen._losses.catalogue import LEAST_SQUARES
 from sparsepen._utils.scalars import check_count, check_flag
 
@@ -38,6 +38,7 @@ class Problem:
         standardize = check_flag(standardize, "standardize")
         data = read_data(X, y, sample_weight, None, LEAST_SQUARES)
         check_not_encoded(data.encoding, "a subset search or a critical path")
+        require_one_response(data, "a subset search or a critical path")
         reach = limit if is_walk else math.inf
         return cls(least_squares_design(data, fit_intercept, standardize, reach), limit)
 

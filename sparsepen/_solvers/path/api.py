@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sparsepen._data.reading import read_data
+from sparsepen._losses.base import Loss
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._penalties.piecewise import MCP
@@ -28,7 +29,7 @@ def fit_path(
     lambdas: ArrayLike | None = None,
     n_lambdas: int = Options.n_lambdas,
     lambda_min_ratio: float | None = None,
-    family: str = Options.family,
+    family: str | Loss = Options.family,
     offset: ArrayLike | None = None,
     method: str = Options.method,
     sample_weight: ArrayLike | None = None,
@@ -56,7 +57,8 @@ def fit_path(
         It is never changed, and a sparse X is never made dense. `Moments` stand in for both X and
         y: ``fit_path(moments, penalty)``. A frame's categorical and text columns become one
         indicator for each level.
-    y : array_like of shape (n,)
+    y : array_like of shape (n,) or (n, K)
+        Least squares takes K responses, which share their features. Multinomial y is any labels.
     penalty : Penalty, default MCP()
     lambdas : array_like, optional
         Any values of at least 0, in any order. Results come back in that order. By default, a
@@ -66,10 +68,10 @@ def fit_path(
     lambda_min_ratio : float, optional
         Its last value over its first. By default 1e-3 if there are more distinct rows than
         columns, and otherwise 0.05, or 0.01 for `L1`.
-    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
+    family : {"gaussian", "binomial", "multinomial", "poisson"}, default "gaussian"
         The loss: half the squared error, or a negative log-likelihood. A binomial y is in [0, 1].
         A default grid ends at the first likelihood model that is `Fit.saturated`.
-    offset : array_like of shape (n,), optional
+    offset : array_like of shape (n,), or (n, K) for K responses or classes, optional
         A fixed part of the linear predictor, such as the log of an exposure.
     method : {"cd", "dc", "alm", "cm"}, default "cd"
         Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`.
@@ -92,7 +94,7 @@ def fit_path(
         Whether s is each column's standard deviation (without an intercept, its root mean
         square), or 1. Coefficients are always returned on the scale of X.
     max_support : int, optional
-        End the path before the first model with more nonzero coefficients than this.
+        End the path before the first model with more features than this.
     tol : float, default 1e-3
         The largest acceptable `Path.residual`.
     max_iter : int, default 1000

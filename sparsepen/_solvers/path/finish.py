@@ -38,6 +38,8 @@ def finish(
         sizes, points = SparseRows.stack(state.sizes).take(position), state.points.table[position]
         unbounded = find_unbounded(rows, sizes, points, state.penalty, features, recession)
     values, intercept = _on_data_scale(rows, report[:, INTERCEPT:], features)
+    if context.family.ignores_common_shift and context.family.joins_outputs:
+        values = _centred(values, rows, context.n_features, context.family.n_outputs)
     loss = np.maximum(report[:, LOSS], context.least_loss)
     residual = report[:, VIOLATION] / state.points.yardsticks[position]
     return Path(
@@ -54,6 +56,13 @@ def finish(
         _unbounded=unbounded,
         _context=context,
     )
+
+
+def _centred(values: Floats, rows: SparseRows, p: int, n_outputs: int) -> Floats:
+    """Make each feature's coefficients sum to 0, which a flat penalty does not do for them."""
+    _, cells = np.unique(rows.row_of_each * p + rows.features % p, return_inverse=True)
+    counts = np.bincount(cells)
+    return values - (np.bincount(cells, values) / n_outputs * (counts == n_outputs))[cells]
 
 
 def _on_data_scale(rows: SparseRows, centred: Floats, features: Features) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from sparsepen._data.groups import check_feature_groups
 from sparsepen._data.reading import Data, family_of, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
+from sparsepen._results.blocks import Grouping
 from sparsepen._results.context import Context
 from sparsepen._results.path import Path
 from sparsepen._solvers.inner.base import InnerSolver
@@ -52,6 +53,8 @@ class PathProblem:
             self.design = self._design()
             self.groups = check_feature_groups(options.feature_groups, self.design)
             blocks = self._blocks()
+        if options.sigma is not None and not blocks.are_scalar:
+            raise ValueError("sigma calibrates single coefficients, not groups or factors")
         self.curvature = self.family.typical_curvature
         # Only least squares by coordinate descent looks beyond first-order optimality, unless
         # the penalty's slope is infinite and nothing would ever enter.
@@ -163,4 +166,5 @@ class PathProblem:
             method=self.options.method,
             l1_ratio=self.options.l1_ratio,
             penalty_factor=self.features.effective_factor(),
+            grouping=self.groups and Grouping(*self.groups, self.features.blocks.group_ranks),
         )

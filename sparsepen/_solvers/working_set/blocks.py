@@ -47,6 +47,11 @@ class Blocks(ABC):
     def __len__(self) -> int:
         return len(self.norms)
 
+    @property
+    def group_ranks(self) -> Indices:
+        """The number of independent columns in each group."""
+        return np.ones(len(self), np.intp)
+
     @abstractmethod
     def from_features(self, values: Floats, name: str) -> Floats:
         """Each block's value, from one for each feature. They must agree within a group."""

@@ -36,6 +36,10 @@ class GroupedBlocks(Blocks):
         self.ranks = np.tile(whitening.ranks, self.copies)
         self.lengths, self.group_widths = np.ones(len(self.norms)), np.diff(whitening.starts)
 
+    @property
+    def group_ranks(self) -> Indices:
+        return self.group_widths - self.whitening.has_spare_column
+
     def from_features(self, values: Floats, name: str) -> Floats:
         by_group = np.empty(self.n_groups)
         by_group[self.group_of] = values

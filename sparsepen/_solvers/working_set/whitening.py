@@ -52,6 +52,7 @@ class Whitening:
         from scipy.sparse import csc_array
 
         self.design, self.redundancies = design, list[tuple[Indices, Floats]]()
+        self.has_spare_column = np.zeros(n_groups, bool)  # one more in W than its rank
         varying = np.flatnonzero(design.norms > 0)
         order = varying[np.argsort(group_of[varying], kind="stable")]
         counts = np.bincount(group_of[varying], minlength=n_groups)
@@ -115,6 +116,7 @@ class Whitening:
         scales, norm = 1 / np.sqrt(squares), 1.0
         if not self.design.standardize:
             scales, norm = np.ones(len(features)), squares.max()
+            self.has_spare_column[group] = 1 - means @ (means / squares) <= LEAST_VARIANCE
         basis: Any = diags_array(scales, format="csr")
         if self.design.standardize and means.any():
             roots = means * scales  # for indicators, the root of each level's share of the rows

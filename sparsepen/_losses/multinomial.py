@@ -1,0 +1,154 @@
+"""Multinomial regression."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._data.arrays import RowError
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.vectors import row_labels
+from sparsepen._kernels.losses.base import LossKernel
+from sparsepen._kernels.losses.softmax import SoftmaxLoss
+from sparsepen._losses.base import Loss
+from sparsepen._losses.likelihood import CountLikelihood
+from sparsepen._utils.scalars import check_flag
+from sparsepen._utils.typing import Floats
+
+# The probability at which a class without rows starts. Its gradient is then below any tolerance.
+ABSENT = 1e-15
+
+
+@dataclass(frozen=True)
+class Multinomial(CountLikelihood):
+    """The symmetric softmax model of labels, as a `family`.
+
+    Each class has its own coefficients, and the intercepts sum to 0.
+
+    Parameters
+    ----------
+    joint : bool, default True
+        Whether a feature is selected for all classes at once, by a penalty on the norm of its
+        coefficients. Otherwise each class selects its own features.
+    classes : tuple, optional
+        The labels, which are put in sorted order. By default those in y.
+
+    Examples
+    --------
+    >>> import sparsepen as sp
+    >>> X, labels = [[0], [1], [2], [3], [4], [5]], list("ababcc")
+    >>> sp.fit(X, labels, sp.L1(), 0.1, family=sp.Multinomial(joint=False)).coef.shape
+    (3, 1)
+    """
+
+    joint: bool = True
+    classes: tuple[Any, ...] | None = None
+
+    name = "multinomial"
+    predicts_classes = ignores_common_shift = True
+    scores = ("deviance", "mse", "mae", "error_rate")
+    deviance_scorer = "neg_log_loss"
+
+    def __post_init__(self) -> None:
+        check_flag(self.joint, "joint")
+        if self.classes is not None:
+            vars(self)["classes"] = _items(_distinct(row_labels(self.classes, "classes"))[0])
+
+    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Loss]:
+        """Number the classes from 0."""
+        labels = row_labels(y, "y", index)
+        labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
+        if labels.shape != (n_rows,):
+            raise ValueError(
+                f"y must have one label for each of X's {n_rows} rows, got shape {labels.shape}"
+            )
+        if labels.dtype.kind == "f" and np.isinf(labels).any():
+            raise RowError("y contains infinity", int(np.isinf(labels).argmax()))
+        found, codes = _distinct(labels)
+        if self.classes is None:
+            if found.dtype.kind == "f" and len(found) > max(n_rows / 2, 2) and (found % 1).any():
+                raise ValueError(
+                    f"y looks continuous, with {len(found)} values in {n_rows} rows, but "
+                    "family='multinomial' needs labels of classes"
+                )
+            return codes.astype(float), replace(self, classes=_items(found))
+        places = {label: k for k, label in enumerate(self.classes)}
+        if unknown := [label for label in _items(found) if label not in places]:
+            raise ValueError(f"y has the label {unknown[0]!r}, which is not among the classes")
+        return np.array([places[label] for label in _items(found)], float)[codes], self
+
+    def learn(self, data: Dataset) -> Loss:
+        if len(found := np.unique(self.as_given(data.y[data.sample_weight > 0]))) < 2:
+            raise ValueError(
+                f"y has only one class ({found[0]}), and family='multinomial' needs at least two"
+            )
+        return self
+
+    @property
+    def outputs(self) -> tuple[Any, ...] | None:
+        return self.classes
+
+    @property
+    def joins_outputs(self) -> bool:
+        return self.joint
+
+    def as_given(self, y: Floats) -> NDArray[Any]:
+        return np.array(self.classes)[y.astype(np.intp)]
+
+    def as_mean(self, y: Floats) -> Floats:
+        return (y[..., None] == np.arange(self.n_outputs)).astype(float)
+
+    def mean(self, eta: Floats) -> Floats:
+        odds = np.exp(eta - eta.max(axis=-1, keepdims=True))
+        return odds / odds.sum(axis=-1, keepdims=True)
+
+    def row_losses(self, y: Floats, eta: Floats) -> Floats:
+        eta = eta - eta.max(axis=-1, keepdims=True)
+        return np.log(np.exp(eta).sum(axis=-1)) - (self.as_mean(y) * eta).sum(axis=-1)
+
+    def row_neg_gradients(self, y: Floats, eta: Floats) -> Floats:
+        return self.as_mean(y) - self.mean(eta)
+
+    def row_curvatures(self, y: Floats, eta: Floats) -> Floats:
+        return (mean := self.mean(eta)) * (1 - mean)
+
+    def row_errors(self, y: Floats, eta: Floats) -> Floats:
+        return (eta.argmax(axis=-1) != y).astype(float)
+
+    def fold_strata(self, y: Floats) -> Floats:
+        return y
+
+    def count_observations(self, total_weight: float, n_rows: int) -> float:
+        return max(super().count_observations(total_weight, n_rows), n_rows)
+
+    def report_intercept(self, intercept: Floats) -> Floats:
+        return intercept - intercept.mean(axis=1, keepdims=True)
+
+    def recession(self) -> Floats:
+        return 2 * self.as_mean(self.data.y).T - 1
+
+    def kernel(self) -> LossKernel:
+        return SoftmaxLoss(self.as_mean(self.data.y).T.copy(), self.data.weights)
+
+    @property
+    def typical_curvature(self) -> float:
+        return 0.5  # the largest eigenvalue that diag(p) - p p' can have
+
+    def guess_intercept(self) -> Any:
+        data = self.data
+        shares = np.bincount(data.y.astype(np.intp), data.weights, self.n_outputs)
+        start = np.log(np.where(shares > 0, shares, ABSENT))
+        return start if data.offset is None else start - data.weights @ data.offset
+
+
+def _distinct(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    try:
+        return np.unique(labels, return_inverse=True)
+    except TypeError as error:
+        raise TypeError(f"y mixes labels of types that cannot be sorted: {error}") from None
+
+
+def _items(labels: NDArray[Any]) -> tuple[Any, ...]:
+    # NumPy would turn fine times into integers.
+    return tuple(labels if labels.dtype.kind in "mM" else labels.tolist())
