@@ -1,5 +1,7 @@
 """The losses by name."""
 
+from collections import ChainMap
+
 from sparsepen._losses.base import Loss
 from sparsepen._losses.binomial import Binomial
 from sparsepen._losses.gaussian import Gaussian
@@ -12,7 +14,7 @@ LOSSES: dict[str, type[Loss]] = {
     loss.name: loss for loss in (Gaussian, Binomial, Multinomial, Poisson)
 }
 # Those that a file may hold, which include what a named loss can become.
-SAVED_LOSSES = LOSSES | {"several responses": SeveralResponses}
+SAVED_LOSSES = ChainMap(LOSSES, {"several responses": SeveralResponses})
 LEAST_SQUARES = Gaussian()
 
 
