@@ -1,11 +1,14 @@
 """Data larger than memory. Each measurement runs in a new process, and needs Linux.
 
-Usage: python -m benchmarks.large [--scale FRACTION]
-The memory map needs 4 GB of temporary disk space.
+Usage: python -m benchmarks.large [PART ...] [--scale FRACTION]
+The parts are tall, map, plink, folds, adelie and logistic. The memory map needs 4 GB of temporary
+disk space, and the PLINK file 1 GB. ADELIE_PYTHON names a Python that has adelie.
 """
 
 import argparse
 import multiprocessing
+import os
+import subprocess
 import tempfile
 import threading
 import time
@@ -16,9 +19,10 @@ import numpy as np
 
 import sparsepen as sp
 from benchmarks.measure import duration, table, verdict
-from sparsepen._data.matrices.dense import DenseMatrix
+from sparsepen._data.matrices.convert import as_matrix
 
 CHUNK, COLUMNS, ROWS = 50_000, 200, 2000
+PEOPLE, VARIANTS, CAUSAL, SELECTED = 20_000, 200_000, 300, 500
 
 
 def measured(function, *args):
@@ -88,27 +92,19 @@ def write_map(file, p):
 
 
 def mapped_path(file, y):
-    """Fit, counting the passes over the file and the reads of single columns."""
-    counts = {"_tiles": 0, "_gather": 0}
-    for name in counts:
-
-        def counted(*args, name=name, method=getattr(DenseMatrix, name)):  # noqa: B008
-            counts[name] += 1
-            return method(*args)
-
-        setattr(DenseMatrix, name, counted)
-    assert sp.fit_path(np.load(file, mmap_mode="r"), y, sp.MCP()).converged.all()
-    return counts["_tiles"], counts["_gather"]
+    matrix = as_matrix(np.load(file, mmap_mode="r"))
+    assert sp.fit_path(matrix, y, sp.MCP()).converged.all()
+    return matrix.n_passes
 
 
 def wide(p):
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "X.npy"
         tenth = apart(mapped_path, file, write_map(file, p // 10))[1]
-        (passes, gathers), seconds, peak = apart(mapped_path, file, write_map(file, p))
+        passes, seconds, peak = apart(mapped_path, file, write_map(file, p))
     yield [f"MCP path, {ROWS:,} x {p:,} float32 memory map", duration(seconds), ""]
     yield [
-        f"Passes, besides {gathers} reads of chosen columns",
+        "Passes",
         str(passes),
         f"20: {verdict(passes <= 20)}",
     ]
@@ -116,13 +112,102 @@ def wide(p):
     yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}", "about 10"]
 
 
+def write_bed(file, n, p):
+    """Independent variants with 1% of calls missing, and a disease that some of them cause."""
+    from bed_reader import open_bed
+
+    rng, codes = np.random.default_rng(0), (np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3
+    with file.open("wb") as out:
+        out.write(b"\x6c\x1b\x01")
+        for start in range(0, p, 500):
+            f = rng.uniform(0.05, 0.5)
+            chances = np.array([f * f, 0.01, 2 * f * (1 - f), (1 - f) ** 2])[codes].prod(axis=1)
+            table = rng.choice(256, 2**16, p=chances / chances.sum()).astype(np.uint8)
+            out.write(table[rng.integers(2**16, size=min(500, p - start) * n // 4, dtype="u2")])
+    file.with_suffix(".fam").write_text("".join(f"{i} {i} 0 0 0 0\n" for i in range(n)))
+    file.with_suffix(".bim").write_text("".join(f"1\trs{j}\t0\t{j + 1}\tA\tG\n" for j in range(p)))
+    causal = open_bed(file).read(np.s_[:, rng.choice(p, CAUSAL, replace=False)], dtype="float64")
+    causal = np.nan_to_num((causal - np.nanmean(causal, axis=0)) / np.nanstd(causal, axis=0))
+    risk = causal @ rng.standard_normal(CAUSAL) * np.sqrt(3 / CAUSAL)
+    return (risk + rng.logistic(size=n) > 1).astype(float)
+
+
+def bed_fit(function, file, y, penalty, options):
+    """The number of passes, and the path."""
+    from bed_reader import open_bed
+
+    matrix = as_matrix(open_bed(file))
+    result = function(matrix, y, penalty, family="binomial", max_support=SELECTED, **options)
+    assert result.converged.all()
+    return matrix.n_passes, getattr(result, "path", result)
+
+
+def plink(p, folds=False):
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "study.bed"
+        if not folds:
+            y = write_bed(file, PEOPLE, p // 10)
+            tenth = apart(bed_fit, sp.fit_path, file, y, sp.MCP(), {})[1]
+        y = write_bed(file, PEOPLE, p)
+        (passes, path), seconds, peak = apart(bed_fit, sp.fit_path, file, y, sp.MCP(), {})
+        size = f"{len(path)} lambdas and {path.n_nonzero[-1]} variants"
+        yield [f"Logistic MCP path to {size}, {PEOPLE:,} x {p:,} PLINK", duration(seconds), ""]
+        yield ["Passes", str(passes), f"25: {verdict(passes <= 25)}"]
+        yield ["Peak private memory", f"{peak:.2f} GB", f"2 GB: {verdict(peak <= 2)}"]
+        if not folds:
+            yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}", "about 10"]
+            return
+        (shared, _), seconds, peak = apart(bed_fit, sp.cross_validate, file, y, sp.MCP(), {"cv": 5})
+        yield ["Five-fold cross-validation", f"{duration(seconds)}, {peak:.2f} GB", ""]
+        yield ["Passes", str(shared), f"{2 * passes}: {verdict(shared <= 2 * passes)}"]
+
+
+# adelie's own format for genotypes, which also takes the mean for a missing call. Converting the
+# file is not timed.
+ADELIE = """
+import sys, time, adelie as ad, numpy as np
+task, file = np.load(sys.argv[1]), sys.argv[1] + ".snpdat"
+handler = ad.io.snp_unphased(file)
+handler.write(np.asfortranarray(task["calls"]))
+started = time.perf_counter()
+X = ad.matrix.standardize(ad.matrix.snp_unphased(handler))
+state = ad.grpnet(
+    X, ad.glm.binomial(task["y"]), lmda_path=task["lambdas"], early_exit=False, progress_bar=False
+)
+print(time.perf_counter() - started, state.betas[-1].count_nonzero())
+"""
+
+
+def against_adelie(p):
+    from bed_reader import open_bed
+
+    with tempfile.TemporaryDirectory() as folder:
+        file, task = Path(folder) / "study.bed", Path(folder) / "task.npz"
+        y = write_bed(file, PEOPLE, p)
+        for penalty in sp.MCP(), sp.L1():
+            (_, path), seconds, _ = apart(bed_fit, sp.fit_path, file, y, penalty, {})
+            label = f"{penalty} to {path.n_nonzero[-1]} variants, {PEOPLE:,} x {p:,} PLINK"
+            yield [label, duration(seconds), ""]
+        calls = np.maximum(open_bed(file).read(dtype="int8"), -9)
+        np.savez(task, calls=calls, y=y, lambdas=path.lambdas)
+        command = [os.environ["ADELIE_PYTHON"], "-c", ADELIE, task]
+        seconds, size = subprocess.check_output(command, text=True).split()[-2:]
+        yield [f"adelie's lasso on that grid, to {size} variants", duration(float(seconds)), ""]
+
+
 def main():
+    parts = {
+        "tall": lambda scale: tall(int(20_000_000 * scale)),
+        "map": lambda scale: wide(int(500_000 * scale)),
+        "plink": lambda scale: plink(int(VARIANTS * scale)),
+        "folds": lambda scale: plink(int(VARIANTS * scale), folds=True),
+        "adelie": lambda scale: against_adelie(int(VARIANTS / 10 * scale)),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART")
     parser.add_argument("--scale", type=float, default=1.0)
-    scale = parser.parse_args().scale
-    rows = (
-        row for part in (tall(int(20_000_000 * scale)), wide(int(500_000 * scale))) for row in part
-    )
+    given = parser.parse_args()
+    rows = (row for name in given.parts for row in parts[name](given.scale))
     table(["Measure", "Result", "At most"], rows)
 
 

@@ -10,6 +10,7 @@ except ImportError as error:
     ) from error
 
 from sparsepen import _moved  # noqa: F401
+from sparsepen._data.covariates import with_covariates
 from sparsepen._data.moments import Moments
 from sparsepen._inference.intervals import intervals
 from sparsepen._inference.stability import stability_selection
@@ -88,4 +89,5 @@ __all__ = [
     "stability_selection",
     "stepwise",
     "twist",
+    "with_covariates",
 ]

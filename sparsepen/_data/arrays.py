@@ -39,7 +39,7 @@ def column_names(X: Any, name: str = "X") -> Names | None:
     _check_collected(X, name)
     names = getattr(X, "column_names", None) if library_of(X) == "pyarrow" else None
     if names is None and hasattr(type(X), "columns"):
-        names = X.columns
+        names = None if callable(X.columns) else X.columns  # our own matrices have a method
     return None if names is None else np.array([str(name) for name in names], dtype=object)
 
 

@@ -44,12 +44,16 @@ class Design(ABC):
         The number of rows that have weight.
     stores_gram : bool
         Whether Z'Z is at hand, so that the gradients of all features cost no pass over X.
+    has_costly_passes : bool
+        Whether those gradients otherwise take a pass over a file or a cluster.
+    n_covariates : int
+        How many of the last columns are never penalised.
     weights, response : ndarray
         Each row's weight and y. Where only moments are known, the rows are stand-ins for the data.
     """
 
     loss_is_known = True
-    stores_gram = False
+    stores_gram = has_costly_passes = False
     weights: Floats
     response: Floats
 
@@ -63,6 +67,7 @@ class Design(ABC):
         self.total_weight = data.total_weight
         self.feature_names, self.profile = data.feature_names, profile
         self.encoding = data.encoding
+        self.n_covariates = data.matrix.n_covariates if isinstance(data, Dataset) else 0
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:
             self.y_centre, self.y_norm = y_mean, y_variance
@@ -196,6 +201,7 @@ class RowDesign(Design):
         super().__init__(data, fit_intercept, standardize)
         self.data, self.weights = data, data.weights
         self.response = data.centred_y if fit_intercept else data.scalar_y
+        self.has_costly_passes = data.matrix.is_costly
         # Columns of norm 1 keep approximate gradients within the range of single precision.
         gain = np.divide(1, self.spread, out=np.zeros(self.n_features), where=self.norms > 0)
         self.unit_scaling = replace(self.scaling, gain=gain)

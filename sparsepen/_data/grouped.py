@@ -20,6 +20,8 @@ PIECE = 2**21  # values of X that are copied at a time
 
 def moments_by_label(data: Dataset, labels: Indices, n_labels: int) -> list[Moments]:
     """Return one Moments for each label, empty where no row with weight has it."""
+    if len(bands := data.matrix.bands()):
+        return _by_bands(data, labels, n_labels, bands)
     height = max(
         int(PIECE / max(data.matrix.entries_per_column, 1) / data.n_features * len(labels)), 256
     )
@@ -33,6 +35,18 @@ def moments_by_label(data: Dataset, labels: Indices, n_labels: int) -> list[Mome
             groups.append(moments)
     except RowError:
         data.matrix.check_finite()  # names the row by its place in the whole of X
+        raise
+    return groups
+
+
+def _by_bands(data: Dataset, labels: Indices, n_labels: int, bands: list[slice]) -> list[Moments]:
+    groups = [Moments() for _ in range(n_labels)]
+    try:
+        for band in bands:
+            own = moments_by_label(data.rows(np.r_[band]), labels[band], n_labels)
+            groups = [group.merge(more) for group, more in zip(groups, own, strict=True)]
+    except RowError:
+        data.matrix.check_finite()
         raise
     return groups
 

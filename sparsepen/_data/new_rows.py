@@ -83,9 +83,10 @@ def _combine(
 ) -> tuple[Floats, UnseenLevels]:
     matrix, unseen = _read(X, fitted)
     positions = _locate(matrix.names, matrix.shape[1], fitted)[features]
-    matrix.check_finite()
     order = np.argsort(positions)
-    eta = matrix.times(positions[order], coef[order])
+    with np.errstate(invalid="ignore"):  # from an infinity, which is refused next
+        eta = matrix.times(positions[order], coef[order])
+    matrix.check_used(positions[order], eta)
     if offset is not None:
         eta = eta + per_row(offset, "offset", len(eta), matrix.index)[:, None]
     if not unseen:

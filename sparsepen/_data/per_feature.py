@@ -117,9 +117,11 @@ def nonnegative_per_feature(
     return vector
 
 
-def check_penalty_factor(values: Any, data: HasFeatures) -> Floats:
-    """Check `penalty_factor`."""
-    return nonnegative_per_feature(values, "penalty_factor", data, 1.0)
+def check_penalty_factor(values: Any, data: HasFeatures, n_covariates: int = 0) -> Floats:
+    """Check `penalty_factor`. The last columns may be covariates, whose finite factors become 0."""
+    factor = nonnegative_per_feature(1.0 if values is None else values, "penalty_factor", data, 1.0)
+    is_covariate = np.arange(len(factor)) >= len(factor) - n_covariates
+    return np.where(is_covariate & (factor < np.inf), 0.0, factor)
 
 
 def check_bounds(bounds: Any, data: HasFeatures) -> tuple[Floats, Floats]:

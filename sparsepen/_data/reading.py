@@ -67,11 +67,16 @@ def require_rows(data: Data) -> Data:
 
 
 def is_reducible(X: Any, family: Family) -> bool:
-    """Whether a Dask collection is tall enough to be replaced by its moments."""
-    if not family.is_quadratic:
+    """Whether a Dask collection can be replaced by its moments."""
+    if not family.is_quadratic and is_tall_collection(X):
         raise ValueError(
-            f"a Dask X supports only family='gaussian', got {family.name!r}; compute X first"
+            f"a tall Dask X supports only family='gaussian', got {family.name!r}; compute X first"
         )
+    return is_tall_collection(X)
+
+
+def is_tall_collection(X: Any) -> bool:
+    """Whether a Dask collection has so few columns that their products fit on the client."""
     n, p = known_shape(X)
     return p <= MAX_REDUCED and (n is None or n > p)
 

@@ -51,6 +51,7 @@ kernels = {
     'proximal_newton',
     'support_newton',
   ],
+  'genotypes': ['packed'],
   'kkt': ['entry', 'outline', 'products', 'quantised'],
   'linalg': ['cholesky', 'columns', 'fitted', 'sums'],
   'losses': ['base', 'rowwise', 'softmax'],

@@ -13,10 +13,12 @@ from sparsepen._data.reading import family_of, is_tall
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._results.cross_validation import CrossValidation
+from sparsepen._results.surface import Surface
 from sparsepen._selection.depth import Trial, search_depth, warn_if_cut_short
 from sparsepen._selection.evaluation import FoldTask, Outcome
 from sparsepen._selection.folds import Folds, draw_seed
 from sparsepen._selection.scoring import Scorer
+from sparsepen._selection.shared_passes import can_share_passes, fit_together
 from sparsepen._selection.splitting import Split, split_data
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import Options, parse_options
@@ -117,16 +119,10 @@ def _validate(
     executor: Executor | None,
 ) -> Trial:
     """Cross-validate on the one grid that `options` describe."""
-    with ProgressBar("folds", len(split.folds), options.progress) as bar:
-        options, team = replace(options, progress=False), n_threads if n_threads > 1 else None
-        surface = solve_surface(split.whole, penalties, replace(options, n_jobs=team))
-        # Every fold solves the lambdas that the whole data reached, however large its models.
-        in_folds = replace(options, lambdas=surface.lambdas, max_support=None)
-        tall = is_tall(split.whole)
-        tasks = (FoldTask(*part, penalties, in_folds, scorer, tall) for part in split.parts(scorer))
-        outcomes = Outcome(
-            *map(np.array, zip(*run_tasks(tasks, n_threads, executor, bar), strict=True))
-        )
+    if executor is None and can_share_passes(split):
+        surface, outcomes = fit_together(split, penalties, options, scorer, n_threads)
+    else:
+        surface, outcomes = _fit_apart(split, penalties, options, scorer, n_threads, executor)
 
     errors = np.where(surface.reached, outcomes.error, np.nan)
     mean, spread = _pool(errors, outcomes.standard_error, split.folds, split.label_totals())
@@ -141,6 +137,28 @@ def _validate(
         _folds=split.folds,
     )
     return Trial(result, surface.lambdas[(surface.reached & ~outcomes.converged).any(axis=(0, 1))])
+
+
+def _fit_apart(
+    split: Split,
+    penalties: tuple[Penalty, ...],
+    options: Options,
+    scorer: Scorer,
+    n_threads: int,
+    executor: Executor | None,
+) -> tuple[Surface, Outcome]:
+    """Fit all the data, and then each fold."""
+    with ProgressBar("folds", len(split.folds), options.progress) as bar:
+        options, team = replace(options, progress=False), n_threads if n_threads > 1 else None
+        surface = solve_surface(split.whole, penalties, replace(options, n_jobs=team))
+        # Every fold solves the lambdas that the whole data reached, however large its models.
+        in_folds = replace(options, lambdas=surface.lambdas, max_support=None)
+        tall = is_tall(split.whole)
+        tasks = (FoldTask(*part, penalties, in_folds, scorer, tall) for part in split.parts(scorer))
+        outcomes = Outcome(
+            *map(np.array, zip(*run_tasks(tasks, n_threads, executor, bar), strict=True))
+        )
+    return surface, outcomes
 
 
 def _pool(

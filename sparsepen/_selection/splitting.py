@@ -10,6 +10,7 @@ from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import prefers_gram
 from sparsepen._data.grouped import distributed_moments_by_label, moments_by_label
 from sparsepen._data.lazy import is_distributed
+from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.moments import Moments
 from sparsepen._data.reading import (
     Data,
@@ -134,10 +135,11 @@ def split_data(
         n,
         data,
         family.fold_strata(data.y),
-        np.empty((n, 0)) if is_distributed(X) else X,
+        np.empty((n, 0)) if is_distributed(X) or stays_in_place(X) else X,
     )
     n_labels = folds.n_labels
     few = n_labels <= min(MAX_LABELS, MAX_MOMENT_VALUES / data.n_features**2)
+    few &= not data.matrix.n_covariates  # moments would not know them
     if not family.is_quadratic or not few or is_distributed(X) or not prefers_gram(data):
         return Split(data, folds, data)
     assert folds.labels is not None

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from sparsepen._data.arrays import column_names, row_index
 from sparsepen._data.chunks import in_memory
+from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.vectors import row_labels, warn_if_reordered
 
 # The package finds NaN within its own first pass over X, and says where it is.
@@ -37,7 +38,7 @@ def check_training_data(estimator: Any, X: Any, y: Any, min_rows: int) -> None:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None"
         )
-    if not is_frame(X):
+    if not (is_frame(X) or stays_in_place(X)):
         check_array(X, ensure_min_samples=min_rows, estimator=estimator, input_name="X", **CHECKS)
     shape, n_rows = _shape(y), _shape(X)[0] if column_names(X) is None else len(X)
     if shape and shape[0] != n_rows:
@@ -58,7 +59,7 @@ def record_columns(estimator: Any, X: Any) -> None:
 
 def check_new_data(estimator: Any, X: Any) -> None:
     """Check an array's shape. A frame's columns are matched by name when it is read."""
-    if not is_frame(X):
+    if not (is_frame(X) or stays_in_place(X)):
         validate_data(estimator, X, reset=False, **CHECKS)
 
 

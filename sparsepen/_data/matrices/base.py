@@ -23,6 +23,9 @@ class Matrix(ABC):
     index: Any = None  # the labels of a pandas frame's rows
     # Bounds the rounding error of `products`, relative to the norms of its two vectors.
     precision: float
+    # Whether a pass reads a file or a cluster, so that it pays to make few and to share them.
+    is_costly = False
+    n_covariates = 0  # the last columns, which are never penalised
 
     @property
     def feature_groups(self) -> Names | None:
@@ -53,6 +56,24 @@ class Matrix(ABC):
         found = self._first_nonfinite()
         if found is not None:
             refuse_value(*found, self.names)
+
+    def check_used(self, features: Indices, eta: Floats) -> None:
+        """Refuse values that cannot be predicted from, given the result of `times`.
+
+        Where passes are costly, only the columns in use count.
+        """
+        if not self.is_costly:
+            self.check_finite()
+        elif not np.isfinite(eta).all():
+            row = np.isfinite(eta).all(axis=1).argmin(keepdims=True)
+            for j in features:
+                value = self.times(np.array([j]), np.ones((1, 1)), row)[0, 0]
+                if not np.isfinite(value):
+                    refuse_value(int(row[0]), int(j), value, self.names)
+
+    def bands(self) -> list[slice]:
+        """Runs of rows to fetch at once, where scattered rows would each be slow to fetch."""
+        return []
 
     @abstractmethod
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:

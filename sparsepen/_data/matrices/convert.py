@@ -10,6 +10,8 @@ from sparsepen._data.lazy import is_distributed
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.dense import DenseMatrix
 from sparsepen._data.matrices.distributed import DistributedMatrix
+from sparsepen._data.matrices.genotypes import GenotypeMatrix, is_bed
+from sparsepen._data.matrices.stored import StoredMatrix, is_stored
 
 
 def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
@@ -22,11 +24,20 @@ def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
         return X
     if is_distributed(X):
         return DistributedMatrix(X)
+    if is_bed(X):
+        return GenotypeMatrix(X)
+    if is_stored(X):
+        return StoredMatrix(X)
     names = column_names(X)
     if names is None:
         return _wrap(X)
     values, encoding = read_frame(X, names) if encode else (read_numbers(X, names), None)
     return frame_matrix(X, values, encoding)
+
+
+def stays_in_place(X: Any) -> bool:
+    """Whether X is a file or one of our own matrices, which no other library may convert."""
+    return isinstance(X, Matrix) or is_bed(X) or (is_stored(X) and not is_distributed(X))
 
 
 def frame_matrix(frame: Any, values: Any, encoding: Encoding | None) -> Matrix:

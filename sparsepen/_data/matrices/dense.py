@@ -1,16 +1,17 @@
 """Dense X, in memory or mapped from a file. It is read in tiles and never copied whole."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from mmap import mmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.quantised import MOST_ROWS, QuantisedCopy
+from sparsepen._data.matrices.requests import Products, Request, Sums
 from sparsepen._data.matrices.statistics import Profile, Scaling
+from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._data.matrices.tiling import MAX_CALL_WORK, lane_groups, shares, spans, sum_in_order
 from sparsepen._kernels.kkt import products
 from sparsepen._kernels.linalg import sums
@@ -18,6 +19,7 @@ from sparsepen._utils.team import share_out, shared
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
 
 Tile = tuple[slice, slice, NDArray[Any]]  # rows, columns and values
+Visit = Callable[[slice, slice, NDArray[Any]], None]
 
 SHARED_BLOCKS = 4  # of rows, at least, for the threads that form a very tall X's covariance
 CONVERTED_TILE = 2**17  # values in a tile that must be copied: small enough to stay in cache
@@ -42,13 +44,30 @@ def _is_mapped(array: Any) -> bool:
     return isinstance(array.obj if isinstance(array, memoryview) else array, mmap)
 
 
-class DenseMatrix(Matrix):
+def standardised(values: Floats, scaling: Scaling) -> DenseColumns:
+    """Scale in place the columns that have been copied into the rows of `values`."""
+    if scaling.origin.any() or scaling.remainder.any():
+        values -= scaling.origin[:, None]
+        values -= scaling.remainder[:, None]
+    values *= scaling.gain[:, None]
+    return DenseColumns(values)
+
+
+def centred_products(block: NDArray[Any], weights: Floats | None, origin: Floats) -> Floats:
+    """The sums of products of some rows' columns about their origins."""
+    block = np.subtract(block, origin, dtype=np.float64)
+    if weights is not None:
+        block *= np.sqrt(weights)[:, None]
+    return block.T @ block
+
+
+class DenseMatrix(StreamedMatrix):
     """A two-dimensional NumPy array of real numbers."""
 
     def __init__(self, array: NDArray[Any], names: Names | None = None) -> None:
         self.array, self.names, self.shape = array, names, (array.shape[0], array.shape[1])
         self.by_column = abs(array.strides[0]) <= abs(array.strides[1])
-        self.precision = dense_precision(len(array))
+        self.precision, self.is_costly = dense_precision(len(array)), _is_mapped(array)
 
     @property
     def _lossless_float(self) -> type:
@@ -81,24 +100,50 @@ class DenseMatrix(Matrix):
             order: Any = "F" if self.by_column else "C"
             yield rows, columns, tile if ready else tile.astype(dtype, order)
 
-    def _pass(self, dtype: Any, visit: Callable[[slice, slice, NDArray[Any]], None]) -> None:
+    def _pass(self, dtype: Any, *visits: Visit) -> None:
         """Visit every tile. Each thread takes whole columns."""
 
         def visit_strip(strip: slice) -> None:
             for tile in self._tiles(dtype, strip):
-                visit(*tile)
+                for visit in visits:
+                    visit(*tile)
 
         share_out(visit_strip, shares(self.shape[1], self.shape[0]))
 
-    def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
-        origin = self.array[weights.argmax()].astype(np.float64)
-        totals = np.zeros((3, self.shape[1]))
+    def _answer(self, requests: Sequence[Request]) -> list[Any]:
+        answers, visits, dtype = list[Any](), list[Visit](), self._lossless_float
+        for request in requests:
+            if isinstance(request, Sums):
+                answers.append(np.zeros((4, self.shape[1])))
+                visits.append(self._summing(request, answers[-1]))
+                dtype = np.float64
+            elif isinstance(request, Products):
+                answers.append(np.zeros((len(request.vectors), self.shape[1]), np.float32))
+                visits.append(self._multiplying(request, answers[-1]))
+            else:
+                answers.append(request.on_strip(self, slice(0, self.shape[1])))
+        if visits:
+            self._pass(dtype, *visits)
+        return answers
+
+    def _summing(self, request: Sums, out: Floats) -> Visit:
+        weights, y, origin, totals = request.weights, request.y, out[0], out[1:]
+        origin[:] = self.array[weights.argmax()]
 
         def add(rows: slice, columns: slice, tile: NDArray[Any]) -> None:
             sums.add_dense(tile, origin[columns], weights[rows], y[rows], totals, columns.start)
 
-        self._pass(np.float64, add)
-        return origin, totals
+        return add
+
+    def _multiplying(self, request: Products, out: Singles) -> Visit:
+        groups, scaling = lane_groups(request.vectors), request.scaling
+
+        def add(rows: slice, columns: slice, tile: NDArray[Any]) -> None:
+            origin, gain = scaling.origin[columns], scaling.gain[columns]
+            for group, lanes in groups:
+                products.add_dense(tile, origin, gain, lanes[rows], out[group, columns])
+
+        return add
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:
         if self.array.dtype.kind != "f":
@@ -122,34 +167,19 @@ class DenseMatrix(Matrix):
 
         def products_of(rows: slice) -> Floats:
             block = self.array[rows]
-            if not in_place:
-                block = np.subtract(block, profile.origin, dtype=np.float64)
-                if not uniform:
-                    block *= np.sqrt(weights[rows])[:, None]
-            return block.T @ block
+            if in_place:
+                return block.T @ block
+            return centred_products(block, None if uniform else weights[rows], profile.origin)
 
         total = sum_in_order(shared(products_of, spans(n, max(int(height), 256))))
         factor, shift = weights[0] if uniform else 1.0, mean if in_place else profile.remainder
         sums.adjust_products(total, factor, -1, shift, gain, total)
         return total
 
-    def products(self, vectors: Floats, scaling: Scaling) -> Singles:
-        """See `Matrix`."""
-        out = np.zeros((len(vectors), self.shape[1]), np.float32)
-        groups = lane_groups(vectors)
-
-        def add(rows: slice, columns: slice, tile: NDArray[Any]) -> None:
-            origin, gain = scaling.origin[columns], scaling.gain[columns]
-            for group, lanes in groups:
-                products.add_dense(tile, origin, gain, lanes[rows], out[group, columns])
-
-        self._pass(self._lossless_float, add)
-        return out
-
     def sparse_copy(self) -> Any:
         """See `Matrix`. A map stays on disk."""
         (n, p), array = self.shape, self.array
-        if n * p < LEAST_COMPACTED or _is_mapped(array):
+        if n * p < LEAST_COMPACTED or self.is_costly:
             return None
         sample = array[:: n // SAMPLED + 1, :: p // SAMPLED + 1]
         if np.count_nonzero(sample) > MOST_NONZERO * sample.size:
@@ -169,7 +199,7 @@ class DenseMatrix(Matrix):
     def quantised(self, weights: Floats, scaling: Scaling) -> QuantisedCopy | None:
         """See `Matrix`."""
         affordable = 2 * self.array.size <= max(self.array.nbytes / 2, SMALL_COPY)
-        if len(weights) > MOST_ROWS or not affordable or _is_mapped(self.array):
+        if len(weights) > MOST_ROWS or not affordable or self.is_costly:
             return None
         copy = QuantisedCopy(weights, scaling)
         self._pass(self._lossless_float, copy.fill)
@@ -177,12 +207,7 @@ class DenseMatrix(Matrix):
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
         """See `Matrix`."""
-        values = self._gather(features)
-        if scaling.origin.any() or scaling.remainder.any():
-            values -= scaling.origin[:, None]
-            values -= scaling.remainder[:, None]
-        values *= scaling.gain[:, None]
-        return DenseColumns(values)
+        return standardised(self._gather(features), scaling)
 
     def _gather(self, features: Indices) -> Floats:
         """Copy columns into the rows of a new array."""

@@ -1,6 +1,6 @@
 """The statistics of columns, and the map that standardises them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -25,6 +25,9 @@ class Profile:
     def mean(self) -> Floats:
         """The weighted mean."""
         return self.origin + self.remainder
+
+    def __getitem__(self, part: slice) -> "Profile":
+        return Profile(*(getattr(self, field.name)[part] for field in fields(self)))
 
     def about_zero(self, y_mean: float) -> "Profile":
         """The statistics that a model without an intercept sees, in which every mean is 0."""

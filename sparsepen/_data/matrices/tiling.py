@@ -23,6 +23,11 @@ def spans(length: int, step: int) -> list[slice]:
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
 
 
+def cuts(length: int, step: int) -> list[slice]:
+    """Cut a range at the multiples of `step`."""
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
 def shares(length: int, work_each: float) -> list[slice]:
     """Cut a range of independent items among the team, and so that Ctrl-C is seen in time."""
     step = -(-length // team_size(length * work_each))

@@ -19,9 +19,9 @@ from sparsepen._solvers.inner.quadratic import QuadraticSolver
 from sparsepen._solvers.inner.ridge import WideRidgeSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.calibration import calibrate
-from sparsepen._solvers.path.driver import Driver
 from sparsepen._solvers.path.finish import finish
 from sparsepen._solvers.path.grid import LambdaGrid, default_ratio, log_grid
+from sparsepen._solvers.path.pace import PacedDriver, end_with_leader
 from sparsepen._solvers.path.reweighted_state import ReweightedState
 from sparsepen._solvers.path.start import Start
 from sparsepen._solvers.path.state import Limits, PathState
@@ -31,6 +31,7 @@ from sparsepen._solvers.working_set.blocks import Blocks, Singletons
 from sparsepen._solvers.working_set.features import Features
 from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
 from sparsepen._solvers.working_set.members import WorkingSet
+from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.team import team_of
 
 # A reweighting method's lassos are solved this much more tightly than the method itself.
@@ -49,7 +50,7 @@ class PathProblem:
             options = replace(options, family=family)
         self.data, self.penalties, self.options = data, penalties, options
         self.family = options.family if options.family.is_quadratic else options.family.bind(data)
-        with team_of(options.n_jobs):
+        with team_of(options.n_jobs), ProgressBar("reading X", 0, options.progress):
             self.design = self._design()
             self.groups = check_feature_groups(options.feature_groups, self.design)
             blocks = self._blocks()
@@ -79,7 +80,8 @@ class PathProblem:
     def solve(self) -> list[Path]:
         """Return a path for each penalty, in their order."""
         with team_of(self.options.n_jobs):
-            self.prepare()
+            with ProgressBar("reading X", 0, self.options.progress):
+                self.prepare()
             return self.run()
 
     def prepare(self) -> None:
@@ -113,10 +115,12 @@ class PathProblem:
         if np.count_nonzero(self.features.eligible):
             states = [self.states[k] for k in self.order]
             link_in_order([state for state in states if isinstance(state, SurfaceState)])
-            Driver(self.working_set, states, options, limits).run(self.start.neg_gradients)
+            driver = PacedDriver(self.working_set, states, options, limits, self.grid)
+            driver.run(self.start.neg_gradients)
         else:
             for state in self.states:
                 state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
+        end_with_leader(self.grid)
         recession = self.family.recession()
         return [
             finish(state, self.grid, self.features, context, options, recession)

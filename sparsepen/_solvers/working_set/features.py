@@ -44,9 +44,9 @@ class Features:
         self.units = None if blocks.ranks is None else np.sqrt(np.maximum(blocks.ranks, 1))
         self.factor: Floats | None = self.units
         self.bounds: tuple[Floats, Floats] | None = None
-        if (given := options.penalty_factor) is not None:
-            given = given if groups is None else groups.spread(given)
-            factor = check_penalty_factor(given, blocks.design)
+        if (given := options.penalty_factor) is not None or blocks.design.n_covariates:
+            given = given if groups is None or given is None else groups.spread(given)
+            factor = check_penalty_factor(given, blocks.design, blocks.design.n_covariates)
             factor = blocks.from_features(factor, "penalty_factor")
             self.factor = factor if self.units is None else factor * self.units
             self.eligible &= factor < np.inf

@@ -9,6 +9,18 @@ from sparsepen._utils.typing import Floats, Indices, Mask
 RESERVE = 64  # idle features that even the smallest working set has room for
 IDLE_SHARE = 0.7  # and more of them for each one in use
 SENIORITY = 0.03  # the extra gradient ratio that it takes to displace a member
+# Where passes are costly, the reserve may be this share of the blocks, as reading so many columns
+# costs little beside a pass. It is limited by the solver's time, and by the memory of its columns.
+COSTLY_SHARE, MOST_RESERVE, RESERVE_VALUES = 0.02, 640, 2**27
+
+
+def reserve(working_set: WorkingSet) -> int:
+    """The number of idle blocks that there is room for, besides a share of those in use."""
+    design, count = working_set.design, len(working_set.outside)
+    if not design.has_costly_passes:
+        return RESERVE
+    affordable = RESERVE_VALUES / design.entries_per_column * count / design.n_features
+    return max(RESERVE, int(min(COSTLY_SHARE * count, MOST_RESERVE, affordable)))
 
 
 def exchange(
@@ -27,14 +39,14 @@ def exchange(
     )
     if not verdict.passes.any():
         # An eviction without progress could be undone by the next pass, for ever.
-        count = max(RESERVE, used // 4, min(2 * urgent, len(working_set)))
+        count = max(reserve(working_set), used // 4, min(2 * urgent, len(working_set)))
         return strongest(wanted, gradient_ratio, count), NONE
 
     idle = np.flatnonzero(~in_use)
     claims = np.concatenate(
         [gradient_ratio[working_set.members[idle]] + SENIORITY, gradient_ratio[wanted]]
     )
-    places = max(len(idle), RESERVE + int(IDLE_SHARE * used), min(2 * urgent, used))
+    places = max(len(idle), reserve(working_set) + int(IDLE_SHARE * used), min(2 * urgent, used))
     wins = np.zeros(len(claims), bool)
     wins[strongest(np.arange(len(claims)), claims, places)] = True
     losers = np.flatnonzero((~wins | (claims < near))[: len(idle)])

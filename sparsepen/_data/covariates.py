@@ -1,0 +1,72 @@
+"""`with_covariates`."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsepen._data.arrays import column_names, real_values
+from sparsepen._data.lazy import computed, is_distributed
+from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._data.matrices.joined import JoinedMatrix
+from sparsepen._data.matrices.streamed import StreamedMatrix
+from sparsepen._data.reading import is_tall_collection
+from sparsepen._data.vectors import warn_if_reordered
+
+
+def with_covariates(X: Any, covariates: Any) -> Any:
+    """Put a few unpenalised columns after those of X, without copying X.
+
+    The result stands in for X in the path functions, cross-validation, the estimators and
+    `predict`. The covariates are in every model, unless their `penalty_factor` is infinite.
+
+    Parameters
+    ----------
+    X : array_like, sparse matrix, array on disk or ``bed_reader.open_bed`` of shape (n, p)
+    covariates : array_like or data frame of shape (n, k) or (n,)
+        Numbers, such as age and principal components, in the order of X's rows. A frame's column
+        names become feature names.
+
+    Returns
+    -------
+    object
+        A matrix of shape (n, p + k).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsepen as sp
+    >>> X, age = np.random.default_rng(0).standard_normal((50, 200)), np.arange(50)
+    >>> sp.fit_path(with_covariates(X, age), 3 * X[:, 7] + 0.01 * age)[-1].support
+    array([  7, 200])
+    """
+    if is_distributed(X) and is_tall_collection(X):
+        raise TypeError(
+            "with_covariates does not take a tall Dask X; add the columns to the collection, and "
+            "give them a penalty_factor of 0"
+        )
+    main, covariates = as_matrix(X, encode=False), computed(covariates, "covariates")
+    if main.n_covariates:
+        raise ValueError("X already has covariates; give them all in one call")
+    warn_if_reordered(covariates, "covariates", main.index)
+    try:
+        if column_names(covariates) is None:
+            values = real_values(covariates, "X")
+            added = as_matrix(values[:, None] if values.ndim == 1 else values)
+        else:
+            added = as_matrix(covariates, encode=False)
+        added.check_finite()
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"covariates: {error}".replace("X", "it", 1)) from error
+    if added.shape[0] != main.shape[0]:
+        raise ValueError(f"covariates has {added.shape[0]} rows, but X has {main.shape[0]}")
+    everything = np.arange(added.shape[1])
+    values = added.times(everything, np.eye(len(everything)))
+    if isinstance(main, StreamedMatrix):
+        stored = as_matrix(values)
+    else:
+        from scipy.sparse import csc_array
+
+        stored = as_matrix(csc_array(values))
+    stored.names, stored.index = added.names, added.index
+    return JoinedMatrix(main, stored)

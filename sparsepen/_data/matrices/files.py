@@ -1,0 +1,89 @@
+"""What matrices in files have in common: all but their passes come from reading some columns."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from sparsepen._data.matrices.columns import DenseColumns
+from sparsepen._data.matrices.dense import DenseMatrix, centred_products, standardised
+from sparsepen._data.matrices.statistics import Profile, Scaling
+from sparsepen._data.matrices.streamed import StreamedMatrix
+from sparsepen._data.matrices.tiling import cuts, spans, sum_in_order
+from sparsepen._kernels.linalg import sums
+from sparsepen._utils.interrupts import checkpoint
+from sparsepen._utils.typing import Floats, Indices
+
+SLAB = 2**22  # values that are read at a time, unless the file's own chunks are larger
+
+
+class FileMatrix(StreamedMatrix):
+    """A matrix that is never in memory whole.
+
+    Attributes
+    ----------
+    source : str
+        How an error message refers to the file.
+    row_step : int
+        Reading is quickest between multiples of this many rows.
+    """
+
+    source: str
+    row_step: int
+
+    @abstractmethod
+    def _gather(self, features: Indices, rows: slice) -> Floats:
+        """Read a band of some rising columns into the rows of a new array."""
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        checkpoint()
+        try:
+            yield
+        except MemoryError:
+            raise
+        except Exception as error:  # each library has its own, and few of them name the file
+            raise OSError(f"cannot read X from {self.source}: {error}") from error
+
+    def bands(self, width: int | None = None) -> list[slice]:
+        """See `Matrix`."""
+        height = SLAB // max(self.shape[1] if width is None else width, 1)
+        return cuts(self.shape[0], max(height // self.row_step, 1) * self.row_step)
+
+    def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
+        """See `Matrix`."""
+        distinct, places = np.unique(features, return_inverse=True)
+        values = self._gather(distinct, slice(0, self.shape[0]))
+        return standardised(
+            values if np.array_equal(distinct, features) else values[places], scaling
+        )
+
+    def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
+        """See `Matrix`."""
+        n = self.shape[0]
+        out = np.zeros((n if rows is None else len(rows), coef.shape[1]))
+        for part in spans(len(features), 4 * SLAB // n):
+            values = self._gather(features[part], slice(0, n))
+            out += (values if rows is None else values[:, rows]).T @ coef[part]
+        return out
+
+    def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
+        """See `Matrix`."""
+        everything = np.arange(self.shape[1])
+        total = sum_in_order(
+            centred_products(self._gather(everything, band).T, weights[band], profile.origin)
+            for band in self.bands()
+        )
+        sums.adjust_products(total, 1.0, -1, profile.remainder, gain, total)
+        return total
+
+    def rows(self, rows: Indices) -> DenseMatrix:
+        """See `Matrix`."""
+        everything = np.arange(self.shape[1])
+        values = np.empty((len(everything), len(rows)))
+        for band in self.bands():
+            (places,) = ((rows >= band.start) & (rows < band.stop)).nonzero()
+            if len(places):
+                values[:, places] = self._gather(everything, band)[:, rows[places] - band.start]
+        return DenseMatrix(values.T, self.names)

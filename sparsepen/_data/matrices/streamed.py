@@ -1,0 +1,55 @@
+"""Matrices that are read by requests, so that passes can be counted and shared."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import Any
+
+from sparsepen._data.matrices.base import Matrix
+from sparsepen._data.matrices.requests import FirstNonfinite, Products, Request, Sums
+from sparsepen._data.matrices.statistics import Scaling
+from sparsepen._utils.progress import report_passes
+from sparsepen._utils.typing import Floats, Singles
+
+# A thread whose passes over some matrix are shared sets this to the matrix, and to the function
+# that answers a request in time.
+courier: ContextVar[tuple[Matrix, Callable[[Request], Any]] | None] = ContextVar(
+    "courier", default=None
+)
+
+
+class StreamedMatrix(Matrix):
+    """A matrix whose every full pass goes through `answer`."""
+
+    is_costly = True
+    n_passes = 0
+
+    @abstractmethod
+    def _answer(self, requests: Sequence[Request]) -> list[Any]:
+        """Read X once."""
+
+    def answer(self, requests: Sequence[Request]) -> list[Any]:
+        """Answer all the requests by one pass."""
+        answers = self._answer(requests)
+        if self.is_costly:
+            self.n_passes += 1
+            report_passes(self.n_passes)
+        return answers
+
+    def ask(self, request: Request) -> Any:
+        """Answer one request, together with those of other fits if they share their passes."""
+        shared = courier.get()
+        if shared is not None and shared[0] is self:
+            return shared[1](request)
+        return self.answer([request])[0]
+
+    def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
+        found = self.ask(Sums(weights, y))
+        return found[0], found[1:]
+
+    def products(self, vectors: Floats, scaling: Scaling) -> Singles:
+        """See `Matrix`."""
+        return self.ask(Products(vectors, scaling))
+
+    def _first_nonfinite(self) -> tuple[int, int, float] | None:
+        return self.ask(FirstNonfinite())

@@ -1,0 +1,1 @@
+"""Arithmetic on genotypes that are packed four to a byte."""
