@@ -17,6 +17,8 @@ from sparsepen._inference.stability import stability_selection
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.solvers import fista, ista, twist
 from sparsepen._inverse.tv import TV, denoise_tv
+from sparsepen._losses.cox import Cox
+from sparsepen._losses.huber import Huber
 from sparsepen._losses.multinomial import Multinomial
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
@@ -54,11 +56,13 @@ __all__ = [
     "Bernstein",
     "CappedL1",
     "ConvergenceWarning",
+    "Cox",
     "CriticalPath",
     "CriticalPoint",
     "CrossValidation",
     "Exp",
     "Fit",
+    "Huber",
     "Intervals",
     "Log",
     "Lq",

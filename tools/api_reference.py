@@ -6,6 +6,7 @@ from pathlib import Path
 
 import sparsepen
 import sparsepen.estimators
+from sparsepen._losses.base import Loss
 
 HEADER = """# API reference
 
@@ -17,6 +18,7 @@ Everything listed here is public and will keep working. Other names may change.
 def signature(function):
     parameters = inspect.signature(function).parameters.values()
     bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    bare = [p for p in bare if not p.name.startswith("_")]
     return str(inspect.Signature(bare))
 
 
@@ -52,12 +54,15 @@ def render():
     for x in public:
         # Results and base classes are not for users to construct.
         is_made_for_users = hasattr(x, "__dataclass_fields__") or inspect.isabstract(x)
-        is_called = x is sparsepen.TV or not (
-            is_made_for_users or x is sparsepen.ConvergenceWarning
+        is_family = inspect.isclass(x) and issubclass(x, Loss)  # whose methods are for solvers
+        is_called = (
+            x is sparsepen.TV
+            or is_family
+            or not (is_made_for_users or x is sparsepen.ConvergenceWarning)
         )
         call = signature(x.__init__ if inspect.isclass(x) else x) if is_called else ""
         parts.append(entry(2, x.__name__, call.replace("(*args, **kwargs)", "()"), x))
-        parts.extend(members(x, public) if inspect.isclass(x) else ())
+        parts.extend(members(x, public) if inspect.isclass(x) and not is_family else ())
     return "\n\n".join(parts) + "\n"
 
 

@@ -160,17 +160,19 @@ class Dataset:
         Counting distinct rows gives weights, repeated rows and rescaled weights one answer.
         """
         p = self.n_features
-        if self.n_samples <= p:
-            return False
-        counted = self.sample_weight > 0
+        return self.n_samples > p and self.count_distinct(p + 1) > p
+
+    def count_distinct(self, enough: int) -> int:
+        """The number of distinct rows that have weight, or `enough` if there are more."""
+        p, counted = self.n_features, self.sample_weight > 0
         y = self.y[counted]
         if y.ndim == 2:
             y = (y * np.cos(np.arange(y.shape[1]))).sum(axis=1)
-        if len(np.unique(y[: 4 * p + 4])) > p or len(np.unique(y)) > p:
-            return True
+        if len(np.unique(y[: 4 * enough])) >= enough or len(np.unique(y)) >= enough:
+            return enough
         spread = np.sqrt(self.profile.variance)
         mixture = np.divide(np.cos(np.arange(p)), spread, out=np.zeros(p), where=spread > 0)
         keys = self.matrix.times(np.arange(p), mixture[:, None])[counted, 0]
         # Single precision hides the differences that BLAS's rounding makes between equal rows.
         keys = (keys - self.profile.mean @ mixture).astype(np.float32)
-        return len(np.unique(y + 1j * keys)) > p
+        return min(len(np.unique(y + 1j * keys)), enough)

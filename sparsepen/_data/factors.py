@@ -40,7 +40,7 @@ def read_factor(column: Any, name: str) -> Factor:
         codes, values = _codes(column)
     except (TypeError, NotImplementedError) as error:
         raise TypeError(f"{name} holds values that cannot be a factor's levels: {error}") from error
-    labels = [None if is_missing(value) else _label(value) for value in values]
+    labels = [None if is_missing(value) else level_name(value) for value in values]
     levels = list(dict.fromkeys(label for label in labels if label is not None))
     if not is_categorical(column):
         levels.sort()
@@ -73,7 +73,7 @@ def read_text(column: Any, name: str) -> Factor:
     return factor
 
 
-def _label(value: Any) -> str:
+def level_name(value: Any) -> str:
     """1 and 1.0 are one level, since a missing value elsewhere turns integers into floats."""
     is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return str(int(value) if is_whole else value)

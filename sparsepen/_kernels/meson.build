@@ -54,7 +54,7 @@ kernels = {
   'genotypes': ['packed'],
   'kkt': ['entry', 'outline', 'products', 'quantised'],
   'linalg': ['cholesky', 'columns', 'fitted', 'sums'],
-  'losses': ['base', 'rowwise', 'softmax'],
+  'losses': ['base', 'concordance', 'cox', 'rowwise', 'softmax'],
   'penalties': ['maps'],
   'subsets': ['branching'],
   'tv': ['tv', 'tv_line'],

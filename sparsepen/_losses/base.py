@@ -1,6 +1,5 @@
 """What solvers, results and cross-validation may ask of a loss."""
 
-from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
@@ -12,7 +11,8 @@ from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design
 from sparsepen._data.vectors import per_row
 from sparsepen._kernels.losses.base import InterpretedLoss, LossKernel
-from sparsepen._utils.typing import Floats
+from sparsepen._losses.baseline import Baseline
+from sparsepen._utils.typing import Floats, Indices
 
 
 class Model(NamedTuple):
@@ -26,12 +26,13 @@ class Model(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Loss(ABC):
+class Loss:
     """A convex function of the linear predictor eta, which includes any offset.
 
     An instance is an immutable value that holds its options and what it has learnt from the data
     (`read_response`, `learn`), and is what results keep.
     `bind` gives the copy that solvers use, which also knows its rows.
+    A sum over rows defines the three `row_` methods. Any other loss defines `kernel`.
 
     Attributes
     ----------
@@ -40,6 +41,8 @@ class Loss(ABC):
         Whether this is least squares, which moments determine.
     has_constant_curvature : bool
         Whether the loss is its own quadratic model, so that a jump can be judged exactly.
+    has_intercept : bool
+        Whether adding a constant to eta changes the loss. If not, columns are always centred.
     weights_are_counts : bool
         Whether a row's weight is its number of trials or its exposure, and so is information.
     has_intervals : bool
@@ -52,6 +55,8 @@ class Loss(ABC):
         Whether any y of at least 0 will do, and no other.
     scores : tuple of str
         The named cross-validation scores that suit it, with the default first.
+    fold_scores : tuple of str
+        Those of them that are no mean over rows, and that `score_fold` finds.
     deviance_scorer : str or None
         scikit-learn's name for the score that ranks models as this loss does.
     """
@@ -59,13 +64,19 @@ class Loss(ABC):
     name: ClassVar[str]
     is_quadratic: ClassVar[bool] = False
     has_constant_curvature: ClassVar[bool] = False
+    has_intercept: ClassVar[bool] = True
     weights_are_counts: ClassVar[bool] = False
     has_intervals: ClassVar[bool] = False
     predicts_classes: ClassVar[bool] = False
     ignores_common_shift: ClassVar[bool] = False
     needs_nonnegative_y: ClassVar[bool] = False
     scores: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
+    fold_scores: ClassVar[tuple[str, ...]] = ()
     deviance_scorer: ClassVar[str | None] = None
+
+    def with_strata(self, strata: Any) -> "Loss":
+        """A copy whose `read_response` reads these labels of the rows too."""
+        raise ValueError(f"strata needs family='cox', got {self.name!r}")
 
     def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, "Loss"]:
         """Copy the user's y as numbers, in one column or several, for rows labelled by `index`.
@@ -99,17 +110,17 @@ class Loss(ABC):
         """For a classifier's loss, the share of each row that is not of the predicted class."""
         return np.where(eta > 0, 1 - y, y)
 
-    @abstractmethod
     def row_losses(self, y: Floats, eta: Floats) -> Floats:
         """Each row's loss, which may omit terms that depend on y alone."""
+        raise NotImplementedError
 
-    @abstractmethod
     def row_neg_gradients(self, y: Floats, eta: Floats) -> Floats:
         """Minus the derivative of `row_losses`."""
+        raise NotImplementedError
 
-    @abstractmethod
     def row_curvatures(self, y: Floats, eta: Floats) -> Floats:
         """The second derivative of `row_losses`."""
+        raise NotImplementedError
 
     def least_row_losses(self, y: Floats) -> Floats:
         """Each row's loss when it is fitted exactly."""
@@ -125,6 +136,10 @@ class Loss(ABC):
     def fold_needs(self, y: Floats) -> dict[str, Floats]:
         """The kinds of row that a fit cannot do without, by name: positive in the rows of each."""
         return {}
+
+    def score_fold(self, name: str, y: Floats, eta: Floats, train: Floats, test: Floats) -> Floats:
+        """One of `fold_scores` for each column of eta, given the rows' weights in either set."""
+        raise NotImplementedError
 
     def count_observations(self, total_weight: float, n_rows: int) -> float:
         """What the mean loss is multiplied by to give the negative log-likelihood."""
@@ -179,6 +194,15 @@ class Loss(ABC):
     def data(self) -> Dataset:
         """The rows."""
         return vars(self)["_data"]
+
+    @property
+    def n_events(self) -> int | None:
+        """The number of rows with an event, if criteria count those alone."""
+        return None
+
+    def baseline(self, features: Indices, coef: Floats) -> Baseline:
+        """For a loss with events, the baseline hazard of each row of coefficients of X."""
+        raise NotImplementedError
 
     def recession(self) -> Floats | None:
         """By output and row, 1 or -1 if the loss falls for ever as eta goes that way, or else 0."""

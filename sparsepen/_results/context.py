@@ -38,6 +38,7 @@ class Context:
     n_observations: float | None = None  # trials or exposure, if they are not `n_samples`
     encoding: Encoding | None = None  # of a frame with factors
     grouping: Grouping | None = None
+    n_events: int | None = None  # of a survival model
 
     @classmethod
     def describe(cls, design: Design, **details: Any) -> Self:

@@ -22,7 +22,7 @@ def information(
     context.require_loss("an information criterion")
     count = context.n_observations or context.n_samples
     # Exposure has units, in which its total may be tiny. The rows still count as observations.
-    n, outputs = max(count, context.n_samples), context.family.n_free_outputs
+    n, outputs = context.n_events or max(count, context.n_samples), context.family.n_free_outputs
     sizes = model_sizes(rows, context.n_features, context.grouping, context.family)
     n_parameters = sizes.n_parameters + context.fit_intercept * outputs
     misfit = context.family.misfit(loss, context.null_loss, context.least_loss, count)

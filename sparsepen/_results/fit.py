@@ -2,15 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from sparsepen._data.arrays import row_index
+from sparsepen._losses.baseline import Baseline
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context, NamedOutputs
 from sparsepen._results.summary import tabulate
+from sparsepen._results.survival import Curves
 from sparsepen._results.writer import save
 from sparsepen._utils.typing import File, Floats, Indices, Names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,6 +52,7 @@ class Fit(NamedOutputs):
     n_iter: int
     _context: Context
     _unbounded: tuple[int, ...] = ()
+    _baseline: Baseline | None = None
     # Refitting needs the solvers, which lie above the results. `_selection.refit` sets this.
     _refit: ClassVar[Callable[["Fit", Any, Any, dict[str, Any]], "Fit"]]
 
@@ -77,6 +84,11 @@ class Fit(NamedOutputs):
         return self._context.family.name
 
     @property
+    def threshold(self) -> float | None:
+        """The threshold of the Huber loss, as given or estimated. None for other families."""
+        return getattr(self._context.family, "threshold", None)
+
+    @property
     def unbounded(self) -> Indices:
         """Indices of the features whose coefficients have no finite optimum.
 
@@ -103,7 +115,8 @@ class Fit(NamedOutputs):
         Returns
         -------
         ndarray of shape (n,), or (n, K) for K responses or classes
-            Means: for the binomial and multinomial families, probabilities.
+            Means: for the binomial and multinomial families, probabilities. For Cox, relative
+            risks.
         """
         return self._context.response(self.linear_predictor(X, offset=offset))
 
@@ -122,6 +135,54 @@ class Fit(NamedOutputs):
         support = self.support
         coef, intercept = self.coef.T[support, None], np.array([self.intercept])
         return self._context.linear_predictor(X, support, coef, intercept, offset)[:, 0]
+
+    def survival(self, X: Any, times: Any, *, strata: Any = None, offset: Any = None) -> Floats:
+        """For the Cox family, predict each row's chance of outliving each time.
+
+        Parameters
+        ----------
+        X, offset
+            As for `predict`.
+        times : array_like of shape (T,)
+            In any order. A curve is level after the last event of its stratum.
+        strata : array_like of shape (n,), or one label
+            Required if the fit had strata.
+
+        Returns
+        -------
+        ndarray of shape (n, T)
+        """
+        return self._curves(X, strata, offset).at(times)
+
+    def plot_survival(
+        self,
+        X: Any,
+        ax: "Axes | None" = None,
+        *,
+        strata: Any = None,
+        offset: Any = None,
+        labels: Any = None,
+    ) -> "Axes":
+        """For the Cox family, draw each row's survival curve.
+
+        Parameters
+        ----------
+        X, strata, offset
+            As for `survival`.
+        ax : Axes, optional
+        labels : sequence of str, optional
+            Names for the legend, which up to ten curves get. By default a pandas frame's index.
+
+        Returns
+        -------
+        Axes
+        """
+        labels = row_index(X) if labels is None else labels
+        return self._curves(X, strata, offset).plot(ax, labels)
+
+    def _curves(self, X: Any, strata: Any, offset: Any) -> Curves:
+        eta = self.linear_predictor(X, offset=offset)
+        return Curves.of(self._baseline, self._context, X, eta, strata)
 
     def summary(self) -> str:
         """Tabulate the selected features by name, the largest standardised effect first.
@@ -146,8 +207,8 @@ class Fit(NamedOutputs):
         X, y
             The data, as for `fit_path`. It may be new.
         **options
-            `sample_weight`, `offset`, `bounds`, `tol` or `max_iter`. None is remembered from this
-            fit, but its family and `fit_intercept` are.
+            `sample_weight`, `offset`, `strata`, `bounds`, `tol` or `max_iter`. None is remembered
+            from this fit, but its family and `fit_intercept` are.
 
         Returns
         -------

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsepen._losses.baseline import Baseline
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.mfdr import marginal_fdr
 from sparsepen._results.rows import SparseRows
@@ -47,6 +48,7 @@ class Path(ModelSequence):
     n_iter: Indices
     stop_reason: str | None
     _unbounded: SparseRows | None = None
+    _baseline: Baseline | None = None
 
     @property
     def family(self) -> str:
@@ -122,6 +124,7 @@ class Path(ModelSequence):
         marks: Any = [] if self._unbounded is None else self._unbounded.take(np.array([k])).features
         return {
             "_unbounded": tuple(sorted({int(j) % self._context.n_features for j in marks})),
+            "_baseline": self._baseline and self._baseline.of_model(k),
             "lam": float(self.lambdas[k]),
             "penalty": self.penalty,
             "objective": float(self.objective[k]),

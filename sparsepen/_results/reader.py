@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.encoding import Encoding
+from sparsepen._losses.baseline import Baseline
 from sparsepen._losses.catalogue import SAVED_LOSSES
 from sparsepen._penalties.catalogue import CLASSES
 from sparsepen._results.blocks import Grouping
@@ -23,7 +24,7 @@ from sparsepen._utils.typing import File
 
 RECORDS: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (Path, Fit, ReweightedFit, Context, SparseRows, Encoding, Grouping)
+    for kind in (Path, Fit, ReweightedFit, Context, SparseRows, Encoding, Grouping, Baseline)
 }
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
@@ -134,6 +135,9 @@ def _is_consistent(result: Path | Fit) -> bool:
     if any(x is not None and x.shape != (p,) for x in by_feature):
         return False
     if context.encoding is not None and not _encodes(context.encoding, p):
+        return False
+    models = () if isinstance(result, Fit) else np.shape(result.lambdas)
+    if result._baseline is not None and not result._baseline.describes(models):
         return False
     if context.grouping is not None and not context.grouping.fits(p):
         return False

@@ -60,15 +60,16 @@ def cross_validate(
     penalty : Penalty or sequence of Penalty, default MCP()
         Several are fitted as by `fit_surface`.
     cv : int, splitter, or (train, test) pairs, default 10
-        A number of shuffled folds, stratified by class or by whether a count is 0; an object with
-        scikit-learn's ``split`` method; or pairs of row indices. One pair is a validation set.
+        A number of shuffled folds, stratified by class, event or whether a count is 0; an object
+        with scikit-learn's ``split`` method; or pairs of row indices. One pair is a validation set.
     groups : array_like of shape (n,), optional
         Rows of one group stay in one fold.
     scoring : str or callable, optional
         "mse", "mae", "deviance" (the default), or for the binomial family "error_rate" or "auc",
         which is reported as 1 - AUC. A callable takes ``(y_true, y_pred)``, and `sample_weight`
         if there are weights, and returns an error: lower is better. One that rewards good
-        predictions with higher values is refused.
+        predictions with higher values is refused. The Cox family has "deviance" and
+        "concordance", reported as 1 - C. Huber's default is "robust_scale".
     random_state : int, Generator or RandomState, optional
         Shuffles the folds when `cv` is a number. None is the same as 0, so results repeat.
     n_jobs : int, optional

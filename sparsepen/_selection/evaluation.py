@@ -42,7 +42,7 @@ class FoldTask:
         """Fit and score."""
         train, test = self._whole(self.train), self._whole(self.test)
         paths = PathProblem(train, self.penalties, self.options).solve()
-        errors, spreads = zip(*(self._score(path, test) for path in paths), strict=True)
+        errors, spreads = zip(*(self._score(path, train, test) for path in paths), strict=True)
         converged = np.array([path.converged for path in paths])
         return Outcome(np.array(errors), np.array(spreads), converged)
 
@@ -53,7 +53,7 @@ class FoldTask:
         merged._is_tall = self.is_tall
         return merged
 
-    def _score(self, path: Path, test: Data) -> tuple[Floats, Floats]:
+    def _score(self, path: Path, train: Data, test: Data) -> tuple[Floats, Floats]:
         features, coef = path._compact()
         if (encoding := path._context.encoding) is not None:
             features, coef = encoding.with_unseen_levels(features, coef)
@@ -61,11 +61,17 @@ class FoldTask:
             return _squared_error(test, features, coef.T, path.intercept), np.full(
                 len(path), np.nan
             )
-        rows = np.flatnonzero(test.sample_weight)
+        rule, family, weights = self.scorer.rule, self.scorer.family, test.sample_weight
+        is_joint = isinstance(rule, str) and rule in family.fold_scores
+        trained = train.sample_weight if is_joint and isinstance(train, Dataset) else 0 * weights
+        rows = np.flatnonzero(weights + trained)
         eta = test.matrix.times(features, coef.reshape(len(features), path.intercept.size), rows)
         eta = eta.reshape(len(rows), *path.intercept.shape) + path.intercept
         if test.offset is not None:
             eta += test.offset[rows, None]
+        if is_joint:
+            errors = family.score_fold(str(rule), test.y[rows], eta, trained[rows], weights[rows])
+            return errors, np.full(len(path), np.nan)
         if isinstance(self.scorer.rule, ModelError):
             return self.scorer.rule(path, test, rows, eta), np.full(len(path), np.nan)
         return self.scorer(test.y[rows], eta, test.sample_weight[rows])

@@ -16,14 +16,14 @@ from sparsepen._solvers.path.warn import warn_unless_converged
 
 def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     """See `Fit.refit`."""
-    unknown = given.keys() - {"sample_weight", "offset", "bounds", "tol", "max_iter"}
+    unknown = given.keys() - {"sample_weight", "offset", "strata", "bounds", "tol", "max_iter"}
     if unknown:
         raise TypeError(f"refit() has no option {min(unknown)!r}")
     context = fit._context
     X = encode_for_refit(X, context, fit.support)
-    data = read_data(
-        X, y, given.pop("sample_weight", None), given.pop("offset", None), context.family
-    )
+    strata = given.pop("strata", None)
+    family = context.family if strata is None else context.family.with_strata(strata)
+    data = read_data(X, y, given.pop("sample_weight", None), given.pop("offset", None), family)
     positions = context.locate(data.feature_names, data.n_features)
     if context.family.is_quadratic:
         require_one_response(data, "refitting a model of one response")

@@ -22,6 +22,8 @@ DESCRIPTIONS = {
     "deviance": "mean deviance",
     "error_rate": "error rate",
     "auc": "1 - AUC",
+    "concordance": "1 - concordance",
+    "robust_scale": "robust scale of the errors",
 }
 # scikit-learn's names for the same rankings. Each loss knows the name of its own deviance.
 ALIASES = {

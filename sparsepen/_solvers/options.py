@@ -24,6 +24,7 @@ class Options:
     n_lambdas: int = 100
     lambda_min_ratio: float | None = None
     family: Any = "gaussian"  # a Loss, once checked
+    strata: Any = None  # None once checked: the family takes them to the data
     method: str = "cd"
     penalty_factor: Any = None
     feature_groups: Any = None
@@ -46,6 +47,8 @@ class Options:
         if self.max_support is not None:
             self.max_support = check_count(self.max_support, "max_support", 0)
         self.family = check_family(self.family)
+        if self.strata is not None:
+            self.family, self.strata = self.family.with_strata(self.strata), None
         check_choice(self.method, "method", ("cd", *RULES))
         self.n_lambdas = check_count(self.n_lambdas, "n_lambdas", most=MOST_LAMBDAS)
         self.max_iter = check_count(self.max_iter, "max_iter", most=MOST_ITERATIONS)

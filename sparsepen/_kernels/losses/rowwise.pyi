@@ -9,3 +9,6 @@ class LogisticLoss(LossKernel):
 
 class PoissonLoss(LossKernel):
     def __init__(self, y: Floats, weights: Floats) -> None: ...
+
+class HuberLoss(LossKernel):
+    def __init__(self, y: Floats, weights: Floats, threshold: float, reach: float) -> None: ...

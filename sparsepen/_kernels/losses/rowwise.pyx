@@ -132,3 +132,30 @@ cdef class PoissonLoss(RowwiseLoss):
         self, Rows rows, double* losses, double* neg_gradient, double* curvature
     ) noexcept nogil:
         poisson_terms(rows, losses, neg_gradient, curvature)
+
+
+cdef vectorised huber_terms(
+    Rows rows, double threshold, double* losses, double* neg_gradient, double* curvature
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double residual, clipped
+    for i in range(rows.count):
+        residual = rows.y[i] - rows.eta[i]
+        clipped = min(max(residual, -threshold), threshold)
+        neg_gradient[i] = rows.weights[i] * clipped
+        losses[i] = neg_gradient[i] * (residual - clipped / 2)
+    for i in range(rows.count):
+        curvature[i] = rows.weights[i] * (fabs(rows.y[i] - rows.eta[i]) <= threshold)
+
+
+cdef class HuberLoss(RowwiseLoss):
+    cdef double threshold
+
+    def __init__(self, y, weights, double threshold, double reach):
+        super().__init__(y, weights, reach)
+        self.threshold = threshold
+
+    cdef void terms(
+        self, Rows rows, double* losses, double* neg_gradient, double* curvature
+    ) noexcept nogil:
+        huber_terms(rows, self.threshold, losses, neg_gradient, curvature)

@@ -31,6 +31,7 @@ def fit_path(
     lambda_min_ratio: float | None = None,
     family: str | Loss = Options.family,
     offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
     method: str = Options.method,
     sample_weight: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
@@ -68,11 +69,14 @@ def fit_path(
     lambda_min_ratio : float, optional
         Its last value over its first. By default 1e-3 if there are more distinct rows than
         columns, and otherwise 0.05, or 0.01 for `L1`.
-    family : {"gaussian", "binomial", "multinomial", "poisson"}, default "gaussian"
-        The loss: half the squared error, or a negative log-likelihood. A binomial y is in [0, 1].
+    family : {"gaussian", "binomial", "multinomial", "poisson", "cox", "huber"}, or a family
+        The loss. The default, "gaussian", is half the squared error. A binomial y is in [0, 1].
+        `Multinomial`, `Cox` (for survival times) and `Huber` (for outliers) have options.
         A default grid ends at the first likelihood model that is `Fit.saturated`.
     offset : array_like of shape (n,), or (n, K) for K responses or classes, optional
         A fixed part of the linear predictor, such as the log of an exposure.
+    strata : array_like of shape (n,), optional
+        For the Cox family, a label for each row. Each stratum has its own baseline hazard.
     method : {"cd", "dc", "alm", "cm"}, default "cd"
         Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`.
     sample_weight : array_like of shape (n,), optional
@@ -127,6 +131,7 @@ def fit_path(
         n_lambdas=n_lambdas,
         lambda_min_ratio=lambda_min_ratio,
         family=family,
+        strata=strata,
         method=method,
         penalty_factor=penalty_factor,
         feature_groups=feature_groups,

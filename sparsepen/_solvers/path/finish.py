@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsepen._kernels.layouts import CAN_JUMP, INTERCEPT, LOSS, PENALTY_VALUE, ROUNDS, VIOLATION
+from sparsepen._losses.base import Loss
 from sparsepen._results.context import Context
 from sparsepen._results.path import Path
 from sparsepen._results.rows import SparseRows
@@ -20,9 +21,9 @@ def finish(
     features: Features,
     context: Context,
     options: Options,
-    recession: Floats | None,
+    family: Loss,
 ) -> Path:
-    """Build the result."""
+    """Build the result. `family` is bound to the data, unless it is least squares."""
     rows, report = SparseRows.stack(state.rows), np.concatenate(state.reports)
     position = grid.position[grid.position < len(report)]
     if len(position) == 0:
@@ -34,7 +35,7 @@ def finish(
         rows, report = rows.take(position), report[position]
 
     unbounded = None
-    if recession is not None:
+    if (recession := family.recession()) is not None:
         sizes, points = SparseRows.stack(state.sizes).take(position), state.points.table[position]
         unbounded = find_unbounded(rows, sizes, points, state.penalty, features, recession)
     values, intercept = _on_data_scale(rows, report[:, INTERCEPT:], features)
@@ -42,6 +43,7 @@ def finish(
         values = _centred(values, rows, context.n_features, context.family.n_outputs)
     loss = np.maximum(report[:, LOSS], context.least_loss)
     residual = report[:, VIOLATION] / state.points.yardsticks[position]
+    rows = SparseRows(values, rows.features, rows.starts)
     return Path(
         lambdas=state.points.lambdas[position],
         penalty=state.penalty,
@@ -52,7 +54,8 @@ def finish(
         converged=(residual <= options.tol) & (report[:, CAN_JUMP] == 0),
         n_iter=report[:, ROUNDS].astype(np.intp),
         stop_reason=state.stop_reason if len(position) < len(grid.position) else None,
-        _rows=SparseRows(values, rows.features, rows.starts),
+        _rows=rows,
+        _baseline=None if family.n_events is None else family.baseline(*rows.compact()),
         _unbounded=unbounded,
         _context=context,
     )

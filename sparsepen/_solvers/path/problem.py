@@ -75,7 +75,8 @@ class PathProblem:
         if options.family.is_quadratic:
             return least_squares_design(data, options.fit_intercept, options.standardize)
         assert isinstance(data, Dataset)
-        return RowDesign(data, options.fit_intercept, options.standardize)
+        centres = options.fit_intercept or not self.family.has_intercept
+        return RowDesign(data, centres, options.standardize)
 
     def solve(self) -> list[Path]:
         """Return a path for each penalty, in their order."""
@@ -121,9 +122,8 @@ class PathProblem:
             for state in self.states:
                 state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
         end_with_leader(self.grid)
-        recession = self.family.recession()
         return [
-            finish(state, self.grid, self.features, context, options, recession)
+            finish(state, self.grid, self.features, context, options, self.family)
             for state in self.states
         ]
 
@@ -167,6 +167,8 @@ class PathProblem:
             null_loss=float(self.solver.null.report[0, LOSS]),
             least_loss=0.0 if self.family.is_quadratic else self.family.least_loss,
             family=self.options.family,
+            fit_intercept=self.design.fit_intercept and self.family.has_intercept,
+            n_events=self.family.n_events,
             method=self.options.method,
             l1_ratio=self.options.l1_ratio,
             penalty_factor=self.features.effective_factor(),

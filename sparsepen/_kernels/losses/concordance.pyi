@@ -1,0 +1,3 @@
+from sparsepen._utils.typing import Floats, Indices
+
+def concordant_weight(ranks: Indices, changes: Floats, queries: Floats) -> float: ...

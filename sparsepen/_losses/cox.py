@@ -1,0 +1,209 @@
+"""Cox's proportional hazards."""
+
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.design import Design
+from sparsepen._data.survival import read_strata, read_times
+from sparsepen._kernels.losses.cox import CoxLoss
+from sparsepen._losses.base import Loss, Model
+from sparsepen._losses.baseline import Baseline
+from sparsepen._losses.concordance import concordance
+from sparsepen._losses.likelihood import UNEXPLAINED
+from sparsepen._losses.risk_sets import RiskSets, Spells
+from sparsepen._utils.scalars import check_choice
+from sparsepen._utils.typing import Floats, Indices
+
+PREDICTORS_AT_ONCE = 2**22  # values of eta that are held while baselines are found
+
+
+@dataclass(frozen=True)
+class Cox(Loss):
+    """The negative log partial likelihood over the total weight, for ``family=``.
+
+    y has the columns (time, event) or (start, stop, event), or is scikit-survival's structured
+    array. There is no intercept, and columns are centred whatever `fit_intercept` is.
+
+    Parameters
+    ----------
+    ties : {"efron", "breslow"}, default "efron"
+        The rule for events at one time. Efron's is the more accurate, and the default of R's
+        ``coxph``. Breslow's is glmnet's, and under it an integer weight acts as copies of a row.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 50))
+    >>> time = rng.exponential(np.exp(-X[:, 7]))
+    >>> y = np.column_stack([np.minimum(time, 2), time < 2])
+    >>> fit_path(X, y, family=Cox(ties="breslow")).select("ebic").support
+    array([7])
+    """
+
+    ties: str = "efron"
+    # The strata's names, once they are read. Their numbers are then a further column of y.
+    _levels: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+
+    name = "cox"
+    has_intercept = False
+    scores = fold_scores = ("deviance", "concordance")
+
+    def __post_init__(self) -> None:
+        check_choice(self.ties, "ties", ("efron", "breslow"))
+
+    def with_strata(self, strata: Any) -> Self:
+        """See `Loss`."""
+        stratified = copy(self)
+        vars(stratified)["_strata"] = strata
+        return stratified
+
+    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Self]:
+        """See `Loss`."""
+        table, strata = read_times(y, n_rows, index), vars(self).get("_strata")
+        if strata is None:
+            if self._levels:
+                raise ValueError("the model has strata, so give strata for these rows too")
+            return table, self
+        codes, levels = read_strata(strata, n_rows, index)
+        return np.column_stack([table, codes]), replace(self, _levels=levels)
+
+    def _spells(self, y: Floats) -> Spells:
+        stratum = y[:, -1].astype(np.intp) if self._levels else np.zeros(len(y), np.intp)
+        *start, stop, event = self.as_given(y).T
+        # Without a start, a row is at risk even for an event at time 0.
+        return Spells(start[0] if start else np.full(len(y), -1.0), stop, event == 1, stratum)
+
+    def number_strata(self, strata: Any, n_rows: int, index: Any) -> Indices:
+        """Find new rows' strata, or one for them all, among those of the fit."""
+        if (strata is None) == bool(self._levels):
+            raise ValueError(
+                "the model has strata, so give strata for these rows too"
+                if self._levels
+                else "strata was given, but the model was fitted without strata"
+            )
+        if strata is None:
+            return np.zeros(n_rows, np.intp)
+        codes, levels = read_strata(
+            [strata] * n_rows if np.isscalar(strata) else strata, n_rows, index
+        )
+        known = {level: k for k, level in enumerate(self._levels)}
+        if unseen := [level for level in levels if level not in known]:
+            raise ValueError(f"strata has {unseen[0]!r}, which the fit did not see")
+        return np.array([known[level] for level in levels], np.intp)[codes]
+
+    def mean(self, eta: Floats) -> Floats:
+        """The relative risk."""
+        return np.exp(np.minimum(eta, 700))
+
+    def as_given(self, y: Floats) -> Floats:
+        """See `Loss`."""
+        return y[:, :-1] if self._levels else y
+
+    def as_mean(self, y: Floats) -> Floats:
+        """Relative risks that put the rows in the order in which they end."""
+        stop = self._spells(y).stop
+        return 2 - stop / (stop.max() or 1)
+
+    def fold_strata(self, y: Floats) -> Floats:
+        """See `Loss`."""
+        return self._spells(y).event.astype(float)
+
+    def fold_needs(self, y: Floats) -> dict[str, Floats]:
+        """See `Loss`."""
+        return {"event": self.fold_strata(y)}
+
+    def score_fold(self, name: str, y: Floats, eta: Floats, train: Floats, test: Floats) -> Floats:
+        """See `Loss`. A test set alone has too few rows at risk for a partial likelihood."""
+        spells = self._spells(y)
+        if name == "deviance":  # Verweij and van Houwelingen
+            both, own = (self._deviance(spells, eta, w / test.sum()) for w in (train + test, train))
+            return both - own
+        rows = np.flatnonzero(test)
+        scores = concordance(spells.rows(rows), eta[rows], test[rows])
+        if np.isnan(scores).any():
+            raise ValueError(
+                "a fold's test set has no event that another of its rows outlives, so it has no "
+                "concordance; use fewer folds, or scoring='deviance'"
+            )
+        return 1 - scores
+
+    def _deviance(self, spells: Spells, eta: Floats, weights: Floats) -> Floats:
+        sets = RiskSets(spells, weights, self.ties == "efron")
+        return 2 * (CoxLoss(sets, weights).at(np.ascontiguousarray(eta.T))[0] - sets.least_loss)
+
+    def saturated_loss(self, null_loss: float, least_loss: float) -> float:
+        """See `Loss`."""
+        return least_loss + UNEXPLAINED * (null_loss - least_loss)
+
+    def report_intercept(self, intercept: Floats) -> Floats:
+        """0. The solver's intercept only centres the columns, and the loss ignores it."""
+        return np.zeros(len(intercept))
+
+    def bind(self, data: Dataset) -> Self:
+        """See `Loss`."""
+        spells = self._spells(data.y)
+        if not data.weights[spells.event].any():
+            where = " in the rows that have weight" * bool(spells.event.any())
+            raise ValueError(f"y has no events{where}, and family='cox' needs at least one")
+        bound = super().bind(data)
+        vars(bound)["_risk_sets"] = RiskSets(spells, data.weights, self.ties == "efron")
+        return bound
+
+    @property
+    def _sets(self) -> RiskSets:
+        return vars(self)["_risk_sets"]
+
+    @property
+    def _constant(self) -> float:
+        """What scaling the weights to sum to 1 has taken from the loss."""
+        log_total = np.log(self.data.sample_weight.max()) - np.log(self.data.weights.max())
+        return float(self._sets.masses.sum() * log_total)
+
+    @property
+    def n_events(self) -> int:
+        """See `Loss`."""
+        return len(self._sets.events)
+
+    def recession(self) -> Floats:
+        """See `Loss`. A censored row can only gain from a lower risk."""
+        return self.fold_strata(self.data.y)[None] - 1
+
+    def kernel(self) -> CoxLoss:
+        """See `Loss`."""
+        return CoxLoss(self._sets, self.data.weights, self._constant)
+
+    def model(self, design: Design) -> Model:
+        """See `Loss`."""
+        return Model(self.kernel(), self.data.offset, True, np.zeros(1), np.zeros(1))
+
+    @property
+    def least_loss(self) -> float:
+        """See `Loss`."""
+        return self._sets.least_loss + self._constant
+
+    @property
+    def typical_curvature(self) -> float:
+        """The events' share of the weight, which bounds the sum of the rows' curvatures."""
+        return float(self._sets.masses.sum())
+
+    def baseline(self, features: Indices, coef: Floats) -> Baseline:
+        """See `Loss`. Ties are handled as in the likelihood."""
+        data, sets, kernel = self.data, self._sets, self.kernel()
+        spells, firsts = self._spells(data.y), sets.events[sets.starts[:-1]]
+        log_hazard = np.empty((len(coef), len(firsts)))
+        count = max(PREDICTORS_AT_ONCE // len(data.y), 1)
+        for k in range(0, len(coef), count):
+            etas = data.matrix.times(features, coef[k : k + count].T).T
+            for row, eta in zip(log_hazard[k:], etas, strict=False):
+                row[:] = kernel.log_hazards(eta + (0.0 if data.offset is None else data.offset))
+        ends = np.zeros(len(self._levels) or 1)
+        np.maximum.at(ends, spells.stratum, spells.stop * (data.weights > 0))
+        starts = spells.stratum[firsts].searchsorted(np.arange(len(ends) + 1))
+        for own in np.split(log_hazard, starts[1:-1], axis=1):
+            np.logaddexp.accumulate(own, axis=1, out=own)
+        return Baseline(spells.stop[firsts], starts, ends, log_hazard)

@@ -1,0 +1,92 @@
+"""Robust regression."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.design import Design
+from sparsepen._kernels.losses.rowwise import HuberLoss
+from sparsepen._losses.base import Loss, Model
+from sparsepen._losses.noise import EFFICIENT, estimate_noise, robust_scale, weighted_median
+from sparsepen._utils.scalars import check_number
+from sparsepen._utils.typing import Floats
+
+
+@dataclass(frozen=True)
+class Huber(Loss):
+    """Half the squared residual up to a threshold, and linear beyond it, for ``family=``.
+
+    Parameters
+    ----------
+    threshold : float, optional
+        Positive, and in the units of y. By default 1.345 times a robust estimate of the noise's
+        standard deviation, from the residuals of a sparse pilot fit. `Fit.threshold` reports it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 50))
+    >>> y = 2 * X[:, 7] + rng.standard_normal(100)
+    >>> y[:10] = 1000
+    >>> cross_validate(X, y, family=Huber()).one_se.support
+    array([7])
+    """
+
+    threshold: float | None = None
+    _is_estimated: bool = field(default=False, repr=False, kw_only=True)
+
+    name = "huber"
+    scores = ("robust_scale", "deviance", "mse", "mae")
+    fold_scores = ("robust_scale",)
+
+    def __post_init__(self) -> None:
+        if self.threshold is not None:
+            vars(self)["threshold"] = check_number(self.threshold, "threshold", 0, ends="(]")
+
+    def learn(self, data: Dataset) -> Self:
+        """See `Loss`."""
+        if self.threshold is not None:
+            return self
+        return replace(self, threshold=EFFICIENT * estimate_noise(data), _is_estimated=True)
+
+    @property
+    def _threshold(self) -> float:
+        assert self.threshold is not None
+        return self.threshold
+
+    def row_losses(self, y: Floats, eta: Floats) -> Floats:
+        """See `Loss`."""
+        clipped = self.row_neg_gradients(y, eta)
+        return clipped * (y - eta - clipped / 2)
+
+    def row_neg_gradients(self, y: Floats, eta: Floats) -> Floats:
+        """See `Loss`."""
+        return np.clip(y - eta, -self._threshold, self._threshold)
+
+    def score_fold(self, name: str, y: Floats, eta: Floats, train: Floats, test: Floats) -> Floats:
+        """See `Loss`. Outliers would swamp the standard error of the loss itself."""
+        rows = np.flatnonzero(test)
+        return np.array([robust_scale(y[rows] - own, test[rows]) for own in eta[rows].T])
+
+    def misfit(self, loss: Floats, null_loss: float, least_loss: float, count: float) -> Floats:
+        """See `Loss`. The noise is that which the threshold implies, so outliers cannot swell it.
+
+        A given threshold may be far above the noise, and then each model's own estimate serves.
+        """
+        squares = 2 * np.maximum(loss, 1e-14 * null_loss or 1e-300)
+        noise = self._threshold / EFFICIENT
+        variance = np.square(noise if self._is_estimated else np.minimum(np.sqrt(squares), noise))
+        return count * (np.log(variance) + squares / variance - 1)
+
+    def model(self, design: Design) -> Model:
+        """See `Loss`. y is taken about its median, which no outlier can carry off."""
+        y, weights = self.data.without_offset().y, self.data.weights
+        origin = weighted_median(y, weights) if design.fit_intercept else 0.0
+        y = np.where(weights > 0, y - origin, 0)
+        # A threshold beyond every residual says nothing of how far a step may go.
+        reach = min(self._threshold, float(np.abs(y).max())) or np.inf
+        kernel = HuberLoss(y[None], weights, self._threshold, reach)
+        return Model(kernel, None, design.fit_intercept, np.array([origin]), np.array([origin]))
