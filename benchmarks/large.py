@@ -20,6 +20,7 @@ import numpy as np
 import sparsepen as sp
 from benchmarks.measure import duration, table, verdict
 from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._data.matrices.distributed import TallMatrix
 
 CHUNK, COLUMNS, ROWS = 50_000, 200, 2000
 PEOPLE, VARIANTS, CAUSAL, SELECTED = 20_000, 200_000, 300, 500
@@ -78,6 +79,26 @@ def tall(n):
         f"{ratio:.2f}",
         f"1.5: {verdict(ratio <= 1.5)}",
     ]
+    yield ["Peak memory", f"{peak:.2f} GB", f"2 GB: {verdict(peak <= 2)}"]
+    yield ["Over a tenth of the rows", f"{seconds / tenth:.1f}", "about 10"]
+
+
+def logistic_path(n):
+    """The number of passes, with that which computes y."""
+    import dask.array as da
+
+    rng = da.random.default_rng(0)
+    X = rng.standard_normal((n, 100), chunks=(CHUNK, 100))
+    y = X[:, :20] @ np.geomspace(1, 0.01, 20) + rng.logistic(size=n, chunks=CHUNK) > 1
+    matrix = TallMatrix(X)
+    assert sp.fit_path(matrix, y, sp.MCP(), family="binomial").converged.all()
+    return matrix.n_passes + 1
+
+
+def logistic(n):
+    (passes, seconds, peak), tenth = apart(logistic_path, n), apart(logistic_path, n // 10)[1]
+    yield [f"Logistic MCP path, {n:,} x 100 in Dask", duration(seconds), ""]
+    yield ["Passes", str(passes), ""]
     yield ["Peak memory", f"{peak:.2f} GB", f"2 GB: {verdict(peak <= 2)}"]
     yield ["Over a tenth of the rows", f"{seconds / tenth:.1f}", "about 10"]
 
@@ -201,6 +222,7 @@ def main():
         "map": lambda scale: wide(int(500_000 * scale)),
         "plink": lambda scale: plink(int(VARIANTS * scale)),
         "folds": lambda scale: plink(int(VARIANTS * scale), folds=True),
+        "logistic": lambda scale: logistic(int(5_000_000 * scale)),
         "adelie": lambda scale: against_adelie(int(VARIANTS / 10 * scale)),
     }
     parser = argparse.ArgumentParser(description=__doc__)

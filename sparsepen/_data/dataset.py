@@ -13,6 +13,8 @@ from sparsepen._data.vectors import per_row, read_offset, row_weights
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
 
+SAMPLED_VALUES = 2**22  # of an X that stays on a cluster
+
 
 class ResponseReader(Protocol):
     """The part of a loss that gives y its meaning."""
@@ -68,6 +70,14 @@ class Dataset:
         matrix = self.matrix.rows(rows)
         matrix.encoding = self.encoding
         return Dataset(matrix, self.y[rows], self.sample_weight[rows], offset, self.learnt)
+
+    def at_hand(self) -> "Dataset":
+        """These rows or, if they must stay on a cluster, a sample of them for a pilot estimate."""
+        if not self.matrix.is_remote:
+            return self
+        rows = np.flatnonzero(self.sample_weight)
+        count = min(max(SAMPLED_VALUES // self.n_features, 4 * self.n_features), len(rows))
+        return self.rows(np.sort(np.random.default_rng(0).choice(rows, count, replace=False)))
 
     def without_offset(self) -> "Dataset":
         """The same least-squares problem, with the offset taken from y."""

@@ -9,12 +9,14 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.matrices.columns import SMALL_GRAM, Columns, DenseColumns
+from sparsepen._data.matrices.distributed import Ranges, TallMatrix
 from sparsepen._data.matrices.quantised import QuantisedCopy
 from sparsepen._data.matrices.statistics import Scaling
+from sparsepen._data.matrices.tiling import spans
 from sparsepen._data.moments import Moments
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.caching import cached_property
-from sparsepen._utils.typing import Floats, Indices, Singles
+from sparsepen._utils.typing import Floats, Indices, Mask, Singles
 
 # With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
 ALWAYS_GRAM = 256
@@ -22,6 +24,7 @@ ALWAYS_GRAM = 256
 TALL_GRAM = 2048
 # Singular moments need a little more on their diagonal to be factored. The least that works wins.
 JITTERS = 10.0 ** np.arange(-15, -5)
+COPIED = 2**21  # values of X that are looked at together
 
 
 class Design(ABC):
@@ -130,6 +133,14 @@ class Design(ABC):
     def exact_gradients(self, features: Indices, residuals: Floats) -> Floats:
         """Z[:, features]'r for each row r."""
         return self.columns(features).correlate(residuals * self.weights)
+
+    def ranges(self, features: Indices, masks: Mask) -> Floats:
+        """Some columns' least and greatest values, in the rows of each mask that have weight."""
+        rows, found = [np.flatnonzero(mask & (self.weights > 0)) for mask in masks], []
+        for part in spans(len(features), int(COPIED / max(self.entries_per_column, 1))):
+            columns = self.columns(features[part])
+            found.append([columns.ranges(own) for own in rows])
+        return np.concatenate(found, axis=-1)
 
     def gradient_bounds(self, features: Indices, coef: Floats) -> Floats:
         """Upper bounds on the sizes of `neg_gradients`, for each row of `coef`."""
@@ -286,6 +297,20 @@ class RowDesign(Design):
         if not self.fit_intercept:
             neg_gradients += mean * self.data.profile.mean
         return neg_gradients * self.scaling.gain
+
+
+class RemoteDesign(GramDesign):
+    """Moments that stand in for the columns, beside rows that stay on a cluster."""
+
+    def __init__(self, data: Dataset, fit_intercept: bool, standardize: bool) -> None:
+        super().__init__(data, fit_intercept, standardize)
+        assert isinstance(data.matrix, TallMatrix)
+        self.data, self.matrix = data, data.matrix
+
+    def ranges(self, features: Indices, masks: Mask) -> Floats:
+        """See `Design`."""
+        extremes = self.matrix.ask(Ranges(masks & (self.data.weights > 0))) * [[1], [-1]]
+        return (extremes - self.centre)[..., features] * self.scaling.gain[features]
 
 
 def prefers_gram(data: Dataset, max_support: float = np.inf) -> bool:

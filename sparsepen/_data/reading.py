@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol, TypeAlias
 from sparsepen._data.chunks import known_shape
 from sparsepen._data.dataset import Dataset, ResponseReader
 from sparsepen._data.lazy import is_distributed
+from sparsepen._data.matrices.distributed import TallMatrix
 from sparsepen._data.moments import Moments
 from sparsepen._utils.typing import Floats
 
@@ -20,6 +21,11 @@ class Family(ResponseReader, Protocol):
 
     name: ClassVar[str]
     is_quadratic: ClassVar[bool]
+    sums_over_rows: ClassVar[bool]
+
+    @property
+    def n_outputs(self) -> int:
+        """See `Loss.n_outputs`."""
 
     def check_response(self, y: Floats) -> None:
         """Refuse impossible responses."""
@@ -35,12 +41,19 @@ def read_data(X: Any, y: Any, sample_weight: Any, offset: Any, family: Family) -
     if isinstance(X, Moments):
         check_moments([X], y, sample_weight, offset, family)
         return X
-    if is_distributed(X) and is_reducible(X, family):
+    if is_distributed(X) and is_reducible(X, y, family):
         return require_rows(Moments(X, y, sample_weight=sample_weight, offset=offset))
+    if is_distributed(X) and is_tall_collection(X):
+        X = _remote_matrix(X, family)
     data = Dataset.check(X, y, sample_weight, offset, family)
     family = family_of(data, family)
     family.check_response(data.y)
     require_rows(data)
+    if is_remote(data) and (count := family.n_outputs * data.n_features) > MAX_REDUCED:
+        raise ValueError(
+            f"a tall Dask X supports at most {MAX_REDUCED} coefficients, and {data.n_features} "
+            f"columns for each class or response make {count}; compute X first"
+        )
     learnt = family.learn(data)
     return data if learnt is family else replace(data, learnt=learnt)
 
@@ -66,13 +79,24 @@ def require_rows(data: Data) -> Data:
     return data
 
 
-def is_reducible(X: Any, family: Family) -> bool:
+def is_reducible(X: Any, y: Any, family: Family) -> bool:
     """Whether a Dask collection can be replaced by its moments."""
-    if not family.is_quadratic and is_tall_collection(X):
+    has_one_response = tuple(getattr(y, "shape", ())[1:]) in ((), (1,))
+    return is_tall_collection(X) and family.is_quadratic and has_one_response
+
+
+def is_remote(data: Data) -> bool:
+    """Whether the rows of X must stay on a cluster."""
+    return isinstance(data, Dataset) and data.matrix.is_remote
+
+
+def _remote_matrix(X: Any, family: Family) -> TallMatrix:
+    if not family.sums_over_rows:
         raise ValueError(
-            f"a tall Dask X supports only family='gaussian', got {family.name!r}; compute X first"
+            f"a tall Dask X does not support family={family.name!r}, whose loss is not a sum over "
+            "rows; compute X first, or store it in a file"
         )
-    return is_tall_collection(X)
+    return TallMatrix(X)
 
 
 def is_tall_collection(X: Any) -> bool:

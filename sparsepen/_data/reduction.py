@@ -9,9 +9,8 @@ from sparsepen._data.chunks import Chunk, map_chunks
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.frames import check_no_factors
 from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._data.matrices.distributed import FAN_IN
 from sparsepen._utils.extras import require
-
-FAN_IN = 8
 
 Summarise: TypeAlias = Callable[[Dataset, Chunk], list[Any]]
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, GramDesign, RowDesign, least_squares_design
-from sparsepen._data.reading import Data, read_data, require_one_response
+from sparsepen._data.reading import Data, is_remote, read_data, require_one_response
 from sparsepen._inference.nodewise import GramLassos, LeastSquares, Nodewise, Projection, RowLassos
 from sparsepen._inference.pilot import Pilot, universal_level
 from sparsepen._inference.validity import check_fit, count_observations, suits_full_model
@@ -124,6 +124,8 @@ def intervals(
             raise ValueError(f"sigma is for least squares: family={loss.name!r} fixes the variance")
     data = read_data(X, y, sample_weight, offset, loss)
     require_one_response(data, "intervals")
+    if is_remote(data):
+        raise ValueError("intervals on a tall Dask X need family='gaussian'; compute X first")
     count, chosen = count_observations(data, loss), _check_features(features, data)
     # Stopping at no features keeps this design from forming a Gram matrix that it will not use.
     plain = least_squares_design(data, fit_intercept, True, max_support=0)

@@ -43,6 +43,8 @@ class Loss:
         Whether the loss is its own quadratic model, so that a jump can be judged exactly.
     has_intercept : bool
         Whether adding a constant to eta changes the loss. If not, columns are always centred.
+    sums_over_rows : bool
+        Whether each row has a loss of its own, so that chunks of rows can be evaluated apart.
     weights_are_counts : bool
         Whether a row's weight is its number of trials or its exposure, and so is information.
     has_intervals : bool
@@ -65,6 +67,7 @@ class Loss:
     is_quadratic: ClassVar[bool] = False
     has_constant_curvature: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
+    sums_over_rows: ClassVar[bool] = True
     weights_are_counts: ClassVar[bool] = False
     has_intervals: ClassVar[bool] = False
     predicts_classes: ClassVar[bool] = False

@@ -50,7 +50,7 @@ class Cox(Loss):
     _levels: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     name = "cox"
-    has_intercept = False
+    has_intercept = sums_over_rows = False
     scores = fold_scores = ("deviance", "concordance")
 
     def __post_init__(self) -> None:

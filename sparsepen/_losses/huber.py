@@ -50,7 +50,9 @@ class Huber(Loss):
         """See `Loss`."""
         if self.threshold is not None:
             return self
-        return replace(self, threshold=EFFICIENT * estimate_noise(data), _is_estimated=True)
+        return replace(
+            self, threshold=EFFICIENT * estimate_noise(data.at_hand()), _is_estimated=True
+        )
 
     @property
     def _threshold(self) -> float:

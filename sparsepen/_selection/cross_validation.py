@@ -98,7 +98,8 @@ def cross_validate(
     split.check(scorer, is_grouped=groups is not None)
     if executor is not None and is_distributed(X) and split.groups is None:
         raise ValueError(
-            "executor cannot be used with a wide Dask X, which already uses the cluster"
+            "executor cannot be used with a wide Dask X, or with a tall one except for "
+            "least squares, since the fit already uses the cluster"
         )
 
     def validate(options: Options) -> Trial:

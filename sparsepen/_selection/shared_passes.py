@@ -1,6 +1,6 @@
 """Cross-validation in which the folds and the fit to all the data share their passes over X."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -59,7 +59,7 @@ class Company:
         self.matrix: StreamedMatrix = whole.matrix
         self.pace = Pace(lambda: self.lockstep.ask(None))
 
-    def run(self, members: list[Callable[[], Any]]) -> list[Any]:
+    def run(self, members: Sequence[Callable[[], Any]]) -> list[Any]:
         """Take some fits to their ends."""
         self.lockstep = Lockstep(self.n_threads)
         return self.lockstep.run(members, self._answer)

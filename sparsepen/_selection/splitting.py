@@ -120,7 +120,7 @@ def split_data(
     if is_moments_list(X):
         check_moments(X, y, sample_weight, offset, family)
         return _split_moments(list(X), cv, groups, scorer)
-    if is_distributed(X) and is_reducible(X, family):
+    if is_distributed(X) and is_reducible(X, y, family):
         return _split_distributed(X, y, sample_weight, offset, cv, groups, seed, scorer)
 
     data = read_data(X, y, sample_weight, offset, family)

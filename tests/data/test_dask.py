@@ -107,7 +107,6 @@ def test_few_columns_of_wide_data_come_back(monkeypatch):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda X, y: sp.fit_path(X, y > 0, family="binomial"), "only family='gaussian'"),
         (lambda X, y: sp.fit_path(X, y[:-1]), "y has 29 values, but X has 30 rows"),
         (lambda X, y: sp.fit_path(X[:, 0], y), "two-dimensional"),
         (lambda X, y: sp.fit_path(X, y, sample_weight=0 * y), "zero for every row"),
@@ -190,9 +189,14 @@ def test_a_merge_on_a_cluster_keeps_rows_together(cluster):
 
 
 @every_shape
-def test_losing_a_worker_changes_nothing(shape, tmp_path):
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_losing_a_worker_changes_nothing(shape, family, tmp_path):
     X, y = regression(*shape)
     counter, fatal_read = str(tmp_path / "reads"), 3 if shape[0] > shape[1] else 9
+    options = TIGHT
+    if family == "binomial":  # late enough to be among the solver's passes
+        y, fatal_read = y > np.median(y), 10 * fatal_read
+        options = TIGHT | {"family": family, "penalty": sp.L1(), "lambda_min_ratio": 0.2}
 
     def read(block):
         import os
@@ -207,5 +211,5 @@ def test_losing_a_worker_changes_nothing(shape, tmp_path):
     lazy = da.from_array(X, (20, 200)).map_blocks(read, meta=np.empty((0, 0)))
     with two_workers() as client, dask.config.set(scheduler=client):
         before = set(client.nthreads())
-        assert_same_path(sp.fit_path(lazy, y, **TIGHT), sp.fit_path(X, y, **TIGHT))
+        assert_same_path(sp.fit_path(lazy, y, **options), sp.fit_path(X, y, **options))
         assert len(before - set(client.nthreads())) == 1

@@ -25,6 +25,7 @@ class Matrix(ABC):
     precision: float
     # Whether a pass reads a file or a cluster, so that it pays to make few and to share them.
     is_costly = False
+    is_remote = False  # whether not even a column may be copied, as the rows stay on a cluster
     n_covariates = 0  # the last columns, which are never penalised
 
     @property
@@ -65,7 +66,7 @@ class Matrix(ABC):
         if not self.is_costly:
             self.check_finite()
         elif not np.isfinite(eta).all():
-            row = np.isfinite(eta).all(axis=1).argmin(keepdims=True)
+            row = np.argwhere(~np.isfinite(eta))[0, :1]
             for j in features:
                 value = self.times(np.array([j]), np.ones((1, 1)), row)[0, 0]
                 if not np.isfinite(value):

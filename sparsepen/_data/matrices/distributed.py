@@ -17,9 +17,12 @@ from sparsepen._data.matrices.dense import DenseMatrix, centred_products, dense_
 from sparsepen._data.matrices.requests import Request
 from sparsepen._data.matrices.statistics import Profile, Scaling
 from sparsepen._data.matrices.streamed import StreamedMatrix
+from sparsepen._data.matrices.tiling import spans
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.extras import require
-from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.typing import Floats, Indices, Mask
+
+FAN_IN = 8  # results that one task merges
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,13 @@ class DistributedMatrix(StreamedMatrix):
             for i, span in enumerate(self.row_spans)
             if span.stop > span.start
         }
-        return [
-            delayed(join)([delayed(task)(self.blocks[i, j], rows[i], given) for i in rows])
-            for j, given in by_strip.items()
-        ]
+        strips = []
+        for j, given in by_strip.items():
+            parts = [delayed(task)(self.blocks[i, j], rows[i], given) for i in rows]
+            while join is Request.join and len(parts) > FAN_IN:  # a sum need not wait for all
+                parts = [delayed(join)(parts[some]) for some in spans(len(parts), FAN_IN)]
+            strips.append(delayed(join)(parts))
+        return strips
 
     def _strips(self, *job: Any) -> tuple[Any, ...]:
         """Compute what `_delay` describes."""
@@ -140,16 +146,55 @@ class DistributedMatrix(StreamedMatrix):
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
         """See `Matrix`."""
         wanted = {j: (local, coef[at]) for j, (at, local) in self._split(features).items()}
-        out = sum(
-            self._strips(_times, np.vstack, lambda _: 0, wanted), np.zeros((self.shape[0], 1))
-        )
-        return np.broadcast_to(out, (len(out), coef.shape[1]))[
-            slice(None) if rows is None else rows
-        ]
+        kept = np.arange(self.shape[0]) if rows is None else np.unique(rows)
+
+        def by_row(span: slice) -> Indices:
+            return kept[slice(*kept.searchsorted([span.start, span.stop]))] - span.start
+
+        out = np.zeros((len(kept), coef.shape[1]))
+        self.n_passes += len(wanted) == len(self.column_spans)
+        for strip in self._strips(_times, np.vstack, by_row, wanted):
+            out += strip
+        return out if rows is None or np.array_equal(rows, kept) else out[kept.searchsorted(rows)]
 
     def rows(self, rows: Indices) -> DenseMatrix:
         """See `Matrix`."""
         return DenseMatrix(_dense(self.array[rows].compute()).array, self.names)
+
+
+class TallMatrix(DistributedMatrix):
+    """A Dask X in blocks of whole rows, which only sums may leave."""
+
+    is_remote = True
+
+    def __init__(self, X: Any) -> None:
+        super().__init__(X)
+        if len(self.column_spans) > 1:
+            names = self.names
+            super().__init__(self.array.rechunk({0: "auto", 1: -1}))
+            self.names = names
+
+
+@dataclass(frozen=True)
+class Ranges(Request):
+    """Each column's least value, and minus its greatest, in the rows of each mask."""
+
+    masks: Mask
+
+    def for_rows(self, rows: slice) -> Mask:
+        return self.masks[:, rows]
+
+    @staticmethod
+    def on_block(block: DenseMatrix, by_row: Mask, by_column: None) -> Floats:
+        out = np.full((len(by_row), 2, block.shape[1]), np.inf)
+        for mask, own in zip(by_row, out, strict=True):
+            if len(values := block.array[mask]):
+                own[:] = values.min(axis=0), -values.max(axis=0).astype(float)
+        return out
+
+    @staticmethod
+    def join(parts: list[Floats]) -> Floats:
+        return np.min(parts, axis=0)
 
 
 # What follows runs on the workers.
@@ -171,5 +216,5 @@ def _exact_products(block: Any, vectors: Floats, wanted: tuple[Indices, Scaling]
     return _dense(block).columns(*wanted).correlate(vectors)
 
 
-def _times(block: Any, _: int, wanted: tuple[Indices, Floats]) -> Floats:
-    return _dense(block).times(*wanted)
+def _times(block: Any, rows: Indices, wanted: tuple[Indices, Floats]) -> Floats:
+    return _dense(block).times(*wanted, rows)

@@ -142,8 +142,8 @@ def _task_for(request: Request) -> Callable[[Packed, Floats, slice], Any]:
     if isinstance(request, Products):
         return partial(_products, request, lane_groups(request.vectors))
     if isinstance(request, Sums):
-        vectors = map(np.ascontiguousarray, (request.weights, request.y))
-        return partial(_sums, *vectors, int(request.weights.argmax()))
+        weights, y = map(np.ascontiguousarray, (request.weights, request.y))
+        return partial(_sums, weights, y, int(request.weights.argmax()))
     return lambda *_: None  # no value is other than finite
 
 

@@ -59,7 +59,8 @@ class Sums(Request):
     @staticmethod
     def on_block(block: Any, by_row: Floats, by_column: None) -> tuple[Floats, Floats, Floats]:
         weights, y = by_row
-        return *block._sums(weights, y), np.array([weights.max(), weights.sum(), weights @ y])
+        origin, sums = block._sums(weights, y)
+        return origin, sums, np.array([weights.max(), weights.sum(), weights @ y])
 
     @staticmethod
     def join(parts: list[tuple[Floats, Floats, Floats]]) -> Floats:

@@ -1,13 +1,14 @@
 """From checked data and options to finished paths."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.design import Design, RowDesign, least_squares_design
+from sparsepen._data.design import Design, RemoteDesign, RowDesign, least_squares_design
 from sparsepen._data.groups import check_feature_groups
-from sparsepen._data.reading import Data, family_of, is_tall
+from sparsepen._data.reading import Data, family_of, is_remote, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.blocks import Grouping
@@ -16,12 +17,14 @@ from sparsepen._results.path import Path
 from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.inner.proximal_newton import ProximalNewtonSolver
 from sparsepen._solvers.inner.quadratic import QuadraticSolver
+from sparsepen._solvers.inner.remote import RemoteSolver
 from sparsepen._solvers.inner.ridge import WideRidgeSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.calibration import calibrate
 from sparsepen._solvers.path.finish import finish
 from sparsepen._solvers.path.grid import LambdaGrid, default_ratio, log_grid
 from sparsepen._solvers.path.pace import PacedDriver, end_with_leader
+from sparsepen._solvers.path.remote_state import RemoteState, check_remote
 from sparsepen._solvers.path.reweighted_state import ReweightedState
 from sparsepen._solvers.path.start import Start
 from sparsepen._solvers.path.state import Limits, PathState
@@ -48,6 +51,8 @@ class PathProblem:
                 check_suits(options.method, penalty)
         if (family := family_of(data, options.family)) is not options.family:
             options = replace(options, family=family)
+        if is_remote(data):
+            check_remote(penalties, options)
         self.data, self.penalties, self.options = data, penalties, options
         self.family = options.family if options.family.is_quadratic else options.family.bind(data)
         with team_of(options.n_jobs), ProgressBar("reading X", 0, options.progress):
@@ -76,7 +81,8 @@ class PathProblem:
             return least_squares_design(data, options.fit_intercept, options.standardize)
         assert isinstance(data, Dataset)
         centres = options.fit_intercept or not self.family.has_intercept
-        return RowDesign(data, centres, options.standardize)
+        kind = RemoteDesign if is_remote(data) else RowDesign
+        return kind(data, centres, options.standardize)
 
     def solve(self) -> list[Path]:
         """Return a path for each penalty, in their order."""
@@ -103,6 +109,9 @@ class PathProblem:
         ]
 
     def _inner_solver(self, tol: float, max_rounds: int) -> InnerSolver:
+        if is_remote(self.data):  # `check_remote` has refused whatever needs more of a solver
+            solver = RemoteSolver(self.working_set, tol, max_rounds, self.options.family)
+            return cast(InnerSolver, solver)
         if self.family.is_quadratic and self.features.blocks.are_scalar:
             return QuadraticSolver(self.working_set, tol, max_rounds)
         jumps = self.family.has_constant_curvature and self.options.method == "cd"
@@ -147,6 +156,8 @@ class PathProblem:
         if options.sigma is not None:
             lambdas = calibrate(lambdas, penalty, options.sigma / np.sqrt(self.design.n_samples))
         points = self.grid.points(lambdas, penalty, options.l1_ratio, self.start.top_gradient)
+        if is_remote(self.data):
+            return RemoteState(penalty, solver, points)
         if options.method == "cd" and len(self.penalties) > 1:
             return SurfaceState(penalty, solver, points)
         is_ridge = options.l1_ratio == 0 and options.method == "cd"

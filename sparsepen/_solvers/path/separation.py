@@ -8,14 +8,11 @@ flat, nothing stops it. The solver leaves it once its gradient is within toleran
 import numpy as np
 
 from sparsepen._data.design import Design
-from sparsepen._data.matrices.tiling import spans
 from sparsepen._kernels.layouts import RIDGE, STRENGTH
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.rows import SparseRows
 from sparsepen._solvers.working_set.features import Features
 from sparsepen._utils.typing import Floats, Indices, Mask
-
-COPIED = 2**21  # values of X that are looked at together
 
 
 def find_unbounded(
@@ -53,12 +50,8 @@ def find_unbounded(
 
 def _separates(design: Design, features: Indices, signs: Floats) -> tuple[Mask, Mask]:
     """Whether raising each coefficient for ever, and whether lowering it, raises no row's loss."""
-    counted, found = design.weights > 0, []
-    cannot_rise, cannot_fall = (np.flatnonzero(counted & (signs != sign)) for sign in (1, -1))
-    for part in spans(len(features), int(COPIED / max(design.entries_per_column, 1))):
-        columns = design.columns(features[part])
-        found.append([columns.ranges(cannot_rise), columns.ranges(cannot_fall)])
-    (rise_low, rise_high), (fall_low, fall_high) = np.concatenate(found, axis=-1)
+    cannot_rise_or_fall = signs != np.array([[1], [-1]])
+    (rise_low, rise_high), (fall_low, fall_high) = design.ranges(features, cannot_rise_or_fall)
     if design.fit_intercept:  # which moves with it, so that any value can be the pivot
         return rise_high <= fall_low, fall_high <= rise_low
     return (rise_high <= 0) & (fall_low >= 0), (fall_high <= 0) & (rise_low >= 0)
