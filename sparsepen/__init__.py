@@ -17,6 +17,7 @@ from sparsepen._inference.stability import stability_selection
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.solvers import fista, ista, twist
 from sparsepen._inverse.tv import TV, denoise_tv
+from sparsepen._kernels.info import kernel_info
 from sparsepen._losses.cox import Cox
 from sparsepen._losses.huber import Huber
 from sparsepen._losses.multinomial import Multinomial
@@ -88,6 +89,7 @@ __all__ = [
     "fit_surface",
     "intervals",
     "ista",
+    "kernel_info",
     "load",
     "omp",
     "stability_selection",

@@ -1,21 +1,12 @@
-/* Run-time choice of vector instructions, and the loops that need a hint to use them. */
+/* The loops that need a hint to use vector instructions. */
 #ifndef SPARSEPEN_SIMD_H
 #define SPARSEPEN_SIMD_H
 
 #include <stddef.h>
-#include <stdlib.h> /* defines __GLIBC__ */
 
-/* "flatten" inlines all that a function calls, so the callees are compiled for AVX2 too. */
-#if defined(SPARSEPEN_NO_DISPATCH) || !defined(__x86_64__) || !defined(__GLIBC__) || \
-    defined(__clang__)
-#define VECTORISED
-#elif __GNUC__ >= 12
-#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default"), flatten))
-#else
-#define VECTORISED __attribute__((target_clones("fma", "default"), flatten))
-#endif
+#include "linalg/dispatch.h"
 
-#if defined(__GNUC__)
+#if SP_EXTENSIONS
 #define SP_PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #else
 #define SP_PREFETCH(address) ((void)0)

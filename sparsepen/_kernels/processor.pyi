@@ -1,0 +1,2 @@
+INSTRUCTIONS: str
+COMPILER: str
