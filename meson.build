@@ -28,6 +28,7 @@ foreach folder : [
   '_solvers/greedy/subsets',
   '_solvers/inner',
   '_solvers/path',
+  '_solvers/swap',
   '_solvers/working_set',
   '_utils',
   'estimators',

@@ -74,7 +74,7 @@ kernels = {
   'linalg': ['cholesky', 'columns', 'fitted', 'sums'],
   'losses': ['base', 'concordance', 'cox', 'rowwise', 'softmax'],
   'penalties': ['maps'],
-  'subsets': ['branching'],
+  'subsets': ['branching', 'definite', 'exchange'],
   'tv': ['tv', 'tv_line'],
 }
 

@@ -43,7 +43,7 @@ def marginal_fdr(
         # The gradient at which a feature enters. For L1, MCP and SCAD it is m_j lambda.
         strength = context.l1_ratio * lam * kinds.real
         threshold = penalty.derivative(0.0, strength)
-        if context.method == "cd":
+        if context.method in ("cd", "swap"):
             curvature = kinds.imag + (1 - context.l1_ratio) * lam * kinds.real
             threshold = penalty.dead_zone(strength, 1 / curvature) * curvature
         z = threshold * np.sqrt(n / kinds.imag) / max(noise[k], 1e-150)

@@ -22,7 +22,7 @@ class Subsets(SparseSearch):
     residual, converged : ndarray of shape (K + 1,)
         The largest violation of the normal equations on the support, relative to the largest
         gradient at zero, and whether that is at most 1e-8.
-    method : {"omp", "forward", "backward", "both", "best_subset"}
+    method : {"omp", "forward", "backward", "both", "best_subset", "swap"}
     stop_reason : str or None
         Why K is less than p, if it is.
     """

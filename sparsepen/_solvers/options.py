@@ -49,7 +49,7 @@ class Options:
         self.family = check_family(self.family)
         if self.strata is not None:
             self.family, self.strata = self.family.with_strata(self.strata), None
-        check_choice(self.method, "method", ("cd", *RULES))
+        check_choice(self.method, "method", ("cd", "swap", *RULES))
         self.n_lambdas = check_count(self.n_lambdas, "n_lambdas", most=MOST_LAMBDAS)
         self.max_iter = check_count(self.max_iter, "max_iter", most=MOST_ITERATIONS)
         self.l1_ratio = check_number(self.l1_ratio, "l1_ratio", 0, 1, "[]")
@@ -61,6 +61,11 @@ class Options:
             self.sigma = check_number(self.sigma, "sigma", 0)
             if not (self.family.is_quadratic and self.l1_ratio == 1 and self.standardize):
                 raise ValueError("sigma needs family='gaussian', l1_ratio=1 and standardize=True")
+
+    @property
+    def reweights(self) -> bool:
+        """Whether the method solves weighted lassos. The others descend on the penalty itself."""
+        return self.method in RULES
 
 
 def parse_options(caller: str, given: dict[str, Any], refused: tuple[str, ...] = ()) -> Options:

@@ -69,6 +69,22 @@ class Search(ABC):
     def _least_squares_step(self) -> Step:
         return Step(self.basis.features, self.basis.coef.copy())
 
+    def _fit(self, subsets: list[Indices]) -> str | None:
+        """Record each subset's model, and return the reason to stop."""
+        basis = self.basis
+        self.steps.append(self._least_squares_step())
+        for subset in subsets:
+            for position in np.flatnonzero(~np.isin(basis.features, subset))[::-1]:
+                basis.remove(position)
+            basis.refresh()
+            for feature in np.setdiff1d(subset, basis.features):
+                if not basis.add(feature):
+                    return "the next subset is too nearly collinear to fit"
+            self.steps.append(self._least_squares_step())
+            if not basis.open_gradients().any():
+                break
+        return self._reason_to_stop(basis.size == self.max_support and basis.open_gradients().any())
+
     def _reason_to_stop(self, could_go_on: object) -> str | None:
         """Why the search ends at the active features, given whether another could enter."""
         design, size = self.design, self.basis.size

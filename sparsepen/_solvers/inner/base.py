@@ -21,6 +21,8 @@ class InnerSolver(Protocol):
         Every block's gradient size there. See `Blocks`.
     row_gradient : float
         The root mean square of the rows' gradients there, which bounds that of a unit column.
+    fits_intercept : bool
+        Whether a start's intercepts are read, and are then solved for.
     """
 
     working_set: WorkingSet
@@ -28,6 +30,7 @@ class InnerSolver(Protocol):
     null: Solutions
     null_gradients: Floats
     row_gradient: float
+    fits_intercept: bool
 
     def branch(self) -> Self:
         """Another solver, for a different sequence of problems."""
@@ -55,6 +58,9 @@ class InnerSolver(Protocol):
 
     def residuals(self, solutions: Solutions) -> Floats:
         """Minus the gradient of each row's loss, for each solution: the rows for the KKT check."""
+
+    def curvatures(self, solutions: Solutions) -> Floats:
+        """The diagonal of the loss's Hessian in the linear predictor, for each solution."""
 
     def gradients(self, solution: Solutions) -> Floats:
         """Every block's gradient size at one solution, in double precision."""

@@ -28,6 +28,7 @@ class ProximalNewtonSolver(CompiledSolver):
     ) -> None:
         super().__init__(working_set, tol, max_rounds)
         self.model, self.jumps = loss.model(self.design), jumps
+        self.fits_intercept = self.model.fits_intercept
         self.null = Solutions.null(working_set.blocks.n_outputs)
         self.null.report[0, INTERCEPT:] = self.model.intercept
         self._measure_null()
@@ -61,6 +62,9 @@ class ProximalNewtonSolver(CompiledSolver):
         weights = self.design.weights
         weighted *= np.divide(1, weights, out=np.zeros(len(weights)), where=weights > 0)
         return weighted.reshape(len(weighted), -1)
+
+    def curvatures(self, solutions: Solutions) -> Floats:
+        return self.model.kernel.at(self._predictors(solutions))[2].reshape(len(solutions.coef), -1)
 
     def gradients(self, solution: Solutions) -> Floats:
         by_output = self.residuals(solution).reshape(-1, len(self.design.weights))

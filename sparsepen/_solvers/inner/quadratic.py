@@ -17,6 +17,7 @@ class QuadraticSolver(CompiledSolver):
     """An `InnerSolver`. Its branches share a Gram matrix, and each has its own factor."""
 
     kernel: Descent
+    fits_intercept = False  # centring has removed it
 
     def __init__(
         self, working_set: WorkingSet, tol: float, max_rounds: int, gram: WorkingGram | None = None
@@ -49,6 +50,9 @@ class QuadraticSolver(CompiledSolver):
     def residuals(self, solutions: Solutions) -> Floats:
         fitted = self.working_set.columns.combine(solutions.coef)
         return np.subtract(self.design.response, fitted, out=fitted)
+
+    def curvatures(self, solutions: Solutions) -> Floats:
+        return np.tile(self.design.weights, (len(solutions.coef), 1))
 
     def gradients(self, solution: Solutions) -> Floats:
         return self.design.neg_gradients(self.working_set.members, solution.coef[0])

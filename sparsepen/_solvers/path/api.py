@@ -77,8 +77,10 @@ def fit_path(
         A fixed part of the linear predictor, such as the log of an exposure.
     strata : array_like of shape (n,), optional
         For the Cox family, a label for each row. Each stratum has its own baseline hazard.
-    method : {"cd", "dc", "alm", "cm"}, default "cd"
-        Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`.
+    method : {"cd", "swap", "dc", "alm", "cm"}, default "cd"
+        Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`. "swap"
+        follows descent with a search that adds, drops and swaps features, so its objective is
+        never higher. It takes neither groups nor several outputs.
     sample_weight : array_like of shape (n,), optional
         Only their ratios matter. An integer weight acts as that many copies of a row.
     penalty_factor : array_like of shape (p,), optional
@@ -167,7 +169,7 @@ def fit(
     """Fit a penalised regression at one lambda.
 
     The solver follows the default grid down to `lam`, so it reaches the same local minimum as
-    `fit_path` does.
+    `fit_path` does. With ``method="swap"`` a path can find a lower one, on its way back up.
 
     Parameters
     ----------

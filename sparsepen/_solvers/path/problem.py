@@ -30,6 +30,7 @@ from sparsepen._solvers.path.start import Start
 from sparsepen._solvers.path.state import Limits, PathState
 from sparsepen._solvers.path.surface_state import SurfaceState, link_in_order
 from sparsepen._solvers.rules import RULES, check_suits
+from sparsepen._solvers.swap.search import improve_by_swaps
 from sparsepen._solvers.working_set.blocks import Blocks, Singletons
 from sparsepen._solvers.working_set.features import Features
 from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
@@ -61,10 +62,16 @@ class PathProblem:
             blocks = self._blocks()
         if options.sigma is not None and not blocks.are_scalar:
             raise ValueError("sigma calibrates single coefficients, not groups or factors")
+        if options.method == "swap" and not blocks.are_scalar:
+            raise ValueError(
+                "method='swap' moves single coefficients, so it takes neither groups of features "
+                "(which a frame's categorical columns are by default) nor several outputs; "
+                "use 'cd' or 'dc'"
+            )
         self.curvature = self.family.typical_curvature
         # Only least squares by coordinate descent looks beyond first-order optimality, unless
         # the penalty's slope is infinite and nothing would ever enter.
-        looks_ahead = self.family.has_constant_curvature and options.method == "cd"
+        looks_ahead = self.family.has_constant_curvature and not options.reweights
         looks_ahead |= not all(penalty._has_finite_slope for penalty in penalties)
         jump_curvature = self.curvature if looks_ahead else np.inf
         self.features = Features(blocks, self.groups, options, jump_curvature)
@@ -95,7 +102,7 @@ class PathProblem:
         """Choose the lambdas, and set up a path for each penalty."""
         options = self.options
         tol, max_rounds = options.tol, options.max_iter
-        if options.method != "cd":
+        if options.reweights:
             tol, max_rounds = INNER_SHARE * tol, LASSO_ROUNDS
         self.working_set = WorkingSet(self.features)
         self.solver = self._inner_solver(tol, max_rounds)
@@ -114,7 +121,7 @@ class PathProblem:
             return cast(InnerSolver, solver)
         if self.family.is_quadratic and self.features.blocks.are_scalar:
             return QuadraticSolver(self.working_set, tol, max_rounds)
-        jumps = self.family.has_constant_curvature and self.options.method == "cd"
+        jumps = self.family.has_constant_curvature and not self.options.reweights
         return ProximalNewtonSolver(self.working_set, tol, max_rounds, self.family, jumps)
 
     def run(self) -> list[Path]:
@@ -127,6 +134,9 @@ class PathProblem:
             link_in_order([state for state in states if isinstance(state, SurfaceState)])
             driver = PacedDriver(self.working_set, states, options, limits, self.grid)
             driver.run(self.start.neg_gradients)
+            if options.method == "swap":
+                # A path that ended early has not followed the working set since.
+                improve_by_swaps(states, self.solver.branch(), options, limits)
         else:
             for state in self.states:
                 state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
@@ -148,7 +158,7 @@ class PathProblem:
         if requested is None:
             requested = log_grid(first, options.lambda_min_ratio or ratio(), options.n_lambdas)
         # Where the warm start cannot change the answer, longer steps lose nothing.
-        convex = all_lasso or options.l1_ratio == 0 or options.method != "cd"
+        convex = all_lasso or options.l1_ratio == 0 or options.reweights
         return LambdaGrid(requested, first, ratio, stride=4 if convex else 1)
 
     def _state(self, penalty: Penalty, solver: InnerSolver) -> PathState:
@@ -158,16 +168,16 @@ class PathProblem:
         points = self.grid.points(lambdas, penalty, options.l1_ratio, self.start.top_gradient)
         if is_remote(self.data):
             return RemoteState(penalty, solver, points)
-        if options.method == "cd" and len(self.penalties) > 1:
+        if not options.reweights and len(self.penalties) > 1:
             return SurfaceState(penalty, solver, points)
-        is_ridge = options.l1_ratio == 0 and options.method == "cd"
+        is_ridge = options.l1_ratio == 0 and not options.reweights
         if (
             is_ridge
             and isinstance(solver, QuadraticSolver)
             and WideRidgeSolver.suits(self.features)
         ):
             solver = WideRidgeSolver(self.working_set, solver.tol, solver.max_rounds, solver.gram)
-        if options.method == "cd" or not RULES[options.method].accepts(penalty):
+        if not options.reweights or not RULES[options.method].accepts(penalty):
             return PathState(penalty, solver, points)
         rule = RULES[options.method]
         return ReweightedState(penalty, solver, points, rule, options.tol, options.max_iter)

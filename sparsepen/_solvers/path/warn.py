@@ -25,7 +25,7 @@ def warn_unless_converged(
         message += f"The largest residual is {max(path.residual.max() for path in failed):.2g}. "
     if not failed or any((p.n_iter[~p.converged] >= options.max_iter).any() for p in failed):
         message += f"Raise max_iter (now {options.max_iter}) or tol (now {options.tol:g})."
-        if options.method != "cd" and not options.standardize:
+        if options.reweights and not options.standardize:
             message += " Reweighting is also slow on large columns, which standardize=True avoids."
     else:
         message += (

@@ -9,6 +9,7 @@ from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._solvers.greedy.search import Search
 from sparsepen._solvers.greedy.subsets.exhaustive import BestSubsets
 from sparsepen._solvers.greedy.subsets.stepwise import Backward, Forward
+from sparsepen._solvers.greedy.subsets.swapping import SwapSubsets
 from sparsepen._solvers.greedy.walk import Pursuit
 from sparsepen._utils.scalars import check_choice
 
@@ -100,17 +101,22 @@ def best_subset(
     X: Any,
     y: Any = None,
     *,
+    method: str = "exact",
     max_support: int | None = None,
     sample_weight: ArrayLike | None = None,
     fit_intercept: bool = True,
     standardize: bool = True,
 ) -> Subsets:
-    """Find the subset of each size with the least residual sum of squares, by branch and bound.
+    """Find the subset of each size with the least residual sum of squares.
 
     Parameters
     ----------
     X, y, max_support, sample_weight, fit_intercept, standardize
         As for `stepwise`.
+    method : {"exact", "swap"}, default "exact"
+        "exact" searches by branch and bound. "swap" takes any number of columns, and improves on
+        forward selection by adding, dropping and swapping features, without a proof that it has
+        found the best. Without `max_support`, it ends at 100 features.
 
     Returns
     -------
@@ -119,13 +125,16 @@ def best_subset(
     Raises
     ------
     ValueError
-        If the search is too large. It takes up to 50 varying columns if the rows determine the
-        full model, and up to 5,000 if at most 2**30 subsets are within `max_support`. The
+        If an exact search is too large. It takes up to 50 varying columns if the rows determine
+        the full model, and up to 5,000 if at most 2**30 subsets are within `max_support`. The
         message gives the largest `max_support` that is accepted.
     """
+    check_choice(method, "method", ("exact", "swap"))
     problem = Problem.check(
         X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=False
     )
+    if method == "swap":
+        return _subsets(method, SwapSubsets(problem))
     return _subsets("best_subset", BestSubsets(problem))
 
 

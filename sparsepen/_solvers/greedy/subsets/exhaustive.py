@@ -37,22 +37,6 @@ class BestSubsets(Search):
         else:
             self.stop_reason = self._fit(_winners(self.design, varying, largest, rank))
 
-    def _fit(self, subsets: list[Indices]) -> str | None:
-        """Record each subset's model, and return the reason to stop."""
-        basis = self.basis
-        self.steps.append(self._least_squares_step())
-        for subset in subsets:
-            for position in np.flatnonzero(~np.isin(basis.features, subset))[::-1]:
-                basis.remove(position)
-            basis.refresh()
-            for feature in np.setdiff1d(subset, basis.features):
-                if not basis.add(feature):
-                    return "the next subset is too nearly collinear to fit"
-            self.steps.append(self._least_squares_step())
-            if not basis.open_gradients().any():
-                break
-        return self._reason_to_stop(basis.size == self.max_support and basis.open_gradients().any())
-
 
 def _winners(design: Design, features: Indices, largest: int, rank: int) -> list[Indices]:
     """The winners of sizes 1, 2, ..., for as long as each improves on the last."""
@@ -81,5 +65,5 @@ def _check_size(p: int, rank: int, max_support: float) -> None:
         raise ValueError(
             f"X has {p} varying columns, too many for best_subset to search at every size: the "
             f"limit is {MAX_BOUNDED}, and fewer than the rows. Pass max_support={feasible} or "
-            "less, or use stepwise"
+            "less, or use method='swap' or stepwise"
         )

@@ -1,0 +1,1 @@
+"""Local search by adding, dropping and swapping features, with the support refitted."""
