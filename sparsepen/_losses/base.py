@@ -45,6 +45,8 @@ class Loss:
         Whether adding a constant to eta changes the loss. If not, columns are always centred.
     sums_over_rows : bool
         Whether each row has a loss of its own, so that chunks of rows can be evaluated apart.
+    greatest_curvature : float
+        A bound on a row's second derivative.
     weights_are_counts : bool
         Whether a row's weight is its number of trials or its exposure, and so is information.
     has_intervals : bool
@@ -68,6 +70,7 @@ class Loss:
     has_constant_curvature: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
     sums_over_rows: ClassVar[bool] = True
+    greatest_curvature: ClassVar[float] = np.inf
     weights_are_counts: ClassVar[bool] = False
     has_intervals: ClassVar[bool] = False
     predicts_classes: ClassVar[bool] = False

@@ -15,6 +15,7 @@ class Binomial(CountLikelihood):
     """The negative log-likelihood of outcomes or proportions."""
 
     name = "binomial"
+    greatest_curvature = 0.25
     has_intervals = True
     predicts_classes = True
     scores = ("deviance", "mse", "mae", "error_rate", "auc")

@@ -55,6 +55,20 @@ class Penalty(ABC):
             return False, gamma * float(self.derivative(0.0, 1.0))
         return False, 1 / (gamma - (kind == Kind.SCAD))
 
+    @property
+    def _concavity_scales(self) -> bool:
+        """Whether `_greatest_concavity` is proportional to lam. Otherwise it ignores a lam > 0."""
+        return self._code[0] == Kind.BERNSTEIN_ALPHA
+
+    def _greatest_concavity(self, lam: Floats) -> Floats:
+        """The most that -P'' is at any t > 0, which at a corner or near a pole is infinite."""
+        is_sharp, concavity = self._concavity
+        if self._concavity_scales:
+            return concavity * lam
+        return np.where(
+            lam > 0, np.inf if is_sharp or self._code[0] == Kind.CAPPED_L1 else concavity, 0
+        )
+
     def value(self, b: ArrayLike, lam: ArrayLike) -> Floats:
         """Evaluate the penalty.
 

@@ -8,7 +8,7 @@ from sparsepen._losses.base import Loss
 from sparsepen._plots.axes import falling_lambda_axis, name_lines, panels
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_count
-from sparsepen._utils.typing import Floats
+from sparsepen._utils.typing import Floats, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +43,8 @@ def plot_path(path: Path, ax: Any, n_labels: int, output: Any = None) -> "Axes":
         bbox_to_anchor=(1, 0.5),
         frameon=False,
     )
+    if path.is_locally_convex is not None:
+        _shade(axes, lambdas, ~path.is_locally_convex[order])
     falling_lambda_axis(axes, lambdas)
     axes.set_ylabel("norm of standardised coefficients" if is_norm else "standardised coefficient")
     which = "" if output is None else f", {output}".replace("$", r"\$")
@@ -74,3 +76,13 @@ def _position(output: Any, family: Loss) -> int:
     if not family.predicts_classes and output in range(family.n_outputs):
         return int(output)
     raise ValueError(f"output must be one of {list(family.outputs)}, got {output!r}")
+
+
+def _shade(axes: "Axes", lambdas: Floats, is_shaded: Mask) -> None:
+    """Shade from each marked lambda to the next, and say what that means."""
+    firsts, stops = np.flatnonzero(np.diff(is_shaded, prepend=False, append=False)).reshape(-1, 2).T
+    for first, stop in zip(firsts, np.minimum(stops, len(lambdas) - 1), strict=True):
+        axes.axvspan(lambdas[first], lambdas[stop], color="0.93", linewidth=0, zorder=0)
+    if len(firsts):
+        note = "shaded: not locally convex"
+        axes.text(0.01, 0.01, note, transform=axes.transAxes, color="0.4", fontsize="small")

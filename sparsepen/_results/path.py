@@ -34,6 +34,11 @@ class Path(ModelSequence):
     converged : ndarray of shape (L,)
         Whether the residual is at most `tol` and, for least squares by coordinate descent, no
         single coefficient can jump to a better minimum. A nonconvex solution is a local one.
+    is_locally_convex : ndarray of shape (L,), or None
+        Whether the loss's curvature exceeds the penalty's greatest concavity on the features that
+        are in the model or enter at the next lambda. Elsewhere the minimum may not be unique. It
+        is always true for a convex penalty. It is None for a concave penalty on groups, several
+        outputs or a tall Dask X other than by least squares, and in a file saved without it.
     n_nonzero, n_iter : ndarray of shape (L,)
     penalty : Penalty
     stop_reason : str or None
@@ -47,6 +52,7 @@ class Path(ModelSequence):
     converged: Mask
     n_iter: Indices
     stop_reason: str | None
+    is_locally_convex: Mask | None = None
     _unbounded: SparseRows | None = None
     _baseline: Baseline | None = None
 
@@ -93,6 +99,7 @@ class Path(ModelSequence):
         """Draw the standardised coefficients against lambda.
 
         With groups, responses or classes, each group or feature is one line: their norm.
+        Lambdas at which the path is not `is_locally_convex` are shaded.
 
         Parameters
         ----------

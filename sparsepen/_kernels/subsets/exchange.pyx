@@ -59,7 +59,7 @@ def list_moves(
     the feature that enters (or -1), the loss's change, and the coefficients with the entrant last.
     """
     cdef Py_ssize_t size = refit.shape[0], p = distance.shape[0], room = 2 * size + n_adds
-    cdef Py_ssize_t a, i, j, m, count = 0
+    cdef Py_ssize_t a, i, j, m, _, count = 0
     cdef double slack, left
     cdef Outsiders outsiders = Outsiders(
         p, &neg_gradient[0], &distance[0], &least_distance[0],
@@ -84,7 +84,7 @@ def list_moves(
                 changes[count] = changes[count - 1] - merit[j] - terms[0, j]
                 count += 1
         weigh(&outsiders, &distance[0], 0, 0, coef, merit)  # any finite loadings will do
-        for m in range(n_adds):
+        for _ in range(n_adds):
             j = best_of(p, merit)
             if j < 0:
                 break

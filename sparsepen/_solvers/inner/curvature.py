@@ -7,7 +7,7 @@ from sparsepen._utils.typing import Floats
 
 
 def weighted_gram(columns: Columns, curvatures: Floats, centred: bool) -> tuple[Floats, Floats]:
-    """The Hessian, with the intercept refitted if `centred`, and the columns' means that do that."""
+    """The Hessian, with the intercept refitted if `centred`, and the means that refit it."""
     gram, total = columns.inner(columns, curvatures), float(curvatures.sum())
     if not (centred and total > 0):
         return gram, np.zeros(len(columns))

@@ -150,7 +150,7 @@ def fit_path(
     penalties = (check_penalty(penalty),)
     paths = PathProblem(
         read_data(X, y, sample_weight, offset, options.family), penalties, options
-    ).solve()
+    ).solve(diagnoses=True)
     warn_unless_converged(paths, options)
     return paths[0]
 

@@ -12,7 +12,7 @@ from sparsepen._solvers.path.grid import LambdaGrid
 from sparsepen._solvers.path.separation import find_unbounded
 from sparsepen._solvers.path.state import PathState
 from sparsepen._solvers.working_set.features import Features
-from sparsepen._utils.typing import Floats
+from sparsepen._utils.typing import Floats, Mask
 
 
 def finish(
@@ -22,6 +22,7 @@ def finish(
     context: Context,
     options: Options,
     family: Loss,
+    is_convex: Mask | None,
 ) -> Path:
     """Build the result. `family` is bound to the data, unless it is least squares."""
     rows, report = SparseRows.stack(state.rows), np.concatenate(state.reports)
@@ -56,6 +57,7 @@ def finish(
         stop_reason=state.stop_reason if len(position) < len(grid.position) else None,
         _rows=rows,
         _baseline=None if family.n_events is None else family.baseline(*rows.compact()),
+        is_locally_convex=None if is_convex is None else is_convex[position],
         _unbounded=unbounded,
         _context=context,
     )

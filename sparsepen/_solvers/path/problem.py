@@ -21,6 +21,7 @@ from sparsepen._solvers.inner.remote import RemoteSolver
 from sparsepen._solvers.inner.ridge import WideRidgeSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.calibration import calibrate
+from sparsepen._solvers.path.convexity import find_locally_convex
 from sparsepen._solvers.path.finish import finish
 from sparsepen._solvers.path.grid import LambdaGrid, default_ratio, log_grid
 from sparsepen._solvers.path.pace import PacedDriver, end_with_leader
@@ -91,12 +92,12 @@ class PathProblem:
         kind = RemoteDesign if is_remote(data) else RowDesign
         return kind(data, centres, options.standardize)
 
-    def solve(self) -> list[Path]:
-        """Return a path for each penalty, in their order."""
+    def solve(self, diagnoses: bool = False) -> list[Path]:
+        """Return a path for each penalty, in order. `diagnoses` adds `is_locally_convex`."""
         with team_of(self.options.n_jobs):
             with ProgressBar("reading X", 0, self.options.progress):
                 self.prepare()
-            return self.run()
+            return self.run(diagnoses)
 
     def prepare(self) -> None:
         """Choose the lambdas, and set up a path for each penalty."""
@@ -124,7 +125,7 @@ class PathProblem:
         jumps = self.family.has_constant_curvature and not self.options.reweights
         return ProximalNewtonSolver(self.working_set, tol, max_rounds, self.family, jumps)
 
-    def run(self) -> list[Path]:
+    def run(self, diagnoses: bool = False) -> list[Path]:
         """Take the paths down the grid."""
         options, context = self.options, self._context()
         saturated_loss = context.saturated_loss if options.lambdas is None else -np.inf
@@ -134,17 +135,20 @@ class PathProblem:
             link_in_order([state for state in states if isinstance(state, SurfaceState)])
             driver = PacedDriver(self.working_set, states, options, limits, self.grid)
             driver.run(self.start.neg_gradients)
-            if options.method == "swap":
-                # A path that ended early has not followed the working set since.
-                improve_by_swaps(states, self.solver.branch(), options, limits)
         else:
             for state in self.states:
                 state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
         end_with_leader(self.grid)
-        return [
-            finish(state, self.grid, self.features, context, options, self.family)
-            for state in self.states
-        ]
+        if options.method == "swap" and self.features.eligible.any():
+            states = [self.states[k] for k in self.order]
+            improve_by_swaps(states, self.solver, options, self.grid.position.max(initial=-1) + 1)
+        paths = []
+        for state in self.states:
+            is_convex = find_locally_convex(state, self.solver, self.family) if diagnoses else None
+            paths.append(
+                finish(state, self.grid, self.features, context, options, self.family, is_convex)
+            )
+        return paths
 
     def _grid(self) -> LambdaGrid:
         options = self.options

@@ -97,7 +97,12 @@ class PathState:
     def keep(self, answers: Solutions, limits: Limits) -> None:
         """Record checked solutions for the next grid points, up to the one that ends the path."""
         requested = self.points.requested[self.done : self.done + len(answers.coef)]
-        answers = answers.rows(slice(self._up_to_saturation(answers.report, requested, limits)))
+        (saturated,) = ((answers.report[:, LOSS] < limits.saturated_loss) & requested).nonzero()
+        if len(saturated):
+            answers = answers.rows(slice(saturated[0] + 1))
+            self.stop_reason = (
+                "the model is saturated: it fits the data almost exactly, or separates the classes"
+            )
         working_set = self.solver.working_set
         rows = working_set.blocks.standardised(answers.coef, working_set.members)
         if limits.max_support is not None:
@@ -118,18 +123,6 @@ class PathState:
         self.reports.append(answers.report)
         self.done += len(answers.coef)
 
-    def replace(self, rows: SparseRows, report: Floats, limits: Limits) -> None:
+    def replace(self, rows: SparseRows, report: Floats) -> None:
         """Record other solutions, of single coefficients, in place of all those so far."""
-        self.done = self._up_to_saturation(report, self.points.requested[: len(report)], limits)
-        rows = rows.take(np.arange(self.done))
-        self.rows, self.sizes, self.reports = [rows], [rows], [report[: self.done]]
-
-    def _up_to_saturation(self, report: Floats, requested: Mask, limits: Limits) -> int:
-        """The number of solutions up to the first saturated one, which ends the path."""
-        (saturated,) = ((report[:, LOSS] < limits.saturated_loss) & requested).nonzero()
-        if len(saturated) == 0:
-            return len(report)
-        self.stop_reason = (
-            "the model is saturated: it fits the data almost exactly, or separates the classes"
-        )
-        return int(saturated[0]) + 1
+        self.rows, self.sizes, self.reports, self.done = [rows], [rows], [report], len(report)

@@ -85,7 +85,7 @@ def _leading_to(last: Penalty) -> tuple[Penalty, ...]:
 def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) -> Surface:
     """Fit the surface, without a warning of non-convergence."""
     problem = PathProblem(data, penalties, options)
-    paths, position = problem.solve(), problem.grid.position
+    paths, position = problem.solve(diagnoses=True), problem.grid.position
     reached = np.array([position < state.done for state in problem.states])
     jumps = np.array([_jumps(problem, state)[position] for state in problem.states])
     solved = reached.any(axis=0)

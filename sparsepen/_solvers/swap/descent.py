@@ -17,7 +17,7 @@ MOST_IDLE = 3 * RESERVE
 
 
 class Point(NamedTuple):
-    """Standardised coefficients by feature, and the solver's report. A start has intercepts only."""
+    """Standardised coefficients by feature, and the solver's report. A start's is stale."""
 
     features: Indices
     coef: Floats

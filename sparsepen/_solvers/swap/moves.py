@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sparsepen._kernels.subsets.exchange import list_moves
-from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 # A feature may enter if the members leave more than this share of its squared length.
 LEAST_DISTANCE = 1e-10
@@ -75,7 +75,7 @@ def allowed_scans(size: int) -> int:
     return max(MOST_SCANS * FULL_EFFORT_SIZE**2 // max(size, FULL_EFFORT_SIZE) ** 2, LEAST_SCANS)
 
 
-def free_terms(eligible: np.ndarray) -> Floats:
+def free_terms(eligible: Mask) -> Floats:
     """A table of terms without bounds, in which the eligible features cost nothing."""
     terms = np.full((3, len(eligible)), np.inf)
     terms[PRICE, eligible], terms[LOWER] = 0, -np.inf

@@ -132,11 +132,13 @@ class Proposer:
             rough = Quadratic(members, coef, rows, diagonal, neg_gradient)
             entering = self._score(rough, slice(None), grid_point, SHORTLIST).entering
             pool = np.union1d(members, entering[entering >= 0])
-        if len(pool) == 0:
+        if len(pool) == 0:  # no gradient at the null model
             pool = self.eligible.nonzero()[0][:1]
         hessian, means = weighted_gram(design.columns(pool), curvatures, design.fit_intercept)
         places = pool.searchsorted(members)
-        model = Quadratic(places, coef, hessian[places], hessian.diagonal().copy(), neg_gradient[pool])
+        model = Quadratic(
+            places, coef, hessian[places], hessian.diagonal().copy(), neg_gradient[pool]
+        )
         return pool, model, means if solver.fits_intercept else None
 
 

@@ -11,7 +11,7 @@ from sparsepen._kernels.layouts import LOSS, ROUNDS, STRENGTH
 from sparsepen._results.rows import SparseRows
 from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.state import Limits, PathState
+from sparsepen._solvers.path.state import PathState
 from sparsepen._solvers.swap.descent import Descender, Point
 from sparsepen._solvers.swap.moves import allowed_scans
 from sparsepen._solvers.swap.proposals import Proposer
@@ -26,21 +26,28 @@ LARGEST_SEED = 32  # of the least-squares subsets that serve as starts
 
 
 def improve_by_swaps(
-    states: list[PathState], solver: InnerSolver, options: Options, limits: Limits
+    states: list[PathState], solver: InnerSolver, options: Options, stop: int
 ) -> None:
-    """Lower the recorded solutions of the paths, which go from the mildest penalty on."""
+    """Lower the recorded solutions of the paths, which go from the mildest penalty on.
+
+    Grid points from `stop` on take no part, so it does not matter how far a fold had run ahead.
+    """
     states = [state for state in states if state.done]
     concave = [state for state in states if not state.penalty._is_lasso]
-    if not concave or options.l1_ratio == 0:
+    if not concave or options.l1_ratio == 0 or stop == 0:
         return
-    proposer = Proposer(Descender(solver), options.family.is_quadratic)
-    seeds = _subsets(proposer, concave) if options.family.is_quadratic else []
+    # The solver of a path that ended early has not followed the working set since.
+    proposer = Proposer(Descender(solver.branch()), options.family.is_quadratic)
+    searches = [PathSearch(state, proposer, options.max_support, stop) for state in states]
+    reached = max(
+        len(point.features) for own in searches if own.state in concave for point in own.best
+    )
+    seeds = _subsets(proposer, reached) if options.family.is_quadratic else []
     milder: list[Point] = []
     total = sum(state.done for state in concave)
     with ProgressBar("swaps", total * MOST_SWEEPS, options.progress) as bar:
         finished = 0
-        for state in states:
-            search = PathSearch(state, proposer, limits)
+        for state, search in zip(states, searches, strict=True):
             if state in concave:
                 for sweep in range(MOST_SWEEPS):
                     if not search.sweep(sweep, milder, seeds) and sweep:
@@ -52,15 +59,13 @@ def improve_by_swaps(
             milder = search.best
 
 
-def _subsets(proposer: Proposer, states: list[PathState]) -> list[Point]:
+def _subsets(proposer: Proposer, reached: int) -> list[Point]:
     """A good least-squares model of each size. No penalty bars the way between these."""
     design, report = proposer.design, proposer.descender.solver.null.report[0]
-    reached = max(int(rows.counts.max(initial=0)) for state in states for rows in state.rows)
     largest = min(2 * reached, LARGEST_SEED, design.n_samples - 1, proposer.gram.capacity // 2)
     search, seeds = SizeSearch(proposer.gram, proposer.eligible, largest), []
-    search.run()
-    for scan in search.best[1:]:
-        seeds.append(proposer.refit(np.array(scan.subset), report.copy()))
+    for subset, scan in zip(search.run(), search.best[1:], strict=True):
+        seeds.append(proposer.refit(subset, report.copy()))
         seeds[-1].report[LOSS] = scan.loss
     return seeds
 
@@ -74,12 +79,16 @@ class PathSearch:
         The lowest checked solution at each grid point.
     """
 
-    def __init__(self, state: PathState, proposer: Proposer, limits: Limits) -> None:
-        self.state, self.penalty, self.limits = state, state.penalty, limits
+    def __init__(
+        self, state: PathState, proposer: Proposer, max_support: int | None, stop: int
+    ) -> None:
+        self.state, self.penalty, self.max_support = state, state.penalty, max_support
         self.proposer, self.descender = proposer, proposer.descender
-        rows, cuts = SparseRows.stack(state.rows), SparseRows.stack(state.rows).starts[1:-1]
+        rows = SparseRows.stack(state.rows)
+        cuts = rows.starts[1:-1]
         parts = np.split(rows.features, cuts), np.split(rows.values, cuts)
         self.best = [Point(*own) for own in zip(*parts, np.concatenate(state.reports), strict=True)]
+        del self.best[stop:]
         self.scans_left = [allowed_scans(len(point.features)) for point in self.best]
         self.scanned: list[set[bytes]] = [set() for _ in self.best]  # supports
         self.offered: dict[tuple[int, int], Point] = {}  # by the grid points to and from
@@ -110,7 +119,7 @@ class PathSearch:
         features, values, reports = zip(*self.best, strict=True)
         starts = np.cumsum([0, *map(len, features)], dtype=np.intp)
         rows = SparseRows(np.concatenate(values), np.concatenate(features), starts)
-        self.state.replace(rows, np.array(reports), self.limits)
+        self.state.replace(rows, np.array(reports))
 
     def _best_seed(self, k: int, seeds: list[Point]) -> list[Point]:
         def objective(seed: Point) -> float:
@@ -128,8 +137,7 @@ class PathSearch:
         return [point for point in found if self._is_allowed(k, point)]
 
     def _is_allowed(self, k: int, point: Point) -> bool:
-        most = self.limits.max_support
-        fits = most is None or len(point.features) <= most
+        fits = self.max_support is None or len(point.features) <= self.max_support
         return fits and self.descender.has_converged(point, self.state.points.table[k])
 
     def _is_lower(self, point: Point, other: Point) -> bool:
