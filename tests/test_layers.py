@@ -33,8 +33,9 @@ SOLVER_PARTS = {
     "options": {"rules"},
     "working_set": {"rules", "options"},
     "inner": {"rules", "options", "working_set"},
-    "path": {"arguments", "rules", "options", "working_set", "inner"},
-    "greedy": {"arguments", "rules", "options"},
+    "swap": {"working_set", "inner"},
+    "path": {"arguments", "rules", "options", "working_set", "inner", "swap"},
+    "greedy": {"arguments", "rules", "options", "swap"},
 }
 
 

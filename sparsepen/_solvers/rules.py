@@ -117,5 +117,5 @@ def check_suits(method: str, penalty: Penalty) -> None:
         others = [name for name, rule in RULES.items() if rule.accepts(penalty)]
         raise ValueError(
             f"method {method!r} needs {RULES[method].suitable}; got {penalty!r}. "
-            f"The methods for that penalty are {', '.join(map(repr, ['cd', 'swap', *others]))}."
+            f"The methods for that penalty are {', '.join(map(repr, ['cd', *others, 'swap']))}."
         )

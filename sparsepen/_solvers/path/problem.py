@@ -30,8 +30,8 @@ from sparsepen._solvers.path.reweighted_state import ReweightedState
 from sparsepen._solvers.path.start import Start
 from sparsepen._solvers.path.state import Limits, PathState
 from sparsepen._solvers.path.surface_state import SurfaceState, link_in_order
+from sparsepen._solvers.path.swapping import improve_by_swaps
 from sparsepen._solvers.rules import RULES, check_suits
-from sparsepen._solvers.swap.search import improve_by_swaps
 from sparsepen._solvers.working_set.blocks import Blocks, Singletons
 from sparsepen._solvers.working_set.features import Features
 from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
