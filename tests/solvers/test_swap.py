@@ -91,6 +91,17 @@ def test_other_families(shape, family, penalty):
         assert gains.max() > 1e-3
 
 
+@pytest.mark.parametrize("family", ["cox", "huber"])
+def test_cox_and_huber(family):
+    X, y = regression(80, 150, correlation=0.9)
+    y = np.c_[np.exp(-y / y.std()), np.arange(80) % 4 > 0] if family == "cox" else y
+    options = {"family": family, "n_lambdas": 6, "lambda_min_ratio": 0.3}
+    plain, path = (sp.fit_path(X, y, method=method, **options) for method in ("cd", "swap"))
+    assert path.converged.all()
+    assert np.all(path.objective <= plain.objective)
+    assert np.any(path.objective < plain.objective - 1e-3)
+
+
 def test_twelve_columns_against_brute_force():
     found = []
     for seed in range(3):
