@@ -13,7 +13,7 @@ or a bound on the way stops there, and they start again on the others.
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from ..linalg.columns cimport Entries
@@ -132,12 +132,18 @@ cdef class NewtonSystem:
     cdef double worst(self, const double* residual) noexcept nogil:
         """The largest violation that the quadratic model predicts."""
         cdef Move* move = &self.point.move
-        cdef Py_ssize_t b
-        cdef double result = 0, size
+        cdef Py_ssize_t b, e
+        cdef double result = 0, size, shift, centred
         for b in range(self.point.n_outputs if self.point.has_intercept else 0):
             result = max(result, fabs(residual[b]) / self.intercept_unit)
         for b in move.blocks.index[:move.blocks.count]:
-            size = fabs(size_of(residual, self.point.starts[b], self.point.starts[b + 1]))
+            size = 0
+            # For centred columns, or the answer would depend on how a sparse one is stored.
+            for e in range(self.point.starts[b], self.point.starts[b + 1]):
+                shift = self.point.columns.shift[self.point.columns.column_of[e]]
+                centred = residual[e] - shift * residual[self.point.columns.output_of[e]]
+                size += centred * centred
+            size = sqrt(size)
             result = max(result, size / unit_of(&self.point.p.shape, self.point.p.features + b))
         return result
 
