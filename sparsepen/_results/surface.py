@@ -88,7 +88,8 @@ class Surface:
         """
         from sparsepen._plots.surface import plot_surface
 
-        return plot_surface(self, self.n_nonzero, "nonzero coefficients", ax)
+        label = "features" if self[0]._context.output_shape else "nonzero coefficients"
+        return plot_surface(self, self.n_nonzero, label, ax)
 
     def _cells(self, rows: list[Any]) -> Floats:
         cells = np.full(self.reached.shape, np.nan)

@@ -1,5 +1,6 @@
 """What the estimators share: parameters, input, and the two ways of fitting."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from sparsepen._solvers.path.api import DEFAULT_PENALTY, fit
 from sparsepen._utils import warnings
 from sparsepen._utils.scalars import check_choice
 from sparsepen._utils.typing import Floats
+from sparsepen.estimators._coefficients import by_column, by_feature
 from sparsepen.estimators._inputs import (
     check_new_data,
     check_training_data,
@@ -40,6 +42,9 @@ class SparseEstimator(BaseEstimator):
 
     penalty: Any
     fit_: Fit
+    # For models that were pickled before these were parameters.
+    feature_groups: Any = None
+    n_jobs: int | None = None
     # While a scorer judges a fold's model: its test rows, and their linear predictor. That
     # includes the offset, which a scorer cannot pass to `predict`.
     _held_out: tuple[Any, Floats] | None = None
@@ -89,7 +94,7 @@ class SparseEstimator(BaseEstimator):
 
     def _adopt(self, model: Fit) -> Self:
         self.fit_, self.n_iter_ = model, model.n_iter
-        self.coef_: Any = model.coef
+        self.coef_: Any = by_column(model)
         self.intercept_: Any = model.intercept
         return self
 
@@ -99,6 +104,7 @@ class SparseEstimator(BaseEstimator):
         y, sample_weight, family = self._encode(y, sample_weight)
         options = self.get_params(deep=False)
         options.pop("class_weight", None)  # now part of the weights
+        options.pop("joint", None)  # and of the loss
         given = {"X": X, "y": y, "sample_weight": sample_weight, "family": family}
         return options | given | {"penalty": self._penalty}
 
@@ -109,9 +115,10 @@ class SparseEstimator(BaseEstimator):
         X, offset = in_memory(X, offset=offset)
         check_new_data(self, X)
         # From coef_ and intercept_, which scikit-learn's users may have edited.
-        coef, intercept = np.ravel(self.coef_), np.ravel(self.intercept_)
-        support, context = np.flatnonzero(coef), self.fit_._context
-        return context.linear_predictor(X, support, coef[support, None], intercept, offset)[:, 0]
+        shape = self.fit_._context.output_shape
+        coef = by_feature(np.reshape(self.coef_, (*shape, -1)), self.fit_)
+        model = replace(self.fit_, coef=coef, intercept=np.reshape(self.intercept_, shape))
+        return model.linear_predictor(X, offset=offset)
 
 
 class AtOneLambda(SparseEstimator):

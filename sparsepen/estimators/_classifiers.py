@@ -1,10 +1,11 @@
-"""Logistic classifiers for two classes."""
+"""Logistic and multinomial classifiers."""
 
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
@@ -13,6 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sparsepen._data.vectors import row_weights
 from sparsepen._losses.base import Loss
 from sparsepen._losses.binomial import Binomial
+from sparsepen._losses.multinomial import Multinomial
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
 from sparsepen._solvers.options import Options
@@ -22,12 +24,14 @@ from sparsepen.estimators._inputs import indexed_like, read_labels, rows_to_scor
 
 
 class Classifier(ClassifierMixin, SparseEstimator):
-    """Models the log odds of the second of two sorted labels."""
+    """Models the log odds of the second of two sorted labels, or the softmax of more."""
 
-    class_weight: Any = None  # for models that were pickled before it was a parameter
+    # For models that were pickled before these were parameters.
+    class_weight: Any = None
+    joint: bool = Multinomial.joint
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """Predict the log odds of ``classes_[1]``.
+        """Predict the log odds of ``classes_[1]``, or each of K > 2 classes' linear predictor.
 
         Parameters
         ----------
@@ -36,7 +40,7 @@ class Classifier(ClassifierMixin, SparseEstimator):
 
         Returns
         -------
-        ndarray of shape (n,)
+        ndarray of shape (n,) or (n, K)
         """
         return self._linear_predictor(X, offset)
 
@@ -50,10 +54,10 @@ class Classifier(ClassifierMixin, SparseEstimator):
 
         Returns
         -------
-        ndarray of shape (n, 2)
+        ndarray of shape (n, K)
         """
         eta = self.decision_function(X, offset)
-        return self.fit_._context.response(np.column_stack([-eta, eta]))
+        return self.fit_._context.response(eta if eta.ndim == 2 else np.column_stack([-eta, eta]))
 
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Predict the log of each class's probability, even where that rounds to 0 or 1.
@@ -65,9 +69,11 @@ class Classifier(ClassifierMixin, SparseEstimator):
 
         Returns
         -------
-        ndarray of shape (n, 2)
+        ndarray of shape (n, K)
         """
         eta = self.decision_function(X, offset)
+        if eta.ndim == 2:
+            return log_softmax(eta, axis=1)
         return -np.logaddexp(0, np.column_stack([eta, -eta]))
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
@@ -82,8 +88,8 @@ class Classifier(ClassifierMixin, SparseEstimator):
         -------
         ndarray of shape (n,)
         """
-        second = self.decision_function(X, offset) > 0
-        return self.classes_[second.astype(np.intp)]
+        eta = self.decision_function(X, offset)
+        return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else (eta > 0).astype(np.intp)]
 
     def score(
         self,
@@ -106,11 +112,6 @@ class Classifier(ClassifierMixin, SparseEstimator):
         X, y, sample_weight, offset = rows_to_score(X, y, sample_weight, offset)
         return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
     def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
         labels = read_labels(y)
         try:
@@ -119,19 +120,17 @@ class Classifier(ClassifierMixin, SparseEstimator):
             raise TypeError(f"y mixes labels of types that cannot be sorted: {error}") from None
         if len(self.classes_) != 2:  # any two values are labels, even fractions
             check_classification_targets(labels)
-        if len(self.classes_) > 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {len(self.classes_)} classes: "
-                "wrap this estimator in sklearn.multiclass.OneVsRestClassifier."
-            )
         if len(self.classes_) < 2:
             found = f"only one class ({self.classes_[0]})" if len(labels) else "no labels"
             raise ValueError(f"y has {found}, and two are needed")
-        self._class_weights = np.ones(2)
+        self._class_weights = np.ones(len(self.classes_))
         if self.class_weight is not None:
             weights = row_weights(1.0 if sample_weight is None else sample_weight, len(labels))
             self._class_weights = self._weigh_classes(labels, np.bincount(encoded, weights))
             sample_weight = indexed_like(weights * self._class_weights[encoded], sample_weight)
+        several = Multinomial(self.joint)
+        if len(self.classes_) > 2:
+            return indexed_like(labels, y), sample_weight, several
         return indexed_like(encoded, y), sample_weight, Binomial()
 
     def _weigh_classes(self, labels: NDArray[Any], totals: NDArray[Any]) -> Floats:
@@ -148,12 +147,12 @@ class Classifier(ClassifierMixin, SparseEstimator):
 
     def _adopt(self, model: Fit) -> Self:
         super()._adopt(model)
-        self.coef_, self.intercept_ = model.coef[None], np.array([model.intercept])
+        self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(model.intercept)
         return self
 
 
 class SparseClassifier(Classifier, AtOneLambda):
-    """Penalised logistic regression at one lambda, for any two labels.
+    """Penalised logistic regression at one lambda, which for over two labels is multinomial.
 
     Parameters
     ----------
@@ -164,15 +163,20 @@ class SparseClassifier(Classifier, AtOneLambda):
         The strength. `SparseClassifierCV` chooses it.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
+    feature_groups, n_jobs
+        As for `sparsepen.fit_path`.
+    joint : bool, default True
+        With over two classes, whether they share their features. See `sparsepen.Multinomial`.
     class_weight : dict or "balanced", optional
-        Multiplies each row's weight by that of its label. "balanced" gives the two classes the
+        Multiplies each row's weight by that of its label. "balanced" gives every class the
         same total weight.
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-    coef_ : ndarray of shape (1, p)
-    intercept_ : ndarray of shape (1,)
+    classes_ : ndarray of shape (K,)
+    coef_ : ndarray of shape (1, p) for two classes, and otherwise (K, p)
+        See `SparseRegressor` for a frame's factors.
+    intercept_ : ndarray of shape (1,) or (K,)
     fit_, n_iter_, n_features_in_, feature_names_in_
         As for `SparseRegressor`.
     """
@@ -184,19 +188,22 @@ class SparseClassifier(Classifier, AtOneLambda):
         *,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,
         standardize: bool = Options.standardize,
         tol: float = Options.tol,
         max_iter: int = Options.max_iter,
+        n_jobs: int | None = None,
         class_weight: dict[Any, float] | str | None = None,
+        joint: bool = Multinomial.joint,
     ) -> None:
         self._store(locals())
 
 
 class SparseClassifierCV(Classifier, CrossValidated):
-    """Penalised logistic regression, tuned by stratified cross-validation.
+    """Penalised logistic or multinomial regression, tuned by stratified cross-validation.
 
     Parameters
     ----------
@@ -206,6 +213,8 @@ class SparseClassifierCV(Classifier, CrossValidated):
         As for `sparsepen.fit_path`.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
+    feature_groups, joint
+        As for `SparseClassifier`.
     class_weight : dict or "balanced", optional
         As for `SparseClassifier`. It counts in the package's own errors, and as is usual in
         scikit-learn, not in that library's scorers.
@@ -233,6 +242,7 @@ class SparseClassifierCV(Classifier, CrossValidated):
         max_support: int | None = None,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,
@@ -240,5 +250,6 @@ class SparseClassifierCV(Classifier, CrossValidated):
         tol: float = Options.tol,
         max_iter: int = Options.max_iter,
         class_weight: dict[Any, float] | str | None = None,
+        joint: bool = Multinomial.joint,
     ) -> None:
         self._store(locals())

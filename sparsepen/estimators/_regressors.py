@@ -31,7 +31,7 @@ class Regressor(RegressorMixin, SparseEstimator):
 
         Returns
         -------
-        ndarray of shape (n,)
+        ndarray of shape (n,), or (n, K) for K responses
         """
         eta = self._linear_predictor(X, offset)
         return self.fit_._context.response(eta)
@@ -61,6 +61,7 @@ class Regressor(RegressorMixin, SparseEstimator):
         tags = super().__sklearn_tags__()
         loss = LOSSES.get(self.family) if isinstance(self.family, str) else self.family
         tags.target_tags.positive_only = getattr(loss, "needs_nonnegative_y", False)
+        tags.target_tags.multi_output = getattr(loss, "is_quadratic", False)
         return tags
 
     def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
@@ -82,11 +83,15 @@ class SparseRegressor(Regressor, AtOneLambda):
     family : {"gaussian", "poisson"}, default "gaussian"
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
+    feature_groups, n_jobs
+        As for `sparsepen.fit_path`.
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-    intercept_ : float
+    coef_ : ndarray of shape (p,), or (K, p) for K responses
+        One entry for each column of X. A factor's is the standard deviation of its effect over
+        the training rows, and ``fit_.coef`` has its levels' coefficients.
+    intercept_ : float, or ndarray of shape (K,)
     fit_ : sparsepen.Fit
         The model, with its residual and summary.
     n_iter_, n_features_in_, feature_names_in_
@@ -101,12 +106,14 @@ class SparseRegressor(Regressor, AtOneLambda):
         family: str = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,
         standardize: bool = Options.standardize,
         tol: float = Options.tol,
         max_iter: int = Options.max_iter,
+        n_jobs: int | None = None,
     ) -> None:
         self._store(locals())
 
@@ -131,6 +138,8 @@ class SparseRegressorCV(Regressor, CrossValidated):
         As for `sparsepen.fit_path`.
     family, method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `SparseRegressor`.
+    feature_groups
+        As for `sparsepen.fit_path`.
 
     Attributes
     ----------
@@ -157,6 +166,7 @@ class SparseRegressorCV(Regressor, CrossValidated):
         family: str = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,

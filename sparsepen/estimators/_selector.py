@@ -36,6 +36,8 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         As for `sparsepen.stability_selection`.
     family, method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`. A binomial y may hold any two labels.
+    feature_groups
+        As for `sparsepen.fit_path`. The columns of a group are kept or dropped together.
 
     Attributes
     ----------
@@ -59,6 +61,7 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         family: str = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,

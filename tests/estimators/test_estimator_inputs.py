@@ -63,7 +63,7 @@ def test_factors_are_encoded_as_by_the_functions(kind):
     frame = FRAME.assign(c=pd.Categorical(np.where(X[:, 2] > 0, 7, np.arange(60) % 2)))
     model = kind(sp.L1()).fit(frame, Y)
     assert list(model.feature_names_in_) == list("abcde")
-    assert model.coef_.size == len(model.fit_.feature_names) > model.n_features_in_ == 5
+    assert len(model.fit_.feature_names) > model.coef_.size == model.n_features_in_ == 5
     linear = getattr(model, "decision_function", model.predict)
     assert_allclose(linear(frame.iloc[:7, ::-1]), model.fit_.linear_predictor(frame)[:7])
 

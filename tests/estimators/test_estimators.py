@@ -87,10 +87,9 @@ def test_any_two_labels(labels):
     assert_array_equal(model.predict(X), np.where(probability > 0.5, labels[1], labels[0]))
 
 
-def test_more_classes_go_through_one_vs_rest():
+def test_more_classes_need_no_wrapper_but_may_have_one():
     X, y = load_iris(return_X_y=True)
-    with pytest.raises(ValueError, match="OneVsRestClassifier"):
-        SparseClassifier().fit(X, y)
+    assert SparseClassifier().fit(X, y).score(X, y) > 0.9
     assert OneVsRestClassifier(SparseClassifierCV()).fit(X, y).score(X, y) > 0.9
 
 
