@@ -4,6 +4,7 @@ import doctest
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from importlib.metadata import version
@@ -24,6 +25,7 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "docs" / "data", tmp_path / "docs" / "data")
     exec(compile("\n".join(CODE.findall(text)), page, "exec"), {})
     plt.close("all")
     for target in re.findall(r"\]\((?!http)([^)#]+)", CODE.sub("", text)):

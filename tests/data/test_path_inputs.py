@@ -239,7 +239,7 @@ def frame(column):
         ({"X": np.ones((0, 3)), "y": []}, "X has no rows"),
         ({"X": np.ones((8, 0))}, "X has no columns"),
         ({"y": np.ones(7)}, "y has 7 values, but X has 8 rows"),
-        ({"y": np.ones((8, 2))}, "y must be one-dimensional"),
+        ({"y": np.ones((8, 2, 2))}, "y must be one-dimensional"),
         ({"y": [0, 1, np.inf, 0, 0, 0, 0, 0]}, "y contains infinity at row 2"),
         ({"y": list("abcdefgh")}, "y holds text"),
         ({"y": np.arange(8) * 1e200}, "y is so large"),
