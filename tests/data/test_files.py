@@ -223,6 +223,13 @@ def test_tall_least_squares_reads_a_file_once_for_all_folds():
     assert (array.counts() == 1).all()
 
 
+def test_prediction_reads_a_tall_chunk_once():
+    X, y = regression(3000, 20)
+    fit, array = sp.fit(X, y, sp.L1(), 0), Sliceable(X, (64, 20))
+    assert_allclose(fit.predict(array), fit.predict(X))
+    assert (array.counts() == 1).all()
+
+
 def test_an_estimator_leaves_a_file_on_disk(tmp_path):
     bed, X, trait = study(tmp_path)
     y = np.where(trait > 0, "case", "control")

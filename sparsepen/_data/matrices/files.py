@@ -16,6 +16,7 @@ from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices
 
 SLAB = 2**22  # values that are read at a time, unless the file's own chunks are larger
+MOST_MULTIPLIED = 2048  # columns that are read together, so that their bands are not too thin
 
 
 class FileMatrix(StreamedMatrix):
@@ -61,12 +62,19 @@ class FileMatrix(StreamedMatrix):
 
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
         """See `Matrix`."""
-        n = self.shape[0]
-        out = np.zeros((n if rows is None else len(rows), coef.shape[1]))
-        for part in spans(len(features), 4 * SLAB // n):
-            values = self._gather(features[part], slice(0, n))
-            out += (values if rows is None else values[:, rows]).T @ coef[part]
+        rows = np.arange(self.shape[0]) if rows is None else rows
+        out = np.zeros((len(rows), coef.shape[1]))
+        for part in spans(len(features), min(SLAB // self.row_step, MOST_MULTIPLIED)):
+            for places, values in self._in_rows(features[part], rows):
+                out[places] += values.T @ coef[part]
         return out
+
+    def _in_rows(self, features: Indices, rows: Indices) -> Iterator[tuple[Indices, Floats]]:
+        """For each band that has some of the rows: their places, and their values by column."""
+        for band in self.bands(len(features)):
+            (places,) = ((rows >= band.start) & (rows < band.stop)).nonzero()
+            if len(places):
+                yield places, self._gather(features, band).take(rows[places] - band.start, axis=1)
 
     def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
         """See `Matrix`."""
@@ -80,10 +88,7 @@ class FileMatrix(StreamedMatrix):
 
     def rows(self, rows: Indices) -> DenseMatrix:
         """See `Matrix`."""
-        everything = np.arange(self.shape[1])
-        values = np.empty((len(everything), len(rows)))
-        for band in self.bands():
-            (places,) = ((rows >= band.start) & (rows < band.stop)).nonzero()
-            if len(places):
-                values[:, places] = self._gather(everything, band)[:, rows[places] - band.start]
+        values = np.empty((self.shape[1], len(rows)))
+        for places, own in self._in_rows(np.arange(self.shape[1]), rows):
+            values[:, places] = own
         return DenseMatrix(values.T, self.names)

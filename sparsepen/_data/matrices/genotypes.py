@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.arrays import check_shape, describe_column
-from sparsepen._data.matrices.dense import dense_precision
 from sparsepen._data.matrices.files import FileMatrix
-from sparsepen._data.matrices.requests import Products, Request, Sums
+from sparsepen._data.matrices.requests import FirstNonfinite, Products, Request, Sums
 from sparsepen._data.matrices.tiling import cuts, lane_groups
 from sparsepen._kernels.genotypes import packed
 from sparsepen._utils.interrupts import checkpoint
@@ -53,7 +52,8 @@ class GenotypeMatrix(FileMatrix):
             self.names = np.array(bed.sid.tolist(), dtype=object)
             n, p = self.shape = int(bed.iid_count), int(bed.sid_count)
         check_shape(self.shape)
-        self.n_bytes, self.precision = -(-n // 4), dense_precision(n)
+        self.n_bytes, additions = -(-n // 4), packed.RUN_LENGTH + n / packed.RUN_LENGTH
+        self.precision = (additions + 6) * float(np.finfo(np.float32).eps) / 2
         self.counts = FIRST_ALLELES if bed.count_A1 else 2 - FIRST_ALLELES
         # Each is found when its variant is first read whole.
         self.means, self.is_uncalled = np.full(p, np.nan), np.zeros(p, bool)
@@ -144,7 +144,8 @@ def _task_for(request: Request) -> Callable[[Packed, Floats, slice], Any]:
     if isinstance(request, Sums):
         weights, y = map(np.ascontiguousarray, (request.weights, request.y))
         return partial(_sums, weights, y, int(request.weights.argmax()))
-    return lambda *_: None  # no value is other than finite
+    assert isinstance(request, FirstNonfinite)
+    return lambda *_: None
 
 
 def _sums(

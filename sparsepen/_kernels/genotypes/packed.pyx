@@ -36,6 +36,8 @@ cdef extern from "linalg/sums.h" nogil:
 cdef enum:
     RUN = 256
 
+RUN_LENGTH = RUN
+
 cdef uint64_t LOW_BITS = 0x5555555555555555
 
 
