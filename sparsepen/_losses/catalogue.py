@@ -16,7 +16,7 @@ LOSSES: dict[str, type[Loss]] = {
     loss.name: loss for loss in (Gaussian, Binomial, Multinomial, Poisson, Cox, Huber)
 }
 # Those that a file may hold, which include what a named loss can become.
-SAVED_LOSSES = ChainMap(LOSSES, {"several responses": SeveralResponses})
+SAVED_LOSSES: ChainMap[str, type[Loss]] = ChainMap(LOSSES, {"several responses": SeveralResponses})
 LEAST_SQUARES = Gaussian()
 
 

@@ -12,7 +12,7 @@ class ReweightedFit(Fit):
 
     Attributes
     ----------
-    weights : ndarray of shape (p,)
+    weights : ndarray of shape (p,), or (K, p) for classes that select separately
         Each feature's lasso weight after the last update, on the standardised scale. Passing them
         back as starting weights continues the iteration.
     history : ndarray of shape (n_iter,)

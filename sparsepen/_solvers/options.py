@@ -61,7 +61,8 @@ class Options:
             self.sigma = check_number(self.sigma, "sigma", 0)
             if not (self.family.is_quadratic and self.l1_ratio == 1 and self.standardize):
                 raise ValueError(
-                    "sigma needs family='gaussian', l1_ratio=1 and standardize=True, and one response"
+                    "sigma needs family='gaussian', l1_ratio=1 and standardize=True, "
+                    "and one response"
                 )
 
     @property

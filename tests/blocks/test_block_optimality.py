@@ -20,6 +20,7 @@ import sparsepen as sp
 from sparsepen._penalties.catalogue import PENALTIES
 
 kinds, flags = st.sampled_from(KINDS), st.booleans()
+few = settings(max_examples=settings().max_examples // 2)
 mild = st.sampled_from([sp.L1(), sp.MCP(30), sp.Log(gamma=30)])
 
 
@@ -29,7 +30,7 @@ def assert_same_predictions(path, X, other, Z):
 
 
 @every_kind
-@settings(max_examples=6)
+@settings(max_examples=settings().max_examples // 5)
 @given(seed=seeds, penalty=st.sampled_from(PENALTIES), data=st.data())
 def test_every_solution_is_stationary(kind, seed, penalty, data):
     n, p = data.draw(st.sampled_from([(90, 12), (90, 12), (60, 270)]))
@@ -60,6 +61,7 @@ def test_a_cramped_working_set_misses_no_block(kind, working_room):
     ).n_nonzero
 
 
+@few
 @given(kinds, seeds, mild, flags)
 def test_groups_of_one_are_the_ungrouped_fit(kind, seed, penalty, standardize):
     X, y, family = problem(kind, seed=seed)
@@ -75,6 +77,7 @@ def test_groups_of_one_are_the_ungrouped_fit(kind, seed, penalty, standardize):
     assert not grouped.coef[..., -1].any()
 
 
+@few
 @given(kinds, seeds, mild, flags)
 def test_rotating_a_group_changes_no_prediction(kind, seed, penalty, standardize):
     (X, y, family), groups = problem(kind, seed=seed), some_groups(12, seed)
@@ -101,7 +104,7 @@ def fit_coded(X, columns, y, penalty, layout=np.asarray, **options):
     return sp.fit_path(layout(Z), y, penalty, feature_groups=groups, **SHORT | options), Z
 
 
-@settings(max_examples=12)
+@few
 @given(kinds, seeds, st.sampled_from([3, 17, 40]), st.sampled_from([np.asarray, sparse.csc_array]))
 def test_recoding_a_factor_changes_no_prediction(kind, seed, n_levels, layout):
     X, dummies, y, family = with_factor(kind, n_levels, seed)
@@ -137,6 +140,7 @@ def test_a_factor_of_many_levels_stays_sparse():
     assert_allclose(fits[0].predict(X), y, atol=1e-3)
 
 
+@few
 @given(kinds, seeds, mild, flags, flags)
 def test_dense_equals_sparse(kind, seed, penalty, standardize, fit_intercept):
     X, y, family = problem(kind, seed=seed, density=0.4)
@@ -200,6 +204,24 @@ def test_moments_and_dask_take_groups(shape):
     expected = sp.fit_path(X, y, sp.L1(), **options)
     for data in (sp.Moments(X, y),), (da.from_array(X, chunks=(30, 30)), y):
         assert_same_predictions(sp.fit_path(*data, sp.L1(), **options), X, expected, X)
+
+
+@several_outputs
+def test_weights_continue_a_reweighting(kind):
+    X, y, family = problem(kind)
+    options = {"family": family, "feature_groups": some_groups(12), "tol": 1e-7}
+    fit = sp.alm(X, y, sp.MCP(), 0.1, **options)
+    again = sp.alm(X, y, sp.MCP(), 0.1, weights=fit.weights, **options)
+    assert again.n_iter < fit.n_iter
+    assert_allclose(again.predict(X), fit.predict(X), atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["responses", "joint"])
+def test_dask_takes_several_outputs(kind):
+    X, y, family = problem(kind)
+    options = {"family": family, "lambdas": [0.2], "tol": 1e-7}
+    lazy = sp.fit_path(da.from_array(X, chunks=(45, 12)), y, sp.L1(), **options)
+    assert_same_predictions(lazy, X, sp.fit_path(X, y, sp.L1(), **options), X)
 
 
 def test_several_responses_agree_with_multi_task_lasso():

@@ -39,8 +39,8 @@ cdef class SoftmaxLoss(LossKernel):
     ) except -1 nogil:
         cdef Py_ssize_t i, k, n = self.n_rows
         cdef Rows rows = Rows(
-            n, &self.weights[0],
-            &self.work[0, 0], &self.work[1, 0], &self.work[2, 0], &self.work[3, 0], &self.work[4, 0],
+            n, &self.weights[0], &self.work[0, 0], &self.work[1, 0], &self.work[2, 0],
+            &self.work[3, 0], &self.work[4, 0],
         )
         find_tops(rows, self.n_outputs, eta)
         for k in range(self.n_outputs):

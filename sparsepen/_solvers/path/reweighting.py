@@ -136,7 +136,12 @@ def _reweight(
     slope = float(penalty.derivative(0.0, options.l1_ratio * lam))
     start = slope * factor
     if weights is not None:
-        start = blocks.from_features(nonnegative_per_feature(weights, "weights", data), "weights")
+        is_by_output = not problem.family.joins_outputs and np.ndim(weights) == 2
+        if is_by_output and len(weights) != problem.family.n_outputs:
+            raise ValueError(f"weights must have one row for each class, got {len(weights)} rows")
+        rows = np.asarray(weights) if is_by_output else [weights]
+        checked = np.array([nonnegative_per_feature(row, "weights", data) for row in rows])
+        start = blocks.from_features(checked if is_by_output else checked[0], "weights")
         features.eligible &= start < np.inf
         if slope > 0:
             features.entry_factor = np.minimum(factor, start / slope)

@@ -41,6 +41,8 @@ class GroupedBlocks(Blocks):
         return self.group_widths - self.whitening.has_spare_column
 
     def from_features(self, values: Floats, name: str) -> Floats:
+        if values.ndim == 2:  # a row for each separate output
+            return np.ravel([self.from_features(row, name)[: self.n_groups] for row in values])
         by_group = np.empty(self.n_groups)
         by_group[self.group_of] = values
         if (differs := by_group[self.group_of] != values).any():
