@@ -29,6 +29,7 @@ cdef class Preconditioner:
     cdef int bind(self, const Py_ssize_t[::1] replaced) except -1
     cdef int prepare(self, const Bending* bending, double damping) except -1 nogil
     cdef void apply(self, const double* residual, double* out) noexcept nogil
+    cdef bint wants_factor(self) noexcept nogil
     cdef void charge(self, Py_ssize_t iterations, Py_ssize_t restarts) noexcept nogil
     cdef double product_cost(self) noexcept nogil
     cdef double price(self) noexcept nogil

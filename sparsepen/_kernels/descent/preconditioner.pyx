@@ -91,6 +91,13 @@ cdef class Preconditioner:
                 self.describe(e)
         return 0
 
+    cdef bint wants_factor(self) noexcept nogil:
+        """Whether a solve like the last would use a factor."""
+        cdef double price = self.price()
+        if self.point.move.entries.count > LARGEST_FACTOR:
+            return False
+        return self.is_factored or price < TRIVIAL_COST or self.debt > price * self.patience
+
     cdef void charge(self, Py_ssize_t iterations, Py_ssize_t restarts) noexcept nogil:
         """Record the work of a solve."""
         cdef double size = self.point.move.entries.count, product = self.product_cost()

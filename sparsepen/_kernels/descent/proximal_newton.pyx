@@ -8,7 +8,9 @@ With g minus the loss's gradient for a block b of norm t, a solution has
 Each round checks these KKT conditions, lets the violators in by one sweep of coordinate descent
 on a quadratic model (block_sweep.pyx), and takes one inexact Newton step on the support
 (newton_system.pyx). A line search on the true objective (iterate.pyx) follows each, so that the
-objective never rises. Only products with the columns are needed, and never their Gram matrix.
+objective never rises. Where groups are many and a factor of the Hessian does not pay, a few sweeps
+of the whole support take the place of both, for as long as they converge quickly. Only products
+with the columns are needed, and never their Gram matrix.
 """
 
 import numpy as np
@@ -54,6 +56,8 @@ cdef double TOEHOLD = 1e-45
 # the factor by which it then rises or falls with each step (Levenberg's method).
 cdef double FIRST_DAMPING = 1e-3, DAMPING_RATE = 4
 cdef double FORCING = 0.03  # the share of the violation that a Newton step aims to leave
+cdef double SWEEP_FORCING = 0.1, SWEEP_SHARE = 0.9  # the same for sweeps, and of the tolerance
+cdef Py_ssize_t PATIENCE = 5  # rounds of sweeps, after which Newton's method gets its turn
 # A violator waits until its excess is this many times the support's worst violation. A single
 # coefficient's copy has exactly that excess. A group, or a jump, costs more to wait for.
 cdef double SINGLE_LEAD = 1.05, OTHER_LEAD = 0.3
@@ -194,10 +198,11 @@ cdef class ProximalNewton:
 
     cdef int converge(self, Py_ssize_t max_rounds, Report* report) except -1 nogil:
         cdef Problem* p = &self.point.p
-        cdef Py_ssize_t b, rounds = 0, stalls = 0
+        cdef Py_ssize_t b, rounds = 0, stalls = 0, n_relaxed = 0
         cdef double step = 1, least_violation = INFINITY, least_objective = INFINITY, objective
         cdef double share = p.tolerance / self.top_gradient, worst, inside
-        cdef bint is_settled, has_moved
+        cdef bint has_groups = self.point.n_entries - self.point.n_outputs > p.size
+        cdef bint is_settled, relaxes, may_relax = has_groups, must_relax = False
         # An intercept's gradient is in the units of y, whatever those of X and lambda.
         self.system.intercept_unit = max(
             min(self.row_gradient / self.top_gradient, 1), 1e-13 * self.row_gradient / p.tolerance
@@ -229,17 +234,17 @@ cdef class ProximalNewton:
             self.system.damping = self.extra_damping
             if self.point.loss.reach < INFINITY:
                 self.system.damping += LEAST_DAMPING * self.null_curvature * share
-            self.hold_back(0 if is_settled else INFINITY if step < 1 else self.worst_inside)
-            has_moved = self.n_violators and self.let_in(stalls > 0)
-            self.system.list_support(stalls > 0)
-            if has_moved:
-                self.point.differentiate(self.point.move.entries)
-            self.system.solve(FORCING)
-            if self.point.move.descent < 0:
-                # A nonconvex model's minimum need not lie downhill, but its tangent model's does.
-                self.system.list_support(True)
-                self.system.solve(FORCING)
+            relaxes = stalls == 0 and (must_relax or may_relax and not self.wants_factor())
+            if relaxes:
+                n_relaxed += 1
+                may_relax = self.relax(worst) and n_relaxed % PATIENCE != 0
+            else:
+                self.hold_back(0 if is_settled else INFINITY if step < 1 else self.worst_inside)
+                self.take_newton_direction(stalls > 0)
             step = self.point.search(MAX_HALVINGS) if self.point.move.descent > 0 else 1
+            if step < 1:  # as when blocks leave, which Newton's model cannot foresee
+                may_relax = has_groups and not relaxes
+            must_relax = step < 1 and may_relax
             if step > 1:  # the damping is holding back a coefficient that has to move
                 share /= DAMPING_RATE
             if step < 1 and self.point.loss.reach < INFINITY:
@@ -251,6 +256,34 @@ cdef class ProximalNewton:
         report.can_jump = self.jumps and self.must_enter and report.violation <= p.tolerance
         report.loss, report.penalty_value = self.point.loss_value, self.point.total_penalty()
         report.rounds = max(rounds, 1)
+        return 0
+
+    cdef bint wants_factor(self) noexcept nogil:
+        self.system.list_support(False)
+        return self.system.preconditioner.wants_factor()
+
+    cdef int relax(self, double worst) except -1 nogil:
+        """Find a move by sweeps alone. Return whether they converged quickly."""
+        cdef double goal = self.point.p.tolerance * SWEEP_SHARE
+        if self.point.loss.reach < INFINITY:
+            goal = max(goal, SWEEP_FORCING * worst)
+        cdef Py_ssize_t sweeps = self.sweep.relax(
+            self.violators, self.n_violators, goal, self.system.damping
+        )
+        self.system.preconditioner.charge(sweeps // 2, 0)  # each reads the columns only once
+        return not self.sweep.is_slow
+
+    cdef int take_newton_direction(self, bint is_stalled) except -1 nogil:
+        """Let the violators in, and find a move by Newton's method."""
+        cdef bint has_moved = self.n_violators and self.let_in(is_stalled)
+        self.system.list_support(is_stalled)
+        if has_moved:
+            self.point.differentiate(self.point.move.entries)
+        self.system.solve(FORCING)
+        if self.point.move.descent < 0:
+            # A nonconvex model's minimum need not lie downhill, but its tangent model's does.
+            self.system.list_support(True)
+            self.system.solve(FORCING)
         return 0
 
     cdef double mean_curvature(self) noexcept nogil:
