@@ -57,6 +57,8 @@ class Loss:
         Whether adding one number to all of a row's linear predictors changes nothing.
     needs_nonnegative_y : bool
         Whether any y of at least 0 will do, and no other.
+    usable_share : float
+        Criteria pass over a model whose parameters are this share of the observations, or more.
     scores : tuple of str
         The named cross-validation scores that suit it, with the default first.
     fold_scores : tuple of str
@@ -76,6 +78,7 @@ class Loss:
     predicts_classes: ClassVar[bool] = False
     ignores_common_shift: ClassVar[bool] = False
     needs_nonnegative_y: ClassVar[bool] = False
+    usable_share: ClassVar[float] = 1.0
     scores: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
     fold_scores: ClassVar[tuple[str, ...]] = ()
     deviance_scorer: ClassVar[str | None] = None

@@ -19,7 +19,7 @@ def concordance(spells: Spells, risks: Floats, weights: Floats) -> Floats:
     order = np.lexsort([kinds, -np.concatenate([start, stop, stop])])
     rows, kinds = rows[order], kinds[order]
     signs, is_paired = np.array([-1.0, 1, 0, 1])[kinds], (kinds == 2) & spells.event[rows]
-    shares = weights[rows] / weights.max()
+    shares = weights[rows] / (weights.max() or 1)
     if not ((signs * (shares > 0)).cumsum() * shares)[is_paired].any():
         return np.full(risks.shape[1], np.nan)
     steps = signs * shares, is_paired * shares

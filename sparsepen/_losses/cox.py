@@ -72,7 +72,8 @@ class Cox(Loss):
         codes, levels = read_strata(strata, n_rows, index)
         return np.column_stack([table, codes]), replace(self, _levels=levels)
 
-    def _spells(self, y: Floats) -> Spells:
+    def spells(self, y: Floats) -> Spells:
+        """What y, as it has been read, says of each row."""
         stratum = y[:, -1].astype(np.intp) if self._levels else np.zeros(len(y), np.intp)
         *start, stop, event = self.as_given(y).T
         # Without a start, a row is at risk even for an event at time 0.
@@ -106,12 +107,12 @@ class Cox(Loss):
 
     def as_mean(self, y: Floats) -> Floats:
         """Relative risks that put the rows in the order in which they end."""
-        stop = self._spells(y).stop
+        stop = self.spells(y).stop
         return 2 - stop / (stop.max() or 1)
 
     def fold_strata(self, y: Floats) -> Floats:
         """See `Loss`."""
-        return self._spells(y).event.astype(float)
+        return self.spells(y).event.astype(float)
 
     def fold_needs(self, y: Floats) -> dict[str, Floats]:
         """See `Loss`."""
@@ -119,7 +120,7 @@ class Cox(Loss):
 
     def score_fold(self, name: str, y: Floats, eta: Floats, train: Floats, test: Floats) -> Floats:
         """See `Loss`. A test set alone has too few rows at risk for a partial likelihood."""
-        spells = self._spells(y)
+        spells = self.spells(y)
         if name == "deviance":  # Verweij and van Houwelingen
             both, own = (self._deviance(spells, eta, w / test.sum()) for w in (train + test, train))
             return both - own
@@ -146,7 +147,7 @@ class Cox(Loss):
 
     def bind(self, data: Dataset) -> Self:
         """See `Loss`."""
-        spells = self._spells(data.y)
+        spells = self.spells(data.y)
         if not data.weights[spells.event].any():
             where = " in the rows that have weight" * bool(spells.event.any())
             raise ValueError(f"y has no events{where}, and family='cox' needs at least one")
@@ -194,7 +195,7 @@ class Cox(Loss):
     def baseline(self, features: Indices, coef: Floats) -> Baseline:
         """See `Loss`. Ties are handled as in the likelihood."""
         data, sets, kernel = self.data, self._sets, self.kernel()
-        spells, firsts = self._spells(data.y), sets.events[sets.starts[:-1]]
+        spells, firsts = self.spells(data.y), sets.events[sets.starts[:-1]]
         log_hazard = np.empty((len(coef), len(firsts)))
         count = max(PREDICTORS_AT_ONCE // len(data.y), 1)
         for k in range(0, len(coef), count):

@@ -39,6 +39,7 @@ class Huber(Loss):
     _is_estimated: bool = field(default=False, repr=False, kw_only=True)
 
     name = "huber"
+    usable_share = 0.5  # a larger model can fit the outliers, whose loss outweighs any charge
     scores = ("robust_scale", "deviance", "mse", "mae")
     fold_scores = ("robust_scale",)
 

@@ -19,7 +19,7 @@ EFFICIENT = 1.345  # deviations: the threshold that is 95% efficient under Gauss
 # scale withstands a share CLIPPED_SQUARE / CLIP**2, or 35%, of outliers.
 CLIP, CLIPPED_SQUARE = 1.5, 0.7784652161744701
 # An exact fit has no noise. Below this share of y's spread, a threshold only slows the solver.
-LEAST_SHARE = 1e-6
+LEAST_SHARE = 1e-4
 # The rest trade time for accuracy. A model grows by this share of its size at each step, until it
 # has doubled and gained PATIENCE features since the best one.
 GROWTH, PATIENCE, MOST_FEATURES = 0.2, 12, 500

@@ -30,7 +30,8 @@ def information(
     if name == "ebic":
         charge += 2 * ebic_gamma * log_binomial(sizes.n_blocks, sizes.n_selected)
     # A model with a parameter for every observation leaves nothing to estimate the noise from.
-    return np.where((n_parameters < n * outputs) | (rows.counts == 0), misfit + charge, np.inf)
+    is_usable = n_parameters < context.family.usable_share * n * outputs
+    return np.where(is_usable | (rows.counts == 0), misfit + charge, np.inf)
 
 
 def log_binomial(p: int, sizes: Indices) -> Floats:

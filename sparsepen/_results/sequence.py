@@ -105,7 +105,7 @@ class ModelSequence(NamedOutputs, ABC):
         Each nonzero coefficient and the intercept count as one parameter, and n is the number of
         rows that have weight. Binomial and Poisson weights are trials and exposure: they multiply
         the log-likelihood, and n is their total if that is more. A model with n parameters or
-        more scores infinity. For the Cox family, n is the number of events.
+        more scores infinity. For Cox, n is the number of events. For Huber, n / 2 is the limit.
 
         A selected group counts as the rank of its columns, and EBIC counts subsets of groups. With
         K responses each count is K times as large, and with K classes at most K - 1 times.

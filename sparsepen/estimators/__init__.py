@@ -7,10 +7,13 @@ _require("sklearn", "sparsepen.estimators")
 from sparsepen.estimators._classifiers import SparseClassifier, SparseClassifierCV
 from sparsepen.estimators._regressors import SparseRegressor, SparseRegressorCV
 from sparsepen.estimators._selector import StabilitySelector
+from sparsepen.estimators._survival import SparseCox, SparseCoxCV
 
 __all__ = [
     "SparseClassifier",
     "SparseClassifierCV",
+    "SparseCox",
+    "SparseCoxCV",
     "SparseRegressor",
     "SparseRegressorCV",
     "StabilitySelector",

@@ -1,4 +1,4 @@
-"""Least-squares and Poisson regressors."""
+"""Least-squares, Poisson and Huber regressors."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -68,6 +68,8 @@ class Regressor(RegressorMixin, SparseEstimator):
         family = check_family(self.family)
         if family.predicts_classes:
             raise ValueError(f"family={self.family!r} models classes; use SparseClassifier")
+        if not family.has_intercept:
+            raise ValueError(f"family={self.family!r} models survival times; use SparseCox")
         return y, sample_weight, family
 
 
@@ -80,7 +82,7 @@ class SparseRegressor(Regressor, AtOneLambda):
         By default ``MCP()``. Its parameters can be searched as ``penalty__gamma`` and so on.
     lam : float, default 0.1
         The strength, in the units of y. `SparseRegressorCV` chooses it.
-    family : {"gaussian", "poisson"}, default "gaussian"
+    family : {"gaussian", "poisson", "huber"} or sparsepen.Huber, default "gaussian"
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
     feature_groups, n_jobs
@@ -103,7 +105,7 @@ class SparseRegressor(Regressor, AtOneLambda):
         penalty: Penalty | None = None,
         lam: float = 0.1,
         *,
-        family: str = Options.family,
+        family: str | Loss = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
@@ -163,7 +165,7 @@ class SparseRegressorCV(Regressor, CrossValidated):
         n_lambdas: int = Options.n_lambdas,
         lambda_min_ratio: float | None = None,
         max_support: int | None = None,
-        family: str = Options.family,
+        family: str | Loss = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,

@@ -8,6 +8,11 @@ from ..linalg.simd cimport total, vectorised
 from .base cimport LossKernel
 from .elementary cimport exp, log1p_unit
 
+# Beyond its threshold Huber's loss is straight, and a Newton step would not see a row coming to its
+# bend. So such a row's curvature is that of the parabola that bounds its loss, and Newton steps use
+# this share of it. It affects only speed: less is quicker on easy problems, and stalls on hard ones.
+cdef double TAIL_SHARE = 0.4
+
 
 cdef struct Rows:
     Py_ssize_t count
@@ -138,14 +143,15 @@ cdef vectorised huber_terms(
     Rows rows, double threshold, double* losses, double* neg_gradient, double* curvature
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double residual, clipped
+    cdef double residual, clipped, size
     for i in range(rows.count):
         residual = rows.y[i] - rows.eta[i]
         clipped = min(max(residual, -threshold), threshold)
         neg_gradient[i] = rows.weights[i] * clipped
         losses[i] = neg_gradient[i] * (residual - clipped / 2)
     for i in range(rows.count):
-        curvature[i] = rows.weights[i] * (fabs(rows.y[i] - rows.eta[i]) <= threshold)
+        size = fabs(rows.y[i] - rows.eta[i])
+        curvature[i] = rows.weights[i] * (1 if size <= threshold else threshold / size)
 
 
 cdef class HuberLoss(RowwiseLoss):
@@ -159,3 +165,11 @@ cdef class HuberLoss(RowwiseLoss):
         self, Rows rows, double* losses, double* neg_gradient, double* curvature
     ) noexcept nogil:
         huber_terms(rows, self.threshold, losses, neg_gradient, curvature)
+
+    cdef void curve(
+        self, const double* curvature, const double* change, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_rows):
+            out[i] = curvature[i] * change[i]
+            out[i] *= TAIL_SHARE if curvature[i] < self.weights[i] else 1

@@ -1,0 +1,242 @@
+"""Cox regression."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._data.arrays import row_index
+from sparsepen._data.vectors import row_weights
+from sparsepen._losses.base import Loss
+from sparsepen._losses.concordance import concordance
+from sparsepen._losses.cox import Cox
+from sparsepen._penalties.base import Penalty
+from sparsepen._results.survival import Curves
+from sparsepen._solvers.options import Options
+from sparsepen._utils.typing import Floats
+from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
+
+
+class SurvivalModel(SparseEstimator):
+    """Predicts a relative risk."""
+
+    ties: str
+    _family: Loss  # while fitting: the loss, with the rows' strata
+
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
+        """Predict the relative risk, which is higher for rows that fail sooner.
+
+        Parameters
+        ----------
+        X, offset
+            As for `sparsepen.Fit.predict`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        eta = self._linear_predictor(X, offset)
+        return self.fit_._context.response(eta)
+
+    def predict_survival(
+        self, X: Any, times: ArrayLike, strata: Any = None, offset: ArrayLike | None = None
+    ) -> Floats:
+        """Predict each row's chance of outliving each time.
+
+        Parameters
+        ----------
+        X, times, strata, offset
+            As for `sparsepen.Fit.survival`.
+
+        Returns
+        -------
+        ndarray of shape (n, T)
+        """
+        eta = self._linear_predictor(X, offset)
+        return Curves.of(self.fit_._baseline, self.fit_._context, X, eta, strata).at(times)
+
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+    ) -> float:
+        """Return Harrell's concordance: 1 if risks order the events, and 0.5 by chance.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As for `fit`.
+        strata : array_like of shape (n,), optional
+            Only rows of one stratum are compared. By default all are.
+
+        Returns
+        -------
+        float
+        """
+        eta, index = self._linear_predictor(X, offset), row_index(X)
+        y, family = Cox().with_strata(strata).read_response(y, len(eta), index)
+        weights = row_weights(1.0 if sample_weight is None else sample_weight, len(eta), index)
+        (score,) = concordance(family.spells(y), eta[:, None], weights)
+        if np.isnan(score):
+            raise ValueError("y has no event that another row outlives, and so no concordance")
+        return float(score)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    @contextmanager
+    def _stratified(self, strata: Any) -> Iterator[None]:
+        self._family = Cox(self.ties).with_strata(strata)
+        try:
+            yield
+        finally:
+            del self._family
+
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+        return y, sample_weight, self._family
+
+    def _decode(self, y: Floats, weights: Floats) -> tuple[Any, Floats]:
+        return y if vars(self._family)["_strata"] is None else y[:, :-1], weights
+
+    def _problem(self, *arguments: Any, **named: Any) -> dict[str, Any]:
+        problem = super()._problem(*arguments, **named)
+        del problem["ties"]  # now part of the family
+        return problem
+
+
+class SparseCox(SurvivalModel, AtOneLambda):
+    """Penalised Cox regression at one lambda. Its `score` is the concordance.
+
+    Parameters
+    ----------
+    penalty : Penalty, optional
+        By default ``MCP()``. Its parameters can be searched as ``penalty__gamma`` and so on.
+    lam : float, default 0.1
+        The strength. `SparseCoxCV` chooses it.
+    ties : {"efron", "breslow"}, default "efron"
+        As for `sparsepen.Cox`.
+    method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
+        As for `sparsepen.fit_path`.
+
+    Attributes
+    ----------
+    coef_, intercept_, fit_, n_iter_, n_features_in_, feature_names_in_
+        As for `SparseRegressor`. The intercept is 0.
+    """
+
+    def __init__(
+        self,
+        penalty: Penalty | None = None,
+        lam: float = 0.1,
+        *,
+        ties: str = Cox.ties,
+        method: str = Options.method,
+        penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
+        l1_ratio: float = Options.l1_ratio,
+        bounds: Any = None,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
+    ) -> None:
+        self._store(locals())
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, strata
+            As for `sparsepen.fit_path` with the family `sparsepen.Cox`.
+
+        Returns
+        -------
+        self
+        """
+        with self._stratified(strata):
+            return super().fit(X, y, sample_weight, offset)
+
+
+class SparseCoxCV(SurvivalModel, CrossValidated):
+    """Penalised Cox regression, with lambda and optionally the penalty chosen by cross-validation.
+
+    Parameters
+    ----------
+    penalty, cv, rule, random_state, n_jobs, lambdas, n_lambdas, lambda_min_ratio, max_support
+        As for `SparseRegressorCV`. A number of folds is stratified by event.
+    scoring : str or callable, optional
+        "deviance" (the default), "concordance", a function ``(estimator, X, y)`` for which higher
+        is better, or a function as for `sparsepen.cross_validate`.
+    ties, method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
+        As for `SparseCox`.
+
+    Attributes
+    ----------
+    lam_, penalty_, cv_, coef_, intercept_, fit_, n_iter_, n_features_in_, feature_names_in_
+        As for `SparseRegressorCV`.
+    """
+
+    def __init__(
+        self,
+        penalty: Penalty | Sequence[Penalty] | None = None,
+        *,
+        cv: Any = N_FOLDS,
+        rule: str = "best",
+        scoring: Any = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        lambdas: ArrayLike | None = None,
+        n_lambdas: int = Options.n_lambdas,
+        lambda_min_ratio: float | None = None,
+        max_support: int | None = None,
+        ties: str = Cox.ties,
+        method: str = Options.method,
+        penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
+        l1_ratio: float = Options.l1_ratio,
+        bounds: Any = None,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
+    ) -> None:
+        self._store(locals())
+
+    def fit(  # type: ignore[override]
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        **params: Any,
+    ) -> Self:
+        """Cross-validate, and keep the chosen model as fitted to all the data.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups, offset, strata
+            As for `sparsepen.cross_validate` with the family `sparsepen.Cox`.
+        **params
+            Metadata that the splitter requests, if scikit-learn's routing is enabled.
+
+        Returns
+        -------
+        self
+        """
+        with self._stratified(strata):
+            return super().fit(X, y, sample_weight, groups, offset, **params)
