@@ -143,7 +143,7 @@ def test_every_penalty_and_method_finds_the_signal_in_dense_and_sparse_x(penalty
     options = {"method": method, "n_lambdas": 12, "family": "cox", "tol": 1e-6}
     dense, stored = (sp.fit_path(x, y, penalty, **options) for x in (X, sparse.csr_array(X)))
     coef = dense.select("ebic").coef
-    assert_allclose(coef, np.r_[1, -1, [0] * 10], atol=0.4)
+    assert min(coef[0], -coef[1]) > 2 * abs(coef[2:]).max()
     assert_allclose(stored.coef, dense.coef, atol=1e-5)
 
 
@@ -205,7 +205,7 @@ def test_curves_ignore_the_columns_origin_and_the_intercept_option():
         (lambda y: y[:, ::-1], "look swapped"),
         (lambda y: y[:, 0], r"\(time, event\)"),
         (lambda y: y - [1, 0], "must not be negative"),
-        (lambda y: y + [0, 1], "1 for an event and 0 for censoring, got 2"),
+        (lambda y: y + np.arange(2), "1 for an event and 0 for censoring, got 2"),
         (lambda y: y * [1, 0], "no events"),
         (lambda y: y * [np.nan, 1], "NaN.* at row 0"),
         (lambda y: y[1:], "79 rows, but X has 80"),

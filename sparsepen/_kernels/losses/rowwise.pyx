@@ -10,7 +10,7 @@ from .elementary cimport exp, log1p_unit
 
 # Beyond its threshold Huber's loss is straight, and a Newton step would not see a row coming to its
 # bend. So such a row's curvature is that of the parabola that bounds its loss, and Newton steps use
-# this share of it. It affects only speed: less is quicker on easy problems, and stalls on hard ones.
+# this share of it. It affects only speed: less is quicker on easy problems, but may stall.
 cdef double TAIL_SHARE = 0.4
 
 
