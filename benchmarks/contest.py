@@ -80,15 +80,12 @@ class Contestant:
 
     def at_accuracy(self, limit):
         """Search the tolerances, skipping those that the last residual rules out."""
-        ladder, results = PEERS[self.name].tolerances, {}
-        loose, tight, k = (
-            -1,
-            len(ladder),
-            2,
-        )  # the rungs known to fail, and to pass or take too long
+        tolerances, results = PEERS[self.name].tolerances, {}
+        # The places known to fail, and to pass or take too long, and the next to try.
+        loose, tight, k = -1, len(tolerances), 2
         while loose + 1 < tight:
             k = min(max(k, loose + 1), tight - 1)
-            result = results[k] = self.run(ladder[k], limit)
+            result = results[k] = self.run(tolerances[k], limit)
             if result.get("residual", 0) <= ACCURACY:
                 tight, k = k, k - 1
                 if "failure" in result and loose < 0:

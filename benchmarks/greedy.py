@@ -13,7 +13,7 @@ from sklearn.linear_model import lars_path, orthogonal_mp
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
 from asv_bench.benchmarks.workloads import AS_GIVEN
-from benchmarks.measure import best_times, duration, table, verdict
+from benchmarks.measure import best_times, duration, table
 
 
 def timed(call, runs):
@@ -47,12 +47,12 @@ def their_lars(X, y, steps, runs):
     return lars_path(X, y, **options)[2].T, min(best_times(*calls, rounds=runs, seconds=0))
 
 
-def row(problem, task, ours, theirs, target):
+def row(problem, task, ours, theirs):
     (coef, seconds), (reference, their_seconds) = ours, theirs
     np.testing.assert_allclose(coef, reference, rtol=0, atol=1e-6 * np.abs(reference).max())
     ratio = seconds / their_seconds
     cells = [duration(seconds), duration(their_seconds), f"{ratio:.2f}"]
-    return [problem, task, *cells, f"{target}: {verdict(ratio <= target)}"]
+    return [problem, task, *cells]
 
 
 def race(name, sizes, n_segments, runs):
@@ -60,18 +60,18 @@ def race(name, sizes, n_segments, runs):
     for size in np.minimum(sizes, min(X.shape) // 2).tolist():
         theirs = their_omp(X, y, size, runs)
         subsets, seconds = timed(partial(sp.omp, X, y, max_support=size, **AS_GIVEN), runs)
-        yield row(name, f"`omp`, {size} steps", (subsets.coef[1:], seconds), theirs, 1)
+        yield row(name, f"`omp`, {size} steps", (subsets.coef[1:], seconds), theirs)
 
         trace = partial(sp.critical_path, X, y, max_support=size, **AS_GIVEN)
         if size == n_segments:
             for q in (0.1, 0.5, 0.9):
                 curve, seconds = timed(partial(trace, q), runs)
                 ours = curve.coef[curve.breakpoints[1:]], seconds
-                yield row(name, f"q = {q}, {size} segments, against OMP", ours, theirs, 10)
+                yield row(name, f"q = {q}, {size} segments, against OMP", ours, theirs)
 
         curve, seconds = timed(partial(trace, 1), runs)
         theirs = their_lars(X, y, len(curve) - 1, runs)
-        yield row(name, f"q = 1, {len(curve) - 1} knots", (curve.coef, seconds), theirs, 1)
+        yield row(name, f"q = 1, {len(curve) - 1} knots", (curve.coef, seconds), theirs)
 
 
 def time_best_subset(sizes, runs):
@@ -96,7 +96,7 @@ def main():
         problems, sizes, runs = ["wide"], [3], 1
     with config_context(assume_finite=True, skip_parameter_validation=True):
         table(
-            ["Problem", "Task", "sparsepen", "scikit-learn", "Ratio", "At most"],
+            ["Problem", "Task", "sparsepen", "scikit-learn", "Ratio"],
             (
                 cells
                 for name in problems

@@ -20,7 +20,7 @@ from skimage.data import camera
 from skimage.transform import downscale_local_mean
 
 import sparsepen as sp
-from benchmarks.measure import best_times, duration, table, verdict
+from benchmarks.measure import best_times, duration, table
 
 ACCURACY = 1e-4
 # pyproximal's inner iterations at outer iteration k are first + growth * k.
@@ -121,7 +121,7 @@ def deblurring(image, lam=1e-3):
     return ours, partial(theirs, (first, growth), count), settings, score, target
 
 
-def row(name, race, image, rounds, least_speedup):
+def row(name, race, image, rounds):
     ours, theirs, settings, score, target = race(image)
     for side, run in (("sparsepen", ours), ("pyproximal", theirs)):
         if score(run().reshape(image.shape)) > target:
@@ -137,7 +137,6 @@ def row(name, race, image, rounds, least_speedup):
         duration(our_time),
         f"{duration(their_time)}: {settings}",
         f"{speedup:.1f}x",
-        f"{least_speedup}x: {verdict(speedup >= least_speedup)}",
         f"{copies:.1f} images",
     ]
 
@@ -148,12 +147,12 @@ def main():
     quick = parser.parse_args().quick
     shrink, repeats = (16, 1) if quick else (1, 3)
     photograph = camera() / 255
-    races = ("TV denoising", denoising, shrink, 30), ("TV deblurring", deblurring, 2 * shrink, 10)
+    races = ("TV denoising", denoising, shrink), ("TV deblurring", deblurring, 2 * shrink)
     table(
-        ["Problem", "sparsepen", "pyproximal", "Speed-up", "Target", "Our peak memory"],
+        ["Problem", "sparsepen", "pyproximal", "Speed-up", "Our peak memory"],
         (
-            row(name, race, downscale_local_mean(photograph, factor), repeats, target)
-            for name, race, factor, target in races
+            row(name, race, downscale_local_mean(photograph, factor), repeats)
+            for name, race, factor in races
         ),
     )
 

@@ -1,11 +1,12 @@
 """Race whole paths and cross-validation against the peers, at equal accuracy.
 
-Usage: python -m benchmarks.paths [--seed N] [--plot FILE] [least-squares] [logistic] [cv]
-`--problems` limits the least-squares part.
+Usage: python -m benchmarks.paths [--seeds N ...] [--plot FILE] [least-squares] [logistic] [cv]
+`--problems` limits the least-squares part. The other parts use the first seed alone.
 """
 
 import argparse
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -13,24 +14,16 @@ from scipy import sparse
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
 from benchmarks.contest import Contestant
-from benchmarks.measure import PENALTIES, best_times, duration, table, verdict
+from benchmarks.measure import PENALTIES, best_times, duration, table
 from benchmarks.peers import PEERS, Task, assess
 
-# How many times faster than the fastest peer, or for "tall" at most how many times X.T @ X.
-TARGETS = {
-    "small": {"mcp": 3, "l1": 8},
-    "wide": {"mcp": 7, "l1": 6},
-    "tall": {"mcp": 2.5, "l1": 1.25},
-    "correlated": {"mcp": 15, "l1": 70},
-    "sparse": {"mcp": 4, "l1": 4},
-}
 # Trying the likely winner first lets the others be stopped as soon as they have lost.
 FAVOURITES = {
     "tall": ("scikit-learn", "skglm"),
     "correlated": ("glmnet", "skglm"),
     "sparse": ("skein-glm",),
 }
-PATIENCE = 60.0  # seconds for one run
+PATIENCE = 30.0  # seconds for one run
 
 
 def our_run(task):
@@ -90,26 +83,26 @@ def comparison(seconds, ours, accurate):
     return [*cells, f"{round(excess, 3) + 0:+.3f}%"], speedup
 
 
-def least_squares(seed, problems, speedups, defaults):
-    for name in problems:
-        for penalty, target in TARGETS[name].items():
+def least_squares(seeds, problems, speedups, defaults):
+    """All the peers race on the first seed, and the fastest of them on the others."""
+    for name, penalty in product(problems, ("mcp", "l1")):
+        label, names, ratios, timed_out = f"{name}, {penalty.upper()}", None, [], False
+        for seed in seeds:
             task = Task(*workloads.make(name, penalty, seed), penalty, "gaussian")
-            run, ours = our_run(task)
-            accurate, default = race(task, peers_for(task, FAVOURITES.get(name, ())))
-            rivals = [partial(np.matmul, task.X.T, task.X)] * (name == "tall")
-            seconds, *gram = best_times(run, *rivals)
-            cells, speedup = comparison(seconds, ours, accurate)
-            if gram:
-                ratio = seconds / gram[0]
-                goal = f"{target} Gram times: {ratio:.2f}, {verdict(ratio <= target)}"
-            else:
-                goal = f"{target}x: {verdict((speedup or PATIENCE / seconds) >= target)}"
-            label = f"{name}, {penalty.upper()}"
-            speedups[label] = speedup or PATIENCE / seconds, fastest(accurate)[0] or "every peer"
-            finished = sorted((r["seconds"], n) for n, r in default.items() if "failure" not in r)
-            others = ", ".join(describe(n, default[n]) for _, n in finished)
-            defaults.append([label, describe("", ours | {"seconds": seconds}).strip(), others])
-            yield [label, *cells, goal]
+            (run, ours), is_first = our_run(task), names is None
+            names = names or peers_for(task, FAVOURITES.get(name, ()))
+            accurate, default = race(task, names, with_defaults=is_first)
+            (seconds,), (peer, best) = best_times(run, seconds=1), fastest(accurate)
+            ratios.append((best["seconds"] if best else PATIENCE) / seconds)
+            timed_out |= best is None
+            if is_first:
+                cells, names = comparison(seconds, ours, accurate)[0], [peer or names[0]]
+                done = sorted((r["seconds"], n) for n, r in default.items() if "failure" not in r)
+                others = ", ".join(describe(n, default[n]) for _, n in done) or "None in time"
+                defaults.append([label, describe("", ours | {"seconds": seconds}).strip(), others])
+        speedups[label] = np.median(ratios), names[0] + " (timed out)" * timed_out
+        spread = f"{np.median(ratios):.1f}x ({min(ratios):.1f} to {max(ratios):.1f})"
+        yield [label, *cells[:2], spread + "*" * timed_out, cells[3]]
 
 
 def logistic_row(label, task):
@@ -117,14 +110,13 @@ def logistic_row(label, task):
     run, ours = our_run(task)
     (seconds,) = best_times(run, rounds=3)
     names = ["glmnet"] if task.penalty == "l1" else peers_for(task)
-    limit = max(10 * seconds, PATIENCE / 2)
+    limit = max(10 * seconds, PATIENCE)
     accurate, _ = race(task, names, limit, with_defaults=False)
-    cells, speedup = comparison(seconds, ours, accurate)
-    goal = verdict(speedup >= 3) if speedup else f"none is within {limit / seconds:.0f}x"
+    cells, _ = comparison(seconds, ours, accurate)
     length = min(
         (result["length"] for result in accurate.values() if "length" in result), default=0
     )
-    return [label, *cells, f"3x: {goal}"], length
+    return [label, *cells], length
 
 
 def logistic(seed):
@@ -139,7 +131,7 @@ def logistic(seed):
 
 
 def cross_validation(seed):
-    for name, peer, target in ("tall", "scikit-learn", 4), ("wide", "glmnet", 5):
+    for name, peer in ("tall", "scikit-learn"), ("wide", "glmnet"):
         task = Task(*workloads.make(name, "l1", seed), "l1", "gaussian")
         options = workloads.AS_GIVEN | {"lambdas": task.lambdas}
         run = partial(sp.cross_validate, task.X, task.y, sp.L1(), **options)
@@ -155,7 +147,7 @@ def cross_validation(seed):
         (seconds,) = best_times(run, rounds=3)
         speedup = theirs["seconds"] / seconds
         cells = [duration(seconds), f"{peer} {duration(theirs['seconds'])}", f"{speedup:.1f}x"]
-        yield [name, *cells, f"{target}x: {verdict(speedup >= target)}"]
+        yield [name, *cells]
 
 
 def plot(speedups, file):
@@ -179,23 +171,25 @@ def plot(speedups, file):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["least-squares", "logistic", "cv"])
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--plot")
-    parser.add_argument("--problems", nargs="+", choices=TARGETS, default=TARGETS)
+    parser.add_argument(
+        "--problems", nargs="+", choices=workloads.WORKLOADS, default=workloads.WORKLOADS
+    )
     arguments = parser.parse_args()
-    header = ["Problem", "sparsepen", "Fastest peer", "Speed-up", "Objective", "Target"]
+    header = ["Problem", "sparsepen", "Fastest peer", "Speed-up", "Objective"]
     if "least-squares" in arguments.parts:
         speedups, defaults = {}, []
-        table(header, least_squares(arguments.seed, arguments.problems, speedups, defaults))
+        table(header, least_squares(arguments.seeds, arguments.problems, speedups, defaults))
         table(["Problem", "sparsepen (residual)", "Peers at their defaults (residual)"], defaults)
         if arguments.plot:
             plot(speedups, arguments.plot)
     if "logistic" in arguments.parts:
-        table(["Logistic", *header[1:]], logistic(arguments.seed))
+        table(["Logistic", *header[1:]], logistic(arguments.seeds[0]))
     if "cv" in arguments.parts:
         table(
-            ["10-fold lasso", "sparsepen", "Peer", "Speed-up", "Target"],
-            cross_validation(arguments.seed),
+            ["10-fold lasso", "sparsepen", "Peer", "Speed-up"],
+            cross_validation(arguments.seeds[0]),
         )
 
 

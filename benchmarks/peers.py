@@ -141,7 +141,7 @@ def call_glmnet(task, tol, options):
         return written[0], written[1:]
 
 
-# Tolerances to try, loosest first. Each rung cuts the residual about threefold.
+# Tolerances to try, loosest first. Each step cuts the residual about threefold.
 ON_SQUARES = [10.0**-k for k in range(4, 19)]
 ON_SIZES = [float(f"{10 ** (-k / 2):.0e}") for k in range(4, 24)]
 

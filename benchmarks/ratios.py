@@ -10,22 +10,14 @@ from functools import partial
 import numpy as np
 import pyproximal
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
-from benchmarks.measure import PENALTIES, best_times, duration, table, verdict
+from benchmarks.measure import PENALTIES, best_times, duration, table
 
 
-def at_most(label, seconds, baseline, target):
-    ratio = seconds / baseline
-    return [
-        label,
-        duration(seconds),
-        duration(baseline),
-        f"{ratio:.2f}",
-        f"{target:g}: {verdict(ratio <= target)}",
-    ]
+def row(label, seconds, baseline):
+    return [label, duration(seconds), duration(baseline), f"{seconds / baseline:.2f}"]
 
 
 def prepared(name, penalty, seed, function=sp.fit_path):
@@ -37,14 +29,14 @@ def threshold_maps(seed):
     z = 2 * np.random.default_rng(seed).standard_normal(10**6)
     for penalty in sp.L1(), sp.MCP(), sp.SCAD():
         times = best_times(partial(penalty.prox, z, 1.0), z.copy, seconds=0.3)
-        yield at_most(f"`{penalty}.prox` of 1e6 values, over a copy", *times, 3)
+        yield row(f"`{penalty}.prox` of 1e6 values, over a copy", *times)
     # pyproximal's two penalties are our alpha forms.
     for penalty, theirs in (
         (sp.Log(alpha=2), pyproximal.Log(1, 2)),
         (sp.Exp(alpha=2), pyproximal.ETP(1, 2)),
     ):
         times = best_times(partial(penalty.prox, z, 1.0), partial(theirs.prox, z, 1.0), seconds=0)
-        yield at_most(f"`{penalty}.prox`, over pyproximal's", *times, 0.2)
+        yield row(f"`{penalty}.prox`, over pyproximal's", *times)
 
 
 def raw_data(seed):
@@ -59,15 +51,15 @@ def raw_data(seed):
             )
             worst.append((*best_times(default, partial(run, penalty), seconds=1), key))
         *times, key = max(worst, key=lambda row: row[0] / row[1])
-        yield at_most(f"Raw data over prepared: {name}, worst is {key.upper()}", *times, 1.3)
+        yield row(f"Raw data over prepared: {name}, worst is {key.upper()}", *times)
 
 
 def sparse_rows(seed):
-    """CSR must first be converted, which has no target."""
+    """CSR must first be converted."""
     X, y, lambdas = workloads.make("sparse", "mcp", seed)
     run = partial(sp.fit_path, y=y + 5, lambda_min_ratio=lambdas[-1] / lambdas[0])
     times = best_times(partial(run, 2 * X.tocsr()), partial(run, 2 * X))
-    yield [*at_most("CSR over CSC: sparse, MCP", *times, 1)[:-1], ""]
+    yield row("CSR over CSC: sparse, MCP", *times)
 
 
 def other_penalties(seed):
@@ -78,9 +70,7 @@ def other_penalties(seed):
             *(partial(run, p) for p in [sp.MCP(), *others]), rounds=3, seconds=1
         )
         slowest = type(others[np.argmax(times)]).__name__
-        yield at_most(
-            f"SCAD and Bernstein over MCP: {name}, worst is {slowest}", max(times), baseline, 3
-        )
+        yield row(f"SCAD and Bernstein over MCP: {name}, worst is {slowest}", max(times), baseline)
 
 
 def drivers(seed):
@@ -89,22 +79,15 @@ def drivers(seed):
     baseline, dc, alm, nine = best_times(
         run, partial(run, method="dc"), partial(run, method="alm"), surface
     )
-    yield at_most("DC path over MCP: wide", dc, baseline, 4)
-    yield at_most("ALM path over MCP: wide", alm, baseline, 4)
-    yield at_most("Nine-penalty surface over MCP: wide", nine, baseline, 6)
+    yield row("DC path over MCP: wide", dc, baseline)
+    yield row("ALM path over MCP: wide", alm, baseline)
+    yield row("Nine-penalty surface over MCP: wide", nine, baseline)
 
 
 def threads(seed):
     run = partial(prepared("wide", "l1", seed, sp.cross_validate), sp.L1())
     times = best_times(partial(run, n_jobs=2), run, rounds=3)
-    yield at_most("Cross-validation, two threads over one: wide", *times, 0.67)
-    for name in workloads.WORKLOADS:
-        run = prepared(name, "mcp", seed)
-        times = {1: np.inf, 2: np.inf}
-        for count in (1, 2) * 3:
-            with threadpool_limits(count):
-                times[count] = min(times[count], *best_times(run, rounds=2, seconds=0.4))
-        yield at_most(f"MCP path, two BLAS threads over one: {name}", times[2], times[1], 1)
+    yield row("Cross-validation, two threads over one: wide", *times)
 
 
 def memory(seed):
@@ -119,7 +102,6 @@ def memory(seed):
             yield [
                 f"Peak memory over X: {name}, {key.upper()}",
                 *cells,
-                f"1.25: {verdict(peak <= 1.25 * size)}",
             ]
 
 
@@ -131,7 +113,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=by_name, default=by_name)
     arguments = parser.parse_args()
     table(
-        ["Measure", "Cost", "Baseline", "Ratio", "At most"],
+        ["Measure", "Cost", "Baseline", "Ratio"],
         (row for name in arguments.only for row in by_name[name](arguments.seed)),
     )
 

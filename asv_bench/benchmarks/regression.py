@@ -1,6 +1,7 @@
 """Paths, surfaces and cross-validation."""
 
 from functools import partial
+from subprocess import CalledProcessError
 
 import sparsepen as sp
 
@@ -23,6 +24,22 @@ class Logistic(common._Solves):
 
     def setup(self, problem, penalty):
         self.run = partial(prepared(sp.fit_path, problem, penalty, "binomial"), PENALTIES[penalty])
+
+
+class RealData(common._Solves):
+    """These need R and the packages that real_data.py names, and are skipped without them."""
+
+    names = "speech", "visits", "genotypes", "reviews", "grants", "trait", "houses", "lymphoma"
+    params, param_names = cases(names, [LASSO, MCP]), ("problem", "penalty")
+
+    def setup(self, problem, penalty):
+        try:
+            from . import real_data
+
+            data = real_data.load(problem)
+        except (ImportError, OSError, CalledProcessError) as error:
+            raise NotImplementedError from error
+        self.run = partial(sp.fit_path, data.X, data.y, PENALTIES[penalty], family=data.family)
 
 
 class Reweighting(common._Solves):
