@@ -254,7 +254,7 @@ cdef inline double shrunk_size(
     """The norm t of the x that minimises x'(diagonal + ridge)x / 2 - pull'x + tangent |x|.
 
     It is 0, or solves |v(t)| = 1 with v = pull / ((diagonal + ridge) t + tangent). Newton's method
-    on 1 / |v| rises to it, in one step if the diagonal is constant (More and Sorensen 1983).
+    on 1 / |v| rises to it, in one step if the diagonal is constant.
     """
     cdef double t = sqrt(inner(pull, pull, 0, count)) - tangent, highest = 0
     cdef double square, rate, scale, step

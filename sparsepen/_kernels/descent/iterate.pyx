@@ -1,6 +1,6 @@
 """The proximal Newton solver's current point, and the line search that moves it.
 
-The search is projected (Bertsekas 1982): a block that would pass through 0, or a coefficient that
+The search is projected: a block that would pass through 0, or a coefficient that
 would pass a bound, stops there while the others go on. So one step can drop many features.
 """
 

@@ -5,9 +5,9 @@ Away from 0 and the bounds the objective is smooth. For a block b of norm t and 
     gradient = V'(dL/d eta) + P'(t) u + ridge b
     Hessian  = V'(d2L/d eta2) V + P'(t) / t (I - uu') + P''(t) uu' + ridge I
 
-The Hessian is never formed. The iterations stop early, as in an inexact Newton method (Dembo,
-Eisenstat and Steihaug 1982), or at a direction of negative curvature. A coefficient that meets 0
-or a bound on the way stops there, and they start again on the others.
+The Hessian is never formed. The iterations stop early, as in any inexact Newton method, or at a
+direction of negative curvature. A coefficient that meets 0 or a bound on the way stops there, and
+they start again on the others.
 """
 
 import numpy as np

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcmp, memcpy
 
 from ..linalg.columns cimport Entries
@@ -18,6 +18,7 @@ cdef enum:
 
 cdef double FURTHEST = 2  # the longest guess, in lengths of the last step
 cdef double ADRIFT = 0.02  # a coefficient's curvature over a typical one's, as it separates rows
+cdef double CREEP = 2e-3  # of the loss's reach: a slower coefficient gets nowhere in a path
 
 
 @cython.final
@@ -61,6 +62,10 @@ cdef class Predictor:
         cdef double size = size_of(self.point.p.coef, starts[b], starts[b + 1])
         cdef double sums[2]
         if self.point.loss.reach == INFINITY or c.ridge or slope(c.shape, fabs(size), c.strength):
+            return False
+        if fabs(self.point.p.coef[e] - self.coefs[EARLIER, e]) * sqrt(c.feature.norm) < (
+            CREEP * self.point.loss.reach
+        ):
             return False
         self.point.columns.moments(e, self.point.curvature, sums)
         if self.point.has_intercept:

@@ -20,6 +20,7 @@ LEAD = 32  # the most grid points that any path may be ahead of the last one rec
 WATCHED_LEAD = 4  # the same where no pass is needed, but the path may end or shows its progress
 ALLOWANCE = 192  # solutions that share a pass, besides the paths' batches
 LEAST_SHARE = 4  # of those, for one path
+FEW_COLUMNS = 256  # are all copied at once, which costs less than the passes that would avoid it
 # A feature whose gradient ratio is within these may join before it has to.
 NEAREST, FURTHEST = 0.85, 0.5
 
@@ -51,7 +52,10 @@ class Driver:
 
     def _seed(self, neg_gradients: Floats) -> None:
         working_set, state = self.working_set, self.states[0]
-        if self.options.l1_ratio == 0:  # a ridge selects everything
+        is_ridge = self.options.l1_ratio == 0  # which selects everything
+        if is_ridge or (
+            working_set.most_columns <= FEW_COLUMNS and not working_set.design.has_costly_passes
+        ):
             self._admit(np.flatnonzero(working_set.outside))
             return
         point = state.points.table[state.batch(self._horizon())[-1]]

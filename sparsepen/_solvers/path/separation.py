@@ -1,8 +1,8 @@
 """Coefficients that have no finite optimum.
 
 If a feature separates some rows from the rest, as a dummy does that is 1 only in rows of one class,
-the loss falls for ever as its coefficient grows (Albert and Anderson 1984). Where the penalty is
-flat, nothing stops it. The solver leaves it once its gradient is within tolerance.
+the loss falls for ever as its coefficient grows: this is quasi-complete separation. Where the
+penalty is flat, nothing stops it. The solver leaves it once its gradient is within tolerance.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Bases in which a group's size is the Euclidean norm of its coefficients.
 
 For standardised columns Z with Gram matrix C, a group's size is sqrt(b'Cb). If W'CW = I, then
-b = W u has size |u|, whatever the coding of the group (Simon and Tibshirani 2012).
+b = W u has size |u|, whatever the coding of the group.
 """
 
 from collections.abc import Iterator
