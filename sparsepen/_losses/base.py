@@ -213,6 +213,10 @@ class Loss:
         """For a loss with events, the baseline hazard of each row of coefficients of X."""
         raise NotImplementedError
 
+    def exact_curvatures(self, curvatures: Floats) -> Floats:
+        """The rows' weighted second derivatives, from the kernel's, which may be bounds."""
+        return curvatures
+
     def recession(self) -> Floats | None:
         """By output and row, 1 or -1 if the loss falls for ever as eta goes that way, or else 0."""
         return None

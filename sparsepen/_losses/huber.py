@@ -84,6 +84,10 @@ class Huber(Loss):
         variance = np.square(noise if self._is_estimated else np.minimum(np.sqrt(squares), noise))
         return count * (np.log(variance) + squares / variance - 1)
 
+    def exact_curvatures(self, curvatures: Floats) -> Floats:
+        """See `Loss`. Beyond the threshold the loss is straight."""
+        return np.where(curvatures < self.data.weights, 0, curvatures)
+
     def model(self, design: Design) -> Model:
         """See `Loss`. y is taken about its median, which no outlier can carry off."""
         y, weights = self.data.without_offset().y, self.data.weights

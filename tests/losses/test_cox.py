@@ -286,6 +286,7 @@ def test_degenerate_data_have_answers():
     assert not sp.fit_path(X, alone, family="cox").coef.any()
     ordered = sp.fit_path(X, np.column_stack([np.exp(X[:, 0]), np.ones(60)]), family="cox")
     assert ordered.saturated[-1]
+    assert ordered.is_locally_convex is None
     no_events = sp.fit(X, y, sp.L1(), 0.1, family="cox", strata=y[:, 1])
     assert_array_equal(no_events.survival(X, [50], strata=0), 1)
 

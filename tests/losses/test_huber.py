@@ -160,3 +160,15 @@ def test_folds_files_and_refits_keep_one_threshold():
 def test_a_bad_threshold_is_refused(bad):
     with pytest.raises((ValueError, TypeError), match="threshold"):
         sp.Huber(bad)
+
+
+def test_local_convexity_counts_no_curvature_beyond_the_threshold():
+    X, y = contaminated(200, 6)
+    path = sp.fit_path(X, y, family=sp.Huber(0.7), n_lambdas=12)
+    Z, expected = (X - X.mean(axis=0)) / X.std(axis=0), []
+    for k, fit in enumerate(path):
+        features = np.union1d(fit.support, path[min(k + 1, 11)].support)
+        inside = Z[abs(y - fit.predict(X)) <= 0.7][:, features]
+        inside -= inside.mean(axis=0)
+        expected.append((np.linalg.eigvalsh(inside.T @ inside / 200) > 1 / 3).all())
+    assert_array_equal(path.is_locally_convex, expected)

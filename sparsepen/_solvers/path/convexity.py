@@ -35,13 +35,15 @@ Shifts = Callable[[Indices], Floats]  # what is added to some features' diagonal
 
 
 def find_locally_convex(state: PathState, solver: InnerSolver, loss: Loss) -> Mask | None:
-    """The verdict at each solved grid point, or None for blocks or for rows on a cluster."""
+    """The verdict at each solved grid point, or None for blocks, Cox, or rows on a cluster."""
     is_convex = state.points.table[: state.done, STRENGTH] == 0
     if state.penalty._is_lasso or is_convex.all():
         return np.ones(state.done, bool)
     if not solver.working_set.blocks.are_scalar or isinstance(
         solver.working_set.design, RemoteDesign
     ):
+        return None
+    if not loss.sums_over_rows:  # its Hessian in eta is not diagonal
         return None
     (concave,) = (~is_convex).nonzero()
     is_convex[concave] = Diagnosis(state, solver, loss).judge(concave)
@@ -88,7 +90,7 @@ class Diagnosis:
             eta += self.design.columns(features).combine(coef)
         if model.offset is not None:
             eta += model.offset
-        return model.kernel.at(eta[:, None])[2].reshape(eta.shape)
+        return self.loss.exact_curvatures(model.kernel.at(eta[:, None])[2].reshape(eta.shape))
 
     def _bracket(self, chosen: Indices, curvatures: Floats | None) -> Mask:
         """`judge`, given each one's curvature by row unless that is constant."""
