@@ -38,7 +38,8 @@ class Path(ModelSequence):
         Whether the loss's curvature exceeds the penalty's greatest concavity on the features that
         are in the model or enter at the next lambda. Elsewhere the minimum may not be unique. It
         is always true for a convex penalty. It is None for a concave penalty on groups, several
-        outputs or a tall Dask X other than by least squares, and in a file saved without it.
+        outputs, the Cox family or a tall Dask X other than by least squares, and in a file saved
+        without it.
     n_nonzero, n_iter : ndarray of shape (L,)
     penalty : Penalty
     stop_reason : str or None
