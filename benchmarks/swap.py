@@ -190,7 +190,7 @@ def summary(name, results, unit):
     return [name, *(f"{error / unit:.3g} ({size:.0f})" for error, size in cells)]
 
 
-def prediction(arguments, splits=20):
+def prediction(arguments, splits=10):
     """Median test error over y's variance. Rows are split 60:20:20 to fit, tune and test."""
 
     def row(name, X, y):
@@ -204,7 +204,7 @@ def prediction(arguments, splits=20):
     table(["Problem", *CONTESTANTS], (row(*p) for p in problems(arguments)))
 
 
-def simulation(arguments, runs=40):
+def simulation(arguments, runs=20):
     """Median test error over the noise's variance, on the problems of examples/mcp_table.py."""
     truth = np.zeros(200)
     truth[:5] = truth[100:105] = 0.2 * np.arange(1, 6)

@@ -19,7 +19,6 @@ from sparsepen._data.matrices.tiling import spans
 from sparsepen._kernels.layouts import INTERCEPT, RIDGE, STRENGTH
 from sparsepen._kernels.subsets.definite import judge_pairs
 from sparsepen._losses.base import Loss
-from sparsepen._results.rows import SparseRows
 from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.inner.curvature import weighted_gram
 from sparsepen._solvers.inner.quadratic import QuadraticSolver
@@ -54,7 +53,7 @@ class Diagnosis:
     """The tests for one path. `chosen` are always rising grid points."""
 
     def __init__(self, state: PathState, solver: InnerSolver, loss: Loss) -> None:
-        self.state, self.rows, self.loss = state, SparseRows.stack(state.rows), loss
+        self.state, self.rows, self.loss = state, state.stacked_rows(), loss
         self.working_set, self.design = solver.working_set, solver.working_set.design
         self.known_gram = solver.gram.matrix if isinstance(solver, QuadraticSolver) else None
 

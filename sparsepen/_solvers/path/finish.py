@@ -25,7 +25,7 @@ def finish(
     is_convex: Mask | None,
 ) -> Path:
     """Build the result. `family` is bound to the data, unless it is least squares."""
-    rows, report = SparseRows.stack(state.rows), np.concatenate(state.reports)
+    rows, report = state.stacked_rows(), np.concatenate(state.reports)
     position = grid.position[grid.position < len(report)]
     if len(position) == 0:
         raise ValueError(

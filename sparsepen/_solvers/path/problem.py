@@ -141,7 +141,9 @@ class PathProblem:
         end_with_leader(self.grid)
         if options.method == "swap" and self.features.eligible.any():
             states = [self.states[k] for k in self.order]
-            improve_by_swaps(states, self.solver, options, self.grid.position.max(initial=-1) + 1)
+            limits = Limits(options.max_support, context.saturated_loss)
+            stop = self.grid.position.max(initial=-1) + 1
+            improve_by_swaps(states, self.solver, options, limits, stop)
         paths = []
         for state in self.states:
             is_convex = find_locally_convex(state, self.solver, self.family) if diagnoses else None

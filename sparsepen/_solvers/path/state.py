@@ -123,6 +123,11 @@ class PathState:
         self.reports.append(answers.report)
         self.done += len(answers.coef)
 
+    def stacked_rows(self) -> SparseRows:
+        """All the recorded coefficients. They are joined only once."""
+        self.rows = [SparseRows.stack(self.rows)]
+        return self.rows[0]
+
     def replace(self, rows: SparseRows, report: Floats) -> None:
         """Record other solutions, of single coefficients, in place of all those so far."""
         self.rows, self.sizes, self.reports, self.done = [rows], [rows], [report], len(report)

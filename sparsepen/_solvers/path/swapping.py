@@ -11,7 +11,7 @@ from sparsepen._kernels.layouts import LOSS, ROUNDS, STRENGTH
 from sparsepen._results.rows import SparseRows
 from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.state import PathState
+from sparsepen._solvers.path.state import Limits, PathState
 from sparsepen._solvers.swap.descent import Descender, Point
 from sparsepen._solvers.swap.moves import allowed_scans
 from sparsepen._solvers.swap.proposals import Proposer
@@ -26,7 +26,7 @@ LARGEST_SEED = 32  # of the least-squares subsets that serve as starts
 
 
 def improve_by_swaps(
-    states: list[PathState], solver: InnerSolver, options: Options, stop: int
+    states: list[PathState], solver: InnerSolver, options: Options, limits: Limits, stop: int
 ) -> None:
     """Lower the recorded solutions of the paths, which go from the mildest penalty on.
 
@@ -38,7 +38,7 @@ def improve_by_swaps(
         return
     # The solver of a path that ended early has not followed the working set since.
     proposer = Proposer(Descender(solver.branch()), options.family.is_quadratic)
-    searches = [PathSearch(state, proposer, options.max_support, stop) for state in states]
+    searches = [PathSearch(state, proposer, limits, stop) for state in states]
     reached = max(
         len(point.features) for own in searches if own.state in concave for point in own.best
     )
@@ -79,12 +79,10 @@ class PathSearch:
         The lowest checked solution at each grid point.
     """
 
-    def __init__(
-        self, state: PathState, proposer: Proposer, max_support: int | None, stop: int
-    ) -> None:
-        self.state, self.penalty, self.max_support = state, state.penalty, max_support
+    def __init__(self, state: PathState, proposer: Proposer, limits: Limits, stop: int) -> None:
+        self.state, self.penalty, self.limits = state, state.penalty, limits
         self.proposer, self.descender = proposer, proposer.descender
-        rows = SparseRows.stack(state.rows)
+        rows = state.stacked_rows()
         cuts = rows.starts[1:-1]
         parts = np.split(rows.features, cuts), np.split(rows.values, cuts)
         self.best = [Point(*own) for own in zip(*parts, np.concatenate(state.reports), strict=True)]
@@ -137,7 +135,8 @@ class PathSearch:
         return [point for point in found if self._is_allowed(k, point)]
 
     def _is_allowed(self, k: int, point: Point) -> bool:
-        fits = self.max_support is None or len(point.features) <= self.max_support
+        most = self.limits.max_support
+        fits = most is None or len(point.features) <= most
         return fits and self.descender.has_converged(point, self.state.points.table[k])
 
     def _is_lower(self, point: Point, other: Point) -> bool:
@@ -147,6 +146,8 @@ class PathSearch:
         """Take the best move while one helps, and keep the result if it is the lowest yet."""
         grid_point = self.state.points.table[k]
         while self.scans_left[k] and (support := point.features.tobytes()) not in self.scanned[k]:
+            if point.report[LOSS] < self.limits.saturated_loss:
+                break  # it has no finite optimum to refit, and each descent from it is very long
             self.scanned[k].add(support)
             self.scans_left[k] -= 1
             found = self._descend(k, self.proposer.propose(point, self.penalty, grid_point))
