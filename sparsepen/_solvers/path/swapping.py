@@ -87,7 +87,7 @@ class PathSearch:
         parts = np.split(rows.features, cuts), np.split(rows.values, cuts)
         self.best = [Point(*own) for own in zip(*parts, np.concatenate(state.reports), strict=True)]
         del self.best[stop:]
-        self.scans_left = [allowed_scans(len(point.features)) for point in self.best]
+        self.effort = [0.0] * len(self.best)  # as a share of what is allowed
         self.scanned: list[set[bytes]] = [set() for _ in self.best]  # supports
         self.offered: dict[tuple[int, int], Point] = {}  # by the grid points to and from
         self.noise = ROUNDING * abs(float(self.descender.solver.null.report[0, LOSS]))
@@ -145,11 +145,11 @@ class PathSearch:
     def _climb_down(self, k: int, point: Point) -> None:
         """Take the best move while one helps, and keep the result if it is the lowest yet."""
         grid_point = self.state.points.table[k]
-        while self.scans_left[k] and (support := point.features.tobytes()) not in self.scanned[k]:
+        while self.effort[k] < 1 and (support := point.features.tobytes()) not in self.scanned[k]:
             if point.report[LOSS] < self.limits.saturated_loss:
                 break  # it has no finite optimum to refit, and each descent from it is very long
             self.scanned[k].add(support)
-            self.scans_left[k] -= 1
+            self.effort[k] += 1 / allowed_scans(len(point.features))
             found = self._descend(k, self.proposer.propose(point, self.penalty, grid_point))
             lowest = min(found, key=lambda point: point.objective, default=point)
             if self._is_lower(lowest, point):
