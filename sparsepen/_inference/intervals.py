@@ -21,6 +21,7 @@ from sparsepen._inference.pilot import Pilot, universal_level
 from sparsepen._inference.validity import check_fit, count_observations, suits_full_model
 from sparsepen._results.context import Context
 from sparsepen._results.intervals import ADJUSTMENTS, Intervals
+from sparsepen._solvers.arguments import refuses_feature_groups
 from sparsepen._solvers.options import Options
 from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.scalars import check_choice, check_number
@@ -36,6 +37,7 @@ COLUMNS_PER_PATH = 200  # a Gram matrix of p columns costs about as much as p / 
 FEATURES_PER_TASK = 32
 
 
+@refuses_feature_groups
 def intervals(
     X: Any,
     y: Any = None,

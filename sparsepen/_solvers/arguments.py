@@ -1,4 +1,4 @@
-"""Letting Moments take the place of two positional arguments."""
+"""What public functions make of arguments that their signatures cannot describe."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -21,6 +21,21 @@ def takes_moments(function: Callable[Arguments, Result]) -> Callable[Arguments, 
         if args and (isinstance(args[0], Moments) or is_moments_list(args[0])):
             omitted = "y" not in kwargs if len(args) == 1 else _follows_y(args[1])
             args = (args[0], None, *args[1:]) if omitted else args
+        return function(*args, **kwargs)
+
+    return wrapper
+
+
+def refuses_feature_groups(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Say that a function has no blocks, where Python would only call the keyword unexpected."""
+
+    @wraps(function)
+    def wrapper(*args: Any, **kwargs: Any) -> Result:
+        if "feature_groups" in kwargs:
+            raise TypeError(
+                f"{function.__name__}() treats each column alone, so it does not support "
+                "feature_groups; fit_path, cross_validate and stability_selection do"
+            )
         return function(*args, **kwargs)
 
     return wrapper

@@ -294,3 +294,12 @@ def test_coef_has_an_entry_for_each_column_of_a_frame(y):
 def test_refusals_name_their_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "function", [sp.intervals, sp.omp, sp.stepwise, sp.best_subset, sp.critical_path]
+)
+def test_functions_without_blocks_say_so(function):
+    message = rf"{function.__name__}\(\) .* does not support feature_groups; fit_path"
+    with pytest.raises(TypeError, match=message):
+        function(X, Y[:, 0], feature_groups=GROUPS)

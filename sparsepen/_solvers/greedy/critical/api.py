@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._results.critical import CriticalPath
-from sparsepen._solvers.arguments import takes_moments
+from sparsepen._solvers.arguments import refuses_feature_groups, takes_moments
 from sparsepen._solvers.greedy.critical.curves import Curve, Row
 from sparsepen._solvers.greedy.critical.greedy import GreedyPath
 from sparsepen._solvers.greedy.critical.lasso import LeastAngle, merge_ties
@@ -16,6 +16,7 @@ from sparsepen._utils.warnings import warn
 
 
 @takes_moments
+@refuses_feature_groups
 def critical_path(
     X: Any,
     y: Any = None,

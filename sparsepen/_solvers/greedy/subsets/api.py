@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sparsepen._results.subsets import Subsets
+from sparsepen._solvers.arguments import refuses_feature_groups
 from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._solvers.greedy.search import Search
 from sparsepen._solvers.greedy.subsets.exhaustive import BestSubsets
@@ -14,6 +15,7 @@ from sparsepen._solvers.greedy.walk import Pursuit
 from sparsepen._utils.scalars import check_choice
 
 
+@refuses_feature_groups
 def omp(
     X: Any,
     y: Any = None,
@@ -60,6 +62,7 @@ def omp(
     return _subsets("omp", Pursuit(problem))
 
 
+@refuses_feature_groups
 def stepwise(
     X: Any,
     y: Any = None,
@@ -97,6 +100,7 @@ def stepwise(
     return _subsets(direction, Forward(problem, floating=direction == "both"))
 
 
+@refuses_feature_groups
 def best_subset(
     X: Any,
     y: Any = None,
