@@ -14,7 +14,6 @@ So all the moves of s members among p features cost two products of s^2 p, and a
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sparsepen._kernels.subsets.exchange import list_moves
 from sparsepen._utils.typing import Floats, Indices, Mask
@@ -84,6 +83,8 @@ def free_terms(eligible: Mask) -> Floats:
 
 def _inverse_root(block: Floats, diagonal: Floats) -> Floats:
     """The inverse of the lower Cholesky factor of a block, which is given this diagonal."""
+    from scipy.linalg import lapack
+
     for damping in DAMPINGS if len(block) else ():
         block.ravel()[:: len(block) + 1] = diagonal * (1 + damping)
         factor, failed = lapack.dpotrf(block, lower=True)
