@@ -78,23 +78,24 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
     ) -> Self:
         """Find the stable columns.
 
         Parameters
         ----------
-        X, y, sample_weight, groups, offset
+        X, y, sample_weight, groups, offset, strata
             As for `sparsepen.stability_selection`.
 
         Returns
         -------
         self
         """
-        X, y, sample_weight, groups, offset = in_memory(
-            X, y=y, sample_weight=sample_weight, groups=groups, offset=offset
+        X, y, sample_weight, groups, offset, strata = in_memory(
+            X, y=y, sample_weight=sample_weight, groups=groups, offset=offset, strata=strata
         )
         check_training_data(self, X, y, MIN_UNITS)
-        options = self.get_params(deep=False) | {"penalty": self._penalty}
+        options = self.get_params(deep=False) | {"penalty": self._penalty, "strata": strata}
         rows = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
         with convergence_warnings_as(ConvergenceWarning):
             stable = stability_selection(X, _response(y, options["family"]), **rows, **options)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from common.problems import outcome
+from common.survival import censored
 from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
@@ -46,3 +47,12 @@ def test_a_pipeline_with_labels_and_a_categorical_column():
     pipeline = make_pipeline(selector, LogisticRegression()).fit(X, y)
     assert list(selector.get_feature_names_out()) == ["site", "g7"]
     assert pipeline.score(X, y) > 0.8
+
+
+def test_it_passes_on_the_strata_of_survival_times():
+    X, y = censored(p=30)
+    strata, options = X[:, 0] > 0, {"family": "cox", "n_pairs": 2, "random_state": 0}
+    selector = StabilitySelector(sp.L1(), **options)
+    expected = sp.stability_selection(X, y, sp.L1(), strata=strata, **options).frequency
+    assert_array_equal(selector.fit(X, y, strata=strata).frequency_, expected)
+    assert (selector.fit(X, y).frequency_ != expected).any()
