@@ -19,7 +19,7 @@ class Baseline:
     times, starts : ndarray
         Stratum s has its events at ``times[starts[s]:starts[s + 1]]``, which rise.
     ends : ndarray
-        The last time at which each stratum has anyone at risk.
+        The last time at which each stratum has anyone at risk, or -inf if no row of it has weight.
     log_hazard : ndarray of shape (len(times),) or (L, len(times))
     """
 

@@ -79,7 +79,7 @@ class Cox(Loss):
         # Without a start, a row is at risk even for an event at time 0.
         return Spells(start[0] if start else np.full(len(y), -1.0), stop, event == 1, stratum)
 
-    def number_strata(self, strata: Any, n_rows: int, index: Any) -> Indices:
+    def number_strata(self, strata: Any, n_rows: int, index: Any, baseline: Baseline) -> Indices:
         """Find new rows' strata, or one for them all, among those of the fit."""
         if (strata is None) == bool(self._levels):
             raise ValueError(
@@ -92,7 +92,7 @@ class Cox(Loss):
         codes, levels = read_strata(
             [strata] * n_rows if np.isscalar(strata) else strata, n_rows, index
         )
-        known = {level: k for k, level in enumerate(self._levels)}
+        known = {level: k for k, level in enumerate(self._levels) if baseline.ends[k] >= 0}
         if unseen := [level for level in levels if level not in known]:
             raise ValueError(f"strata has {unseen[0]!r}, which the fit did not see")
         return np.array([known[level] for level in levels], np.intp)[codes]
@@ -202,8 +202,8 @@ class Cox(Loss):
             etas = data.matrix.times(features, coef[k : k + count].T).T
             for row, eta in zip(log_hazard[k:], etas, strict=False):
                 row[:] = kernel.log_hazards(eta + (0.0 if data.offset is None else data.offset))
-        ends = np.zeros(len(self._levels) or 1)
-        np.maximum.at(ends, spells.stratum, spells.stop * (data.weights > 0))
+        ends = np.full(len(self._levels) or 1, -np.inf)
+        np.maximum.at(ends, spells.stratum, np.where(data.weights > 0, spells.stop, -np.inf))
         starts = spells.stratum[firsts].searchsorted(np.arange(len(ends) + 1))
         for own in np.split(log_hazard, starts[1:-1], axis=1):
             np.logaddexp.accumulate(own, axis=1, out=own)

@@ -31,7 +31,7 @@ class Curves(NamedTuple):
         if baseline is None:
             raise ValueError(f"survival curves need family='cox', but this fit is {family.name!r}")
         assert isinstance(family, Cox)
-        return cls(baseline, eta, family.number_strata(strata, len(eta), row_index(X)))
+        return cls(baseline, eta, family.number_strata(strata, len(eta), row_index(X), baseline))
 
     def at(self, times: Any) -> Floats:
         """Each row's chance of outliving each of the user's times."""

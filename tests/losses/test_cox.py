@@ -218,6 +218,18 @@ def test_a_bad_y_is_refused(spoil, message):
         sp.fit_path(X, spoil(y), family="cox")
 
 
+def test_a_stratum_without_weight_has_no_curve():
+    X, y = censored()
+    strata = np.array(["a", "b"] * 40)
+    fit = sp.fit(X, y, sp.L1(), 0.1, strata=strata, sample_weight=strata == "b", **EXACT)
+    fit.save(file := io.BytesIO())
+    alone = sp.fit(X[1::2], y[1::2], sp.L1(), 0.1, **EXACT)
+    for model in (fit, sp.load(io.BytesIO(file.getvalue()))):
+        assert_allclose(model.survival(X, [5], strata="b"), alone.survival(X, [5]), atol=1e-7)
+        with pytest.raises(ValueError, match="'a', which the fit did not see"):
+            model.survival(X, [5], strata="a")
+
+
 def test_misplaced_options_are_refused():
     X, y = censored()
     strata = np.array(["a", "b"] * 40)
