@@ -10,6 +10,11 @@ from sparsepen._utils.typing import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Ratios of the greatest lambda to the least. Up to the first, a log axis may show one power of ten
+# or none, and matplotlib then prints its minor labels over each other. Up to the second, too few
+# of 1, 2 and 5 may be in view.
+SHORT_RANGE, NARROW_RANGE = 100, 5
+
 
 def panels(ax: Any, count: int = 1) -> "list[Axes]":
     """Return `count` axes side by side: new ones, the given ones, or one given one divided."""
@@ -46,6 +51,13 @@ def falling_lambda_axis(axes: "Axes", lambdas: Floats) -> None:
         axes.set_xticks(lambdas[:1])
     elif len(positive) == len(lambdas):
         axes.set_xscale("log")
+        if (ratio := lambdas.max() / lambdas.min()) < SHORT_RANGE:
+            ticker = require("matplotlib.ticker", "Plotting")
+            axes.xaxis.set_major_locator(
+                ticker.MaxNLocator(4) if ratio < NARROW_RANGE else ticker.LogLocator(subs=(1, 2, 5))
+            )
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     else:
         axes.set_xscale("symlog", linthresh=positive.min())
     axes.xaxis.set_inverted(True)

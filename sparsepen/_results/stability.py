@@ -137,9 +137,8 @@ class StabilitySelection:
         leaders = self._leaders
         leaders = leaders[self.frequency[leaders] > 0]
         shown = leaders[np.argsort(-self.frequency[leaders], kind="stable")][:count]
-        if self._group_labels is None:
-            return shown, self._context.labels(shown)
-        return shown, [str(label) for label in self._group_labels[shown]]
+        names, places = self._context.groups_among(shown)
+        return shown, [names[k] for k in places]
 
     def __repr__(self) -> str:
         return str(self.summary(PRINTED_ROWS))

@@ -69,3 +69,21 @@ def test_names_are_shown_as_they_are(search):
     axes = np.ravel(search(pd.DataFrame(X, columns=["_id", "US$ 5 to US$ 10", ""]), y).plot())[0]
     shown = {text.get_text() for text in axes.get_legend().texts}
     assert shown == {"_id", r"US\$ 5 to US\$ 10", ""}
+
+
+@pytest.mark.parametrize("least", [0.17, 0.11, 0.04, 0.03, 0.018, 0.002, 1e-4])
+def test_the_labels_of_a_short_range_of_lambdas_stand_apart(least):
+    axes = sp.fit_path(*regression(50, 20), lambdas=[0.18, least]).plot()
+    axes.figure.canvas.draw()
+    low, high = sorted(axes.get_xlim())
+    labels = [own for own in axes.get_xticklabels(which="both") if own.get_text()]
+    boxes = [own.get_window_extent() for own in labels if low <= own.get_position()[0] <= high]
+    assert len(boxes) >= 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_numbered_groups_are_not_mistaken_for_features():
+    X, y = regression(50, 20)
+    stable = sp.stability_selection(X, y, feature_groups=np.arange(20) // 2, n_pairs=1)
+    labels = [label.get_text() for label in stable.plot().get_yticklabels()]
+    assert set(labels) == {f"group {j // 2}" for j in np.flatnonzero(stable.frequency)} != set()
