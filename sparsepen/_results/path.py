@@ -153,7 +153,9 @@ class Path(ModelSequence):
             f", largest residual {self.residual.max():.1e}",
         ]
         if self._unbounded is not None:
-            lines.append(f"  up to {self.n_unbounded.max()} coefficients have no finite optimum")
+            most = self.n_unbounded.max()
+            subject = "1 coefficient has" if most == 1 else f"up to {most} coefficients have"
+            lines.append(f"  {subject} no finite optimum")
         if self.stop_reason:
             lines.append(f"  ended early: {self.stop_reason}")
         elif self.saturated.any():

@@ -67,7 +67,7 @@ def test_a_separating_dummy_is_marked_and_not_chased(family, value, method, layo
     assert method == "dc" or path.n_iter.sum() < 250
     marked = [line.split()[0] for line in fit.summary().splitlines() if "no finite optimum" in line]
     assert marked[1:] == ["x4"]
-    assert "no finite optimum" in repr(path)
+    assert "  1 coefficient has no finite optimum" in repr(path)
     assert list(fit.refit(X, y).unbounded) == [4]
     for result in path, fit:
         result.save(stream := io.BytesIO())
