@@ -11,7 +11,7 @@ from scipy import sparse
 
 from common import formulas
 
-# Both solver routes: the whole Gram matrix, and a working set with screening.
+# Both solver routes: the whole Gram matrix, and a working set with KKT checks.
 SHAPES = {"tall": (120, 25), "wide": (40, 400)}
 every_shape = pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
 
