@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
 ADELIE ?= .venv-adelie
-SEED ?= 0
+SEEDS ?= 0 1 2
 # The editable install rebuilds on import, so it must find meson and ninja.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
@@ -47,11 +47,11 @@ race: $(PEERS)/.peers $(ADELIE)/.adelie
 	$(PEERS)/bin/python -m pip install --quiet --force-reinstall --no-deps .
 	rm -rf build/race && mkdir -p build/race && cp -R benchmarks asv_bench build/race
 	cd build/race && export ADELIE_PYTHON=$(abspath $(ADELIE))/bin/python && \
-	for script in "paths --seed $(SEED) --plot speed.png" "ratios --seed $(SEED)" imaging greedy large; \
+	for script in real "paths --seeds $(SEEDS) --plot speed.png" ratios imaging greedy large; \
 	do $(abspath $(PEERS))/bin/python -m benchmarks.$$script | tee $${script%% *}.md; done
 
 $(PEERS)/.peers: pyproject.toml
-	command -v Rscript || echo "glmnet will be left out: install r-cran-glmnet or its like"
+	command -v Rscript || echo "The real problems need R: see asv_bench/benchmarks/real_data.py"
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/python -m pip install --quiet "pip>=25.1"
 	$(PEERS)/bin/python -m pip install --quiet --group peers

@@ -15,7 +15,7 @@ from sparsepen._solvers.working_set.members import Change
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats
 
-MOST_ROWS = 8192  # 512 MB
+MOST_ROWS = 1600  # whose eigendecomposition, which Ctrl-C has to wait for, takes about a second
 LEAST_EIGENVALUE = 1e-14  # as a share of the largest: a smaller one is rounding error
 
 
