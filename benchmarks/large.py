@@ -37,8 +37,10 @@ def measured(function, *args):
 
     threading.Thread(target=watch).start()
     started = time.perf_counter()
-    result = function(*args)
-    done.set()
+    try:
+        result = function(*args)
+    finally:
+        done.set()
     return result, time.perf_counter() - started, peak[0] * 1024 / 1e9
 
 

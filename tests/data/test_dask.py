@@ -195,7 +195,7 @@ def test_losing_a_worker_changes_nothing(shape, family, tmp_path):
     counter, fatal_read = str(tmp_path / "reads"), 3 if shape[0] > shape[1] else 9
     options = TIGHT
     if family == "binomial":  # late enough to be among the solver's passes
-        y, fatal_read = y > np.median(y), 10 * fatal_read
+        y, fatal_read = y > np.median(y), 30 if shape[0] > shape[1] else 15
         options = TIGHT | {"family": family, "penalty": sp.L1(), "lambda_min_ratio": 0.2}
 
     def read(block):

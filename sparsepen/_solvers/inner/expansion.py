@@ -1,6 +1,7 @@
 """One pass over rows that stay on the workers: the loss and its derivatives at many models."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -64,7 +65,7 @@ class Models:
             step = DIFFERENCE * kernel.reach
             moves = step * np.eye(n_outputs)[:, :, None]
             coupling = (kernel.at(eta - moves)[1] - kernel.at(eta + moves)[1]) / (2 * step)
-            for j, k in zip(*np.tril_indices(n_outputs), strict=True):
+            for j, k in combinations_with_replacement(range(n_outputs), 2):
                 out[j, :, k] = out[k, :, j] = (Z.T * coupling[j, k]) @ Z
         return out
 
