@@ -25,6 +25,7 @@ from sparsepen.estimators._coefficients import by_column, by_feature
 from sparsepen.estimators._inputs import (
     check_new_data,
     check_training_data,
+    ready_for_columns,
     record_columns,
 )
 from sparsepen.estimators._scoring import as_error
@@ -118,7 +119,7 @@ class SparseEstimator(BaseEstimator):
         shape = self.fit_._context.output_shape
         coef = by_feature(np.reshape(self.coef_, (*shape, -1)), self.fit_)
         model = replace(self.fit_, coef=coef, intercept=np.reshape(self.intercept_, shape))
-        return model.linear_predictor(X, offset=offset)
+        return ready_for_columns(model, X).linear_predictor(X, offset=offset)
 
 
 class AtOneLambda(SparseEstimator):

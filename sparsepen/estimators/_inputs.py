@@ -4,6 +4,7 @@ The functions read X, y, weights and offsets, so that an estimator sees what the
 shown to scikit-learn only to be refused in its words. It never sees a frame's values.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from sparsepen._data.arrays import column_names, row_index
 from sparsepen._data.chunks import in_memory
 from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.vectors import row_labels, warn_if_reordered
+from sparsepen._results.fit import Fit
+from sparsepen._utils.warnings import warn
 
 # The package finds NaN within its own first pass over X, and says where it is.
 CHECKS = {"accept_sparse": True, "ensure_all_finite": False}
@@ -61,6 +64,24 @@ def check_new_data(estimator: Any, X: Any) -> None:
     """Check an array's shape. A frame's columns are matched by name when it is read."""
     if not (is_frame(X) or stays_in_place(X)):
         validate_data(estimator, X, reset=False, **CHECKS)
+
+
+def ready_for_columns(model: Fit, X: Any) -> Fit:
+    """The model, without its names if they or X's are only pandas' default labels 0, 1, 2..."""
+    names, known = column_names(X), model.feature_names
+    if names is None or known is None or model._context.encoding is not None:
+        return model
+    default = [str(j) for j in range(len(known))]
+    if len(names) != len(known) or set(names) == set(known):
+        return model
+    if default not in (list(names), list(known)):
+        return model
+    warn(
+        f"X has the columns {list(names[:5])}, but the fit had {list(known[:5])}. One of these "
+        "only counts the columns, so they are paired by position.",
+        UserWarning,
+    )
+    return replace(model, _context=replace(model._context, feature_names=None))
 
 
 def read_labels(y: Any) -> NDArray[Any]:

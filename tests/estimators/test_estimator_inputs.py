@@ -36,6 +36,17 @@ def test_columns_are_matched_by_name(kind, names):
     assert not hasattr(model.fit(X, Y), "feature_names_in_")
 
 
+@pytest.mark.parametrize("kind", [SparseRegressor, SparseClassifier])
+def test_default_labels_are_paired_with_names_by_position(kind):
+    counted, named = pd.DataFrame(X), pd.DataFrame(X, columns=list("abcde"))
+    expected = kind(lam=0.01).fit(X, Y).predict(X)
+    for train, new in (counted, named), (named, counted):
+        model = kind(lam=0.01).fit(train, Y)
+        with pytest.warns(UserWarning, match="paired by position"):
+            assert_allclose(model.predict(new), expected)
+        assert_allclose(model.predict(train.iloc[:, ::-1]), expected)
+
+
 @pytest.mark.parametrize(
     "awkward",
     [
