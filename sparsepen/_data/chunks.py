@@ -13,7 +13,13 @@ import numpy as np
 
 from sparsepen._data.arrays import check_shape, column_names, real_values, row_index
 from sparsepen._data.frames import read_numbers
-from sparsepen._data.lazy import is_distributed, is_lazy_frame, refuse_unordered, shuffles
+from sparsepen._data.lazy import (
+    has_fixed_order,
+    is_distributed,
+    is_lazy_frame,
+    refuse_unordered,
+    shuffles,
+)
 from sparsepen._data.vectors import as_vector, warn_if_reordered
 from sparsepen._utils.extras import require
 
@@ -90,23 +96,37 @@ def in_memory(X: Any, **vectors: Any) -> tuple[Any, ...]:
         return X, *vectors.values()
     dask = require("dask", "A Dask X")
     _check_pairing(X, vectors)
-    if not (is_lazy_frame(X) and shuffles(X)):
-        return dask.compute(X, *vectors.values(), traverse=False, optimize_graph=not shuffles(X))
-    concat = require("dask.dataframe.dispatch", "A Dask X").concat
     lazy = {name: v for name, v in vectors.items() if is_distributed(v)}
+    if not (is_lazy_frame(X) and shuffles(X) and all(_is_in_step(v, X) for v in lazy.values())):
+        values: tuple[Any, ...] = (X, *vectors.values())
+        for kind in is_lazy_frame, is_distributed:  # Dask warns if frames and arrays go together
+            chosen = {k: v for k, v in enumerate(values) if kind(v)}
+            (done,) = dask.compute(chosen, optimize_graph=not shuffles(X))
+            values = tuple(done.get(k, v) for k, v in enumerate(values))
+        return values
+    concat = require("dask.dataframe.dispatch", "A Dask X").concat
     by_chunk = dask.compute(*_together(X, *lazy.values()))
     frame, *whole = (concat(list(blocks)) for blocks in zip(*by_chunk, strict=True))
     return frame, *(vectors | dict(zip(lazy, whole, strict=True))).values()
 
 
 def _check_pairing(X: Any, vectors: dict[str, Any]) -> None:
-    """Refuse a vector unless it passes through the very shuffles that X does, if any."""
-    order = shuffles(X)
-    for name, vector in vectors.items():
-        if vector is None or np.isscalar(vector):
-            continue
-        if shuffles(vector) != order or (order and not _is_cut_alike(vector, X)):
-            refuse_unordered("X" if order else name, f"{name} cannot be paired with X")
+    """Refuse a vector unless it is computed with X, or both have a fixed order."""
+    apart = {
+        name: v
+        for name, v in vectors.items()
+        if not (v is None or np.isscalar(v) or _is_in_step(v, X))
+    }
+    if apart and not has_fixed_order(X):
+        refuse_unordered("X", f"{next(iter(apart))} cannot be paired with X")
+    for name, vector in apart.items():
+        if not has_fixed_order(vector):
+            refuse_unordered(name, f"{name} cannot be paired with X")
+
+
+def _is_in_step(vector: Any, X: Any) -> bool:
+    """Whether a vector has X's partitions, and passes through the very shuffles that X does."""
+    return is_distributed(X) and _is_cut_alike(vector, X) and shuffles(vector) == shuffles(X)
 
 
 class _ChunkTask:

@@ -3,6 +3,8 @@
 import re
 from typing import Any, NoReturn
 
+from sparsepen._utils.extras import require
+
 # The tasks of a frame's shuffle, as they are named in the graph of an array that was made from it.
 SHUFFLE_TASK = re.compile(r"(disk|task|simple|p2p)shuffle|shuffle-transfer|hash-?join")
 
@@ -25,13 +27,13 @@ def shuffles(value: Any) -> set[str]:
     if not is_distributed(value):
         return set()
     if is_lazy_frame(value):
-        return _expression_shuffles(value.expr.lower_completely())
+        return _expression_shuffles(value.expr)
     names = {key[0] if isinstance(key, tuple) else key for key in value.__dask_graph__()}
     return {name for name in map(str, names) if SHUFFLE_TASK.match(name)}
 
 
 def _expression_shuffles(root: Any) -> set[str]:
-    found, seen, stack = set(), set(), [root]
+    found, seen, stack = set(), set(), [root.lower_completely()]
     while stack:
         node = stack.pop()
         if node._name in seen:
@@ -43,6 +45,39 @@ def _expression_shuffles(root: Any) -> set[str]:
         inputs = node.dependencies()
         stack += [x for x in inputs if x.npartitions > 1] or inputs
     return found
+
+
+def has_fixed_order(value: Any) -> bool:
+    """Whether every computation gives the rows in one order. It may take a pass over a sort's key.
+
+    A sort leaves no trace of its shuffle if the key has no ties. Rows that were shuffled before
+    it are not trusted, since their key may depend on their order, as a cumulative sum does.
+    """
+    found = shuffles(value)
+    if not found or not is_lazy_frame(value):
+        return not found
+    keys = []
+    for node in value.expr.walk():
+        key = _sort_key(node)
+        if key is not None:
+            own = _expression_shuffles(node) & found
+            if own and not any(map(_expression_shuffles, (node.frame, key))):
+                found -= own
+                keys.append(_collection(key))
+    return not found and not any(key.compute().duplicated().any() for key in keys)
+
+
+def _collection(expression: Any) -> Any:
+    dd = require("dask.dataframe", "A Dask X")
+    return (dd.DataFrame if expression.ndim == 2 else dd.Series)(expression)
+
+
+def _sort_key(node: Any) -> Any:
+    """The expression that `set_index` or `sort_values` sorts by, or None for any other step."""
+    kind = type(node).__name__
+    if kind == "SortValues" and node.operand("sort_function") is None:
+        return node.frame[list(node.by)]
+    return node.other if kind == "SetIndex" else None
 
 
 def refuse_unordered(name: str, consequence: str) -> NoReturn:
@@ -58,6 +93,6 @@ def computed(values: Any, name: str) -> Any:
     """Bring a Dask vector into memory, if its rows can be paired with others by position."""
     if not is_distributed(values):
         return values
-    if shuffles(values):
+    if not has_fixed_order(values):
         refuse_unordered(name, "it cannot be paired with X")
     return values.compute()

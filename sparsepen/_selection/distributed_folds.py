@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.chunks import Chunk, known_shape, own_lengths
-from sparsepen._data.lazy import is_distributed, refuse_unordered, shuffles
+from sparsepen._data.lazy import has_fixed_order, is_distributed, refuse_unordered
 from sparsepen._data.vectors import row_labels
 from sparsepen._selection.folds import Dealer, Folds, is_count, make_folds
 from sparsepen._utils.typing import Indices
@@ -29,7 +29,7 @@ def label_chunks(X: Any, cv: Any, groups: Any, seed: int) -> Labelling:
     if is_count(cv) and groups is None:
         dealer = Dealer(cv, seed, known_shape(X)[0])
         return Labelling(Folds.partition(None, cv), partial(_deal, dealer), {})
-    if not shuffles(X):
+    if has_fixed_order(X):
         folds = _draw(cv, groups, seed, sum(own_lengths(X)))
         given = folds.labels if groups is None else _indexed_like(groups, folds.labels)
         return Labelling(folds, _given, {"groups": given})

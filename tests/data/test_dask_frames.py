@@ -117,6 +117,37 @@ def test_shuffled_rows_are_never_paired_by_position(shuffled):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The best lambda")
+@pytest.mark.parametrize(("method", "key"), [("set_index", "c5"), ("sort_values", ["k", "c5"])])
+def test_a_sort_without_ties_fixes_the_order(method, key):
+    q, rows = getattr(dd.from_pandas(D, npartitions=3), method)(key), D.sort_values(key)
+    expected, given = sp.fit_path(D[COLUMNS], y, **OPTIONS), rows.y.to_numpy()
+    assert_same_path(sp.fit_path(q[COLUMNS], given, **OPTIONS), expected)
+    assert_same_path(sp.fit_path(rows[COLUMNS].to_numpy(), q.y, **OPTIONS), expected)
+    folds = list(KFold(2).split(given))
+    assert_allclose(
+        sp.cross_validate(q[COLUMNS], q.y, cv=folds, **OPTIONS).fold_errors,
+        sp.cross_validate(rows[COLUMNS], given, cv=folds, **OPTIONS).fold_errors,
+    )
+    lazy, eager = (
+        SparseRegressor(lam=0.1, tol=1e-9).fit(*pair)
+        for pair in ((q[COLUMNS], da.from_array(given, 50)), (D[COLUMNS], y))
+    )
+    assert_allclose(lazy.coef_, eager.coef_)
+    lazy, eager = (
+        sp.fit_path(t[COLUMNS], given > 0, family="binomial", lambdas=[0.05], tol=1e-9)
+        for t in (q, rows)
+    )
+    assert_same_path(lazy, eager)
+
+
+def test_a_sort_does_not_excuse_another_shuffle():
+    q = dd.from_pandas(D, npartitions=3)
+    for mixed in q.shuffle("k").set_index("c5"), q.set_index("c5").shuffle("k"), q.sort_values("k"):
+        with pytest.raises(ValueError, match="row order differs"):
+            sp.fit_path(mixed[COLUMNS], y)
+
+
 def test_sparse_chunks_fit_and_predict():
     lazy = da.from_array(X, (50, 5)).map_blocks(sparse.csr_matrix)
     path = sp.fit_path(lazy, y, **OPTIONS)
