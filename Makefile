@@ -35,8 +35,11 @@ lint: $(VENV)/.lint $(VENV)/.test $(VENV)/.build
 api: kernels $(VENV)/.demo
 	python tools/api_reference.py
 
-$(addprefix check-,wheel git oldest baseline sanitizers): check-%: $(VENV)/.release $(VENV)/.build
+$(addprefix check-,wheel git oldest baseline clang sanitizers): check-%: $(VENV)/.release $(VENV)/.build
 	tools/check_build $* $(ARGS)
+
+check-aarch64 check-cross: check-%: $(VENV)/.build
+	tools/check_$* $(ARGS)
 
 check-benchmarks: $(VENV)/.release $(VENV)/.package
 	mkdir -p .asv && cd asv_bench && export HOME=$(abspath .asv) SPARSEPEN_SMOKE_TEST=1 && \
