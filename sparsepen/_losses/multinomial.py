@@ -1,6 +1,6 @@
 """Multinomial regression."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,8 @@ class Multinomial(CountLikelihood):
 
     joint: bool = True
     classes: tuple[Any, ...] | None = None
+    # Classes without a row that has weight. They keep their places, but are no parameters.
+    _n_absent: int = field(default=0, repr=False, compare=False, kw_only=True)
 
     name = "multinomial"
     predicts_classes = ignores_common_shift = True
@@ -83,7 +85,11 @@ class Multinomial(CountLikelihood):
             raise ValueError(
                 f"y has only one class ({found[0]}), and family='multinomial' needs at least two"
             )
-        return self
+        return replace(self, _n_absent=self.n_outputs - len(found))
+
+    @property
+    def n_free_outputs(self) -> int:
+        return super().n_free_outputs - self._n_absent
 
     @property
     def outputs(self) -> tuple[Any, ...] | None:

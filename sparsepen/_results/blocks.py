@@ -51,6 +51,6 @@ def model_sizes(rows: SparseRows, p: int, grouping: Grouping | None, loss: Loss)
     cells, n_using = np.unique(used // loss.n_outputs, return_counts=True)
     (models, groups), count = np.divmod(cells, len(ranks)), len(rows.counts)
     free = ranks[groups] * np.minimum(n_using, loss.n_free_outputs)
-    copies = 1 if loss.joins_outputs else loss.n_outputs
+    copies = 1 if loss.joins_outputs else loss.n_free_outputs + loss.ignores_common_shift
     n_selected = np.bincount(models.repeat(np.minimum(n_using, copies)), minlength=count)
     return ModelSizes(np.bincount(models, free, count), n_selected, len(ranks) * copies)

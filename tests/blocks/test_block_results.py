@@ -303,3 +303,14 @@ def test_functions_without_blocks_say_so(function):
     message = rf"{function.__name__}\(\) .* does not support feature_groups; fit_path"
     with pytest.raises(TypeError, match=message):
         function(X, Y[:, 0], feature_groups=GROUPS)
+
+
+@pytest.mark.parametrize("joint", [True, False])
+def test_criteria_do_not_charge_for_a_class_without_weight(joint):
+    kept, options = CODES != 1, {"family": sp.Multinomial(joint), "lambdas": [0.3, 0.1, 0.03]}
+    weighted = sp.fit_path(X, CODES, sp.L1(), sample_weight=kept, tol=1e-9, **options)
+    dropped = sp.fit_path(X[kept], CODES[kept], sp.L1(), tol=1e-9, **options)
+    weighted.save(file := io.BytesIO())
+    for path in (weighted, sp.load(io.BytesIO(file.getvalue()))):
+        for name in ("aic", "bic", "ebic"):
+            assert_allclose(path.criterion(name), dropped.criterion(name), rtol=1e-6)
