@@ -30,10 +30,7 @@ static inline void sp_add_lanes(float a, const float *x, float *sums) {
 #if !SP_EXTENSIONS
 #define SP_WIDTH 1
 #define SP_PIECES SP_LANES
-#elif defined(__aarch64__) /* NEON's 32 registers hold the sums of all the lanes */
-#define SP_WIDTH 4
-#define SP_PIECES 4
-#else /* SSE2's 16 hold half of them */
+#else /* Half of the lanes at a time. GCC spills the sums of all, even from NEON's 32 registers. */
 #define SP_WIDTH 4
 #define SP_PIECES 2
 #endif
