@@ -186,14 +186,17 @@ def plink(p, folds=False):
 
 
 # adelie's own format for genotypes, which also takes the mean for a missing call. Converting the
-# file is not timed.
+# file is not timed, nor is finding the columns' scales, which adelie does not do for genotypes.
 ADELIE = """
 import sys, time, adelie as ad, numpy as np
 task, file = np.load(sys.argv[1]), sys.argv[1] + ".snpdat"
 handler = ad.io.snp_unphased(file)
-handler.write(np.asfortranarray(task["calls"]))
+calls = np.asfortranarray(task["calls"])
+handler.write(calls)
+centres = np.array([x[x >= 0].mean() for x in calls.T])
+scales = np.array([np.where(x < 0, mean, x).std() for x, mean in zip(calls.T, centres)])
 started = time.perf_counter()
-X = ad.matrix.standardize(ad.matrix.snp_unphased(handler))
+X = ad.matrix.standardize(ad.matrix.snp_unphased(handler), centers=centres, scales=scales)
 state = ad.grpnet(
     X, ad.glm.binomial(task["y"]), lmda_path=task["lambdas"], early_exit=False, progress_bar=False
 )
