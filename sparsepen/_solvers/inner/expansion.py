@@ -1,7 +1,7 @@
 """One pass over rows that stay on the workers: the loss and its derivatives at many models."""
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from sparsepen._losses.base import Loss
 from sparsepen._utils.typing import Floats, Indices
 
 PIECE, LEAST_PIECE = 2**18, 1024  # values, and rows, that a worker handles at a time
-DIFFERENCE = 1e-4  # of the loss's reach: the step whose central difference couples the outputs
+DIFFERENCE = 1e-4  # of the loss's reach: the step whose central difference gives the Hessian
+BOUND_SHARE = 0.02  # of a bound's excess that is kept, so that a straight stretch has curvature
 UNCENTRED: Any = SimpleNamespace(fit_intercept=False)  # for a kernel that takes eta as it is
 
 
@@ -58,15 +59,18 @@ class Models:
     def _hessian(self, Z: Floats, kernel: LossKernel, eta: Floats, diagonal: Floats) -> Floats:
         n_outputs, width = len(eta), Z.shape[1]
         out = np.zeros((n_outputs, width, n_outputs, width))
-        for k in range(n_outputs):
-            half = Z * np.sqrt(diagonal[k])[:, None]
-            out[k, :, k] = half.T @ half
-        if n_outputs > 1 and not self.loss.has_constant_curvature:
+        if not self.loss.has_constant_curvature:
+            # The kernel's diagonal may be only a bound, with which steps would converge slowly.
             step = DIFFERENCE * kernel.reach
             moves = step * np.eye(n_outputs)[:, :, None]
             coupling = (kernel.at(eta - moves)[1] - kernel.at(eta + moves)[1]) / (2 * step)
-            for j, k in combinations_with_replacement(range(n_outputs), 2):
+            exact = np.fmin(np.fmax(coupling.diagonal().T, 0), diagonal)
+            diagonal = exact + BOUND_SHARE * (diagonal - exact)
+            for j, k in combinations(range(n_outputs), 2):
                 out[j, :, k] = out[k, :, j] = (Z.T * coupling[j, k]) @ Z
+        for k in range(n_outputs):
+            half = Z * np.sqrt(diagonal[k])[:, None]
+            out[k, :, k] = half.T @ half
         return out
 
 
