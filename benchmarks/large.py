@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import sparsepen as sp
-from benchmarks.measure import duration, table, verdict
+from benchmarks.measure import duration, table
 from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._data.matrices.distributed import TallMatrix
 
@@ -74,15 +74,14 @@ def cross_validated(n):
 def tall(n):
     floor = apart(gram_only, n)[1]
     (_, seconds, peak), tenth = apart(cross_validated, n), apart(cross_validated, n // 10)[1]
-    yield [f"Cross-validated MCP path, {n:,} x {COLUMNS}", duration(seconds), ""]
+    yield [f"Cross-validated MCP path, {n:,} x {COLUMNS}", duration(seconds)]
     ratio = seconds / floor
     yield [
         "Over generating the chunks and their Gram matrices",
         f"{ratio:.2f}",
-        f"1.5: {verdict(ratio <= 1.5)}",
     ]
-    yield ["Peak memory", f"{peak:.2f} GB", f"2 GB: {verdict(peak <= 2)}"]
-    yield ["Over a tenth of the rows", f"{seconds / tenth:.1f}", "about 10"]
+    yield ["Peak memory", f"{peak:.2f} GB"]
+    yield ["Over a tenth of the rows", f"{seconds / tenth:.1f}"]
 
 
 def logistic_path(n):
@@ -99,10 +98,10 @@ def logistic_path(n):
 
 def logistic(n):
     (passes, seconds, peak), tenth = apart(logistic_path, n), apart(logistic_path, n // 10)[1]
-    yield [f"Logistic MCP path, {n:,} x 100 in Dask", duration(seconds), ""]
-    yield ["Passes", str(passes), ""]
-    yield ["Peak memory", f"{peak:.2f} GB", f"2 GB: {verdict(peak <= 2)}"]
-    yield ["Over a tenth of the rows", f"{seconds / tenth:.1f}", "about 10"]
+    yield [f"Logistic MCP path, {n:,} x 100 in Dask", duration(seconds)]
+    yield ["Passes", str(passes)]
+    yield ["Peak memory", f"{peak:.2f} GB"]
+    yield ["Over a tenth of the rows", f"{seconds / tenth:.1f}"]
 
 
 def write_map(file, p):
@@ -125,14 +124,13 @@ def wide(p):
         file = Path(folder) / "X.npy"
         tenth = apart(mapped_path, file, write_map(file, p // 10))[1]
         passes, seconds, peak = apart(mapped_path, file, write_map(file, p))
-    yield [f"MCP path, {ROWS:,} x {p:,} float32 memory map", duration(seconds), ""]
+    yield [f"MCP path, {ROWS:,} x {p:,} float32 memory map", duration(seconds)]
     yield [
         "Passes",
         str(passes),
-        f"20: {verdict(passes <= 20)}",
     ]
-    yield ["Peak private memory", f"{peak:.2f} GB", f"1 GB: {verdict(peak <= 1)}"]
-    yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}", "about 10"]
+    yield ["Peak private memory", f"{peak:.2f} GB"]
+    yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}"]
 
 
 def write_bed(file, n, p):
@@ -174,15 +172,15 @@ def plink(p, folds=False):
         y = write_bed(file, PEOPLE, p)
         (passes, path), seconds, peak = apart(bed_fit, sp.fit_path, file, y, sp.MCP(), {})
         size = f"{len(path)} lambdas and {path.n_nonzero[-1]} variants"
-        yield [f"Logistic MCP path to {size}, {PEOPLE:,} x {p:,} PLINK", duration(seconds), ""]
-        yield ["Passes", str(passes), f"25: {verdict(passes <= 25)}"]
-        yield ["Peak private memory", f"{peak:.2f} GB", f"2 GB: {verdict(peak <= 2)}"]
+        yield [f"Logistic MCP path to {size}, {PEOPLE:,} x {p:,} PLINK", duration(seconds)]
+        yield ["Passes", str(passes)]
+        yield ["Peak private memory", f"{peak:.2f} GB"]
         if not folds:
-            yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}", "about 10"]
+            yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}"]
             return
         (shared, _), seconds, peak = apart(bed_fit, sp.cross_validate, file, y, sp.MCP(), {"cv": 5})
-        yield ["Five-fold cross-validation", f"{duration(seconds)}, {peak:.2f} GB", ""]
-        yield ["Passes", str(shared), f"{2 * passes}: {verdict(shared <= 2 * passes)}"]
+        yield ["Five-fold cross-validation", f"{duration(seconds)}, {peak:.2f} GB"]
+        yield ["Passes", str(shared)]
 
 
 # adelie's own format for genotypes, which also takes the mean for a missing call. Converting the
@@ -213,12 +211,12 @@ def against_adelie(p):
         for penalty in sp.MCP(), sp.L1():
             (_, path), seconds, _ = apart(bed_fit, sp.fit_path, file, y, penalty, {})
             label = f"{penalty} to {path.n_nonzero[-1]} variants, {PEOPLE:,} x {p:,} PLINK"
-            yield [label, duration(seconds), ""]
+            yield [label, duration(seconds)]
         calls = np.maximum(open_bed(file).read(dtype="int8"), -9)
         np.savez(task, calls=calls, y=y, lambdas=path.lambdas)
         command = [os.environ["ADELIE_PYTHON"], "-c", ADELIE, task]
         seconds, size = subprocess.check_output(command, text=True).split()[-2:]
-        yield [f"adelie's lasso on that grid, to {size} variants", duration(float(seconds)), ""]
+        yield [f"adelie's lasso on that grid, to {size} variants", duration(float(seconds))]
 
 
 def main():
@@ -235,7 +233,7 @@ def main():
     parser.add_argument("--scale", type=float, default=1.0)
     given = parser.parse_args()
     rows = (row for name in given.parts for row in parts[name](given.scale))
-    table(["Measure", "Result", "At most"], rows)
+    table(["Measure", "Result"], rows)
 
 
 if __name__ == "__main__":

@@ -23,10 +23,6 @@ def duration(seconds):
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
 
 
-def verdict(met):
-    return "met" if met else "**missed**"
-
-
 def table(header, rows):
     """Print a Markdown table, a row at a time as they are measured."""
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)

@@ -19,9 +19,10 @@ HEADER = ["Problem", "Penalty", "Largest model", "Residual", "sparsepen", "Peer"
 
 
 def timed(fit):
-    """A path and its time, which is the least of at least two."""
+    """A path and its least time. One that takes over five seconds is not repeated."""
     paths = []
-    return best_times(lambda: paths.append(fit()), rounds=2, seconds=1)[0], paths[-1]
+    (first,) = best_times(lambda: paths.append(fit()), rounds=1, seconds=0)
+    return (first if first > 5 else min(first, *best_times(fit, rounds=2, seconds=1))), paths[0]
 
 
 def row(name, label, seconds, path, peer):
