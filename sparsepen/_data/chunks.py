@@ -22,6 +22,7 @@ from sparsepen._data.lazy import (
 )
 from sparsepen._data.vectors import as_vector, warn_if_reordered
 from sparsepen._utils.extras import require
+from sparsepen._utils.wording import counted
 
 
 class Chunk(NamedTuple):
@@ -202,7 +203,9 @@ def _cut(vector: Any, name: str, lengths: tuple[int, ...]) -> list[Any]:
     else:
         vector = da.from_array(np.atleast_1d(as_vector(vector, name)), chunks=-1, name=False)
     if len(vector) != sum(lengths):
-        raise ValueError(f"{name} has {len(vector)} values, but X has {sum(lengths)} rows")
+        raise ValueError(
+            f"{name} has {counted(len(vector), 'value')}, but X has {counted(sum(lengths), 'row')}"
+        )
     return _blocks(vector.rechunk((lengths, *[-1] * (vector.ndim - 1))))
 
 

@@ -8,6 +8,7 @@ from sparsepen._data.arrays import column_names, real_values
 from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats, Names
+from sparsepen._utils.wording import counted
 
 # A correlation matrix's eigenvalues may fall this far below 0, times its order, by rounding.
 ROUNDING = 1e-12
@@ -31,7 +32,10 @@ def check_covariance(
     if feature_names is not None:
         names = np.array([str(name) for name in feature_names], dtype=object)
         if len(names) != p:
-            raise ValueError(f"feature_names has {len(names)} names, but there are {p} features")
+            raise ValueError(
+                f"feature_names has {counted(len(names), 'name')}, "
+                f"but there are {counted(p, 'feature')}"
+            )
 
     joint = np.empty((p + 1, p + 1))
     joint[p, :p] = joint[:p, p] = finite_per_feature(cross, "cross", PlainFeatures(p, names))

@@ -11,6 +11,7 @@ from sparsepen._data.matrices.joined import JoinedMatrix
 from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._data.reading import is_tall_collection
 from sparsepen._data.vectors import warn_if_reordered
+from sparsepen._utils.wording import counted
 
 
 def with_covariates(X: Any, covariates: Any) -> Any:
@@ -59,7 +60,9 @@ def with_covariates(X: Any, covariates: Any) -> Any:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"covariates: {error}".replace("X", "it", 1)) from error
     if added.shape[0] != main.shape[0]:
-        raise ValueError(f"covariates has {added.shape[0]} rows, but X has {main.shape[0]}")
+        raise ValueError(
+            f"covariates has {counted(added.shape[0], 'row')}, but X has {main.shape[0]}"
+        )
     everything = np.arange(added.shape[1])
     values = added.times(everything, np.eye(len(everything)))
     if isinstance(main, StreamedMatrix):

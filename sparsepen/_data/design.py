@@ -12,7 +12,7 @@ from sparsepen._data.matrices.columns import SMALL_GRAM, Columns, DenseColumns
 from sparsepen._data.matrices.distributed import Ranges, TallMatrix
 from sparsepen._data.matrices.quantised import QuantisedCopy
 from sparsepen._data.matrices.statistics import Scaling
-from sparsepen._data.matrices.tiling import spans
+from sparsepen._data.matrices.tiling import COPIED_VALUES, spans
 from sparsepen._data.moments import Moments
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.caching import cached_property
@@ -24,7 +24,6 @@ ALWAYS_GRAM = 256
 TALL_GRAM = 2048
 # Singular moments need a little more on their diagonal to be factored. The least that works wins.
 JITTERS = 10.0 ** np.arange(-15, -5)
-COPIED = 2**21  # values of X that are looked at together
 
 
 class Design(ABC):
@@ -137,7 +136,7 @@ class Design(ABC):
     def ranges(self, features: Indices, masks: Mask) -> Floats:
         """Some columns' least and greatest values, in the rows of each mask that have weight."""
         rows, found = [np.flatnonzero(mask & (self.weights > 0)) for mask in masks], []
-        for part in spans(len(features), int(COPIED / max(self.entries_per_column, 1))):
+        for part in spans(len(features), int(COPIED_VALUES / max(self.entries_per_column, 1))):
             columns = self.columns(features[part])
             found.append([columns.ranges(own) for own in rows])
         return np.concatenate(found, axis=-1)

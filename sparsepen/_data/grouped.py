@@ -9,13 +9,11 @@ import numpy as np
 from sparsepen._data.arrays import RowError
 from sparsepen._data.chunks import Chunk
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.matrices.tiling import spans
+from sparsepen._data.matrices.tiling import COPIED_VALUES, spans
 from sparsepen._data.moments import Moments
 from sparsepen._data.reduction import reduce_rows
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Indices
-
-PIECE = 2**21  # values of X that are copied at a time
 
 
 def moments_by_label(data: Dataset, labels: Indices, n_labels: int) -> list[Moments]:
@@ -23,7 +21,8 @@ def moments_by_label(data: Dataset, labels: Indices, n_labels: int) -> list[Mome
     if len(bands := data.matrix.bands()):
         return _by_bands(data, labels, n_labels, bands)
     height = max(
-        int(PIECE / max(data.matrix.entries_per_column, 1) / data.n_features * len(labels)), 256
+        int(COPIED_VALUES / max(data.matrix.entries_per_column, 1) / data.n_features * len(labels)),
+        256,
     )
     groups = []
     try:

@@ -8,6 +8,7 @@ import numpy as np
 from sparsepen._data.arrays import row_index
 from sparsepen._data.per_feature import HasFeatures
 from sparsepen._utils.typing import Indices, Names
+from sparsepen._utils.wording import counted
 
 
 class FeatureGroups(NamedTuple):
@@ -38,7 +39,10 @@ def check_feature_groups(given: Any, data: HasFeatures) -> FeatureGroups | None:
     if len(labels) == n_columns and encoding is not None:
         labels = [labels[source] for source in encoding.sources]
     elif len(labels) != data.n_features:
-        raise ValueError(f"feature_groups has {len(labels)} labels, but X has {n_columns} columns")
+        raise ValueError(
+            f"feature_groups has {counted(len(labels), 'label')}, "
+            f"but X has {counted(n_columns, 'column')}"
+        )
     return _number(labels)
 
 

@@ -18,6 +18,7 @@ from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._data.reduction import reduce_rows
 from sparsepen._utils.scalars import check_count, check_number
 from sparsepen._utils.typing import Floats, Names
+from sparsepen._utils.wording import counted
 
 
 class Moments:
@@ -230,7 +231,7 @@ class Moments:
         vars(self).update({"_remainder" if k == "_offset" else k: v for k, v in state.items()})
 
     def __repr__(self) -> str:
-        return f"Moments({self.n_samples} rows, {self.n_features} features)"
+        return f"Moments({counted(self.n_samples, 'row')}, {counted(self.n_features, 'feature')})"
 
     @classmethod
     def _of(cls, data: Dataset) -> Self:

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from sparsepen._utils.typing import Indices, Names
+from sparsepen._utils.wording import counted
 
 
 def locate(
@@ -12,7 +13,7 @@ def locate(
 ) -> Indices:
     """Find each of `owner`'s features among new columns: by name if both have names."""
     if count != n_known:
-        raise ValueError(f"X has {count} columns, but {owner} has {n_known}")
+        raise ValueError(f"X has {counted(count, 'column')}, but {owner} has {n_known}")
     if names is None or known is None or np.array_equal(names, known):
         return np.arange(count)
     missing, unseen = Counter(known) - Counter(names), Counter(names) - Counter(known)

@@ -18,6 +18,7 @@ from sparsepen._data.vectors import per_row
 from sparsepen._utils.extras import require
 from sparsepen._utils.typing import Floats, Indices
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 UnseenLevels = dict[str, list[str]]  # by the name of their column
 
@@ -65,7 +66,7 @@ def _locate(names: Any, count: int, fitted: HasFeatures) -> Indices:
     if fitted.encoding is not None and count != fitted.n_features:
         raise ValueError(
             f"the fit has factors, so X must be a frame with its {len(fitted.encoding.columns)} "
-            f"columns, or hold all {fitted.n_features} encoded ones; got {count} columns"
+            f"columns, or hold all {fitted.n_features} encoded ones; got {counted(count, 'column')}"
         )
     return locate(names, count, fitted.feature_names, fitted.n_features, "the fit")
 

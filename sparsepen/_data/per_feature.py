@@ -9,6 +9,7 @@ from sparsepen._data.arrays import describe_column, row_index
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.vectors import as_vector
 from sparsepen._utils.typing import Floats, Names
+from sparsepen._utils.wording import counted
 
 
 class HasFeatures(Protocol):
@@ -51,7 +52,9 @@ def per_feature(values: Any, name: str, data: HasFeatures, default: float | None
     elif encoding is not None and vector.shape == (n_columns,):
         vector = vector[encoding.sources]
     elif vector.ndim and len(vector) != p:
-        raise ValueError(f"{name} has {len(vector)} values, but X has {n_columns} columns")
+        raise ValueError(
+            f"{name} has {counted(len(vector), 'value')}, but X has {counted(n_columns, 'column')}"
+        )
     vector = np.broadcast_to(vector, p)
     if np.isnan(vector).any():
         raise ValueError(f"{name} contains NaN for {_first(np.isnan(vector), data)}")

@@ -9,6 +9,7 @@ from sparsepen._data.factors import Factor, level_name
 from sparsepen._data.lazy import computed
 from sparsepen._data.vectors import as_table, per_row_table, row_labels
 from sparsepen._utils.typing import Floats
+from sparsepen._utils.wording import counted
 
 FORMS = "the columns (time, event) or (start, stop, event)"
 
@@ -53,7 +54,7 @@ def read_strata(strata: Any, n_rows: int, index: Any = None) -> Factor:
     labels = row_labels(strata, "strata", index)
     labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
     if labels.shape != (n_rows,):
-        raise ValueError(f"strata has shape {labels.shape}, but X has {n_rows} rows")
+        raise ValueError(f"strata has shape {labels.shape}, but X has {counted(n_rows, 'row')}")
     if labels.dtype == object:  # whose items need not be comparable
         labels = np.array([level_name(label) for label in labels])
     levels, codes = np.unique(labels, return_inverse=True)

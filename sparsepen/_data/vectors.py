@@ -19,6 +19,7 @@ from sparsepen._data.frames import read_numbers
 from sparsepen._data.lazy import computed
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 
 def as_vector(values: Any, name: str) -> Floats:
@@ -38,7 +39,9 @@ def per_row(values: Any, name: str, n_rows: int, index: Any = None) -> Floats:
     if vector.ndim == 0:
         raise ValueError(f"{name} must have one value for each of X's {n_rows} rows, got a scalar")
     if len(vector) != n_rows:
-        raise ValueError(f"{name} has {len(vector)} values, but X has {n_rows} rows")
+        raise ValueError(
+            f"{name} has {counted(len(vector), 'value')}, but X has {counted(n_rows, 'row')}"
+        )
     if not np.isfinite(vector).all():
         row = int(np.argmin(np.isfinite(vector)))
         raise RowError(f"{name} contains {describe_nonfinite(vector[row])}", row)
@@ -59,9 +62,13 @@ def per_row_table(values: Any, name: str, n_rows: int, index: Any = None) -> Flo
     values = computed(values, name)
     table = np.array(as_table(values, name), dtype=np.float64, order="C")
     if table.ndim != 2 or table.shape[1] == 0:
-        raise ValueError(f"{name} must be a matrix with {n_rows} rows, got shape {table.shape}")
+        raise ValueError(
+            f"{name} must be a matrix with {counted(n_rows, 'row')}, got shape {table.shape}"
+        )
     if len(table) != n_rows:
-        raise ValueError(f"{name} has {len(table)} rows, but X has {n_rows} rows")
+        raise ValueError(
+            f"{name} has {counted(len(table), 'row')}, but X has {counted(n_rows, 'row')}"
+        )
     if not np.isfinite(table).all():
         row, column = np.argwhere(~np.isfinite(table))[0]
         where = f", {describe_column(column, column_names(values, name))}"

@@ -7,6 +7,7 @@ import numpy as np
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.vectors import row_labels
 from sparsepen._utils.typing import Floats, Indices, Mask
+from sparsepen._utils.wording import counted
 
 MIN_UNITS = 4  # so that each half has two, and its columns can vary
 
@@ -45,7 +46,9 @@ class Halves:
     def _number(self, groups: Any, index: Any) -> Indices:
         groups = row_labels(groups, "groups", index)
         if groups.shape != (self.n_rows,):
-            raise ValueError(f"groups has shape {groups.shape}, but X has {self.n_rows} rows")
+            raise ValueError(
+                f"groups has shape {groups.shape}, but X has {counted(self.n_rows, 'row')}"
+            )
         return number_labels(groups[self.rows])
 
 

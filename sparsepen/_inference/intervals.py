@@ -28,6 +28,7 @@ from sparsepen._utils.scalars import check_choice, check_number
 from sparsepen._utils.threads import check_workers, run_tasks
 from sparsepen._utils.typing import Indices
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 # The nodewise lassos' level, as a share of the pilot's. Less removes more bias, and widens.
 NODEWISE_SHARE = 0.7
@@ -260,7 +261,7 @@ def _project(
     projections = [projection for part in done for projection in part]
     if failed := sum(not projection.converged for projection in projections):
         warn(
-            f"The regressions of {failed} columns on the others did not converge, so their "
-            "intervals may be biased. Remove columns of X that are nearly collinear."
+            f"Regression on the other columns did not converge for {counted(failed, 'column')}, "
+            "whose intervals may be biased. Remove columns of X that are nearly collinear."
         )
     return projections

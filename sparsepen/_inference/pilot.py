@@ -17,6 +17,7 @@ from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.problem import PathProblem
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.wording import counted
 
 # The pilot's grid reaches noise this much smaller than the signal, in steps of 7%.
 GRID_DEPTH, GRID_LENGTH = 1e-6, 200
@@ -52,8 +53,10 @@ class Pilot:
         supports = [support for support in found if support is not None]
         if not supports:
             raise ValueError(
-                f"intervals need a sparse model, but none with up to {max_support} features leaves "
-                f"only noise in these {self.data.n_samples} rows: y has too many effects, or too "
+                f"intervals need a sparse model, "
+                f"but none with up to {counted(max_support, 'feature')} leaves "
+                f"only noise in these {counted(self.data.n_samples, 'row')}: "
+                "y has too many effects, or too "
                 "little noise to measure"
             )
         return np.unique(np.concatenate(supports))

@@ -24,6 +24,7 @@ from sparsepen._utils.scalars import check_count, check_number
 from sparsepen._utils.threads import check_workers, run_tasks
 from sparsepen._utils.typing import Floats, Indices, Mask
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 MAX_FALSE, THRESHOLD, N_PAIRS = 1.0, 0.75, 50
 ROUNDING = 1e-9  # lets a bound that equals max_false meet it
@@ -208,7 +209,8 @@ def _max_selected(n_candidates: int, max_false: float, threshold: float) -> int:
     q = int(min(math.sqrt(max_false / least) + ROUNDING, n_candidates - 1))
     if q == 0:
         raise ValueError(
-            f"with {n_candidates} candidates and threshold={threshold:g}, the bound is at least "
+            f"with {counted(n_candidates, 'candidate')} and threshold={threshold:g}, "
+            "the bound is at least "
             f"{least:.3g}, which is above max_false={max_false:g}; raise one or the other"
         )
     return q

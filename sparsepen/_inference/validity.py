@@ -10,6 +10,7 @@ from sparsepen._inference.pilot import Pilot
 from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES
 from sparsepen._results.fit import Fit
+from sparsepen._utils.wording import counted
 
 # The unpenalised fit of least squares is exact at any size. With fewer rows than this for each
 # column, though, debiasing gives much narrower intervals.
@@ -57,7 +58,7 @@ def suits_full_model(data: Data, loss: Loss, n_columns: int) -> bool:
     if data.n_samples < n_columns + 2:
         raise ValueError(
             f"intervals need at least {MIN_ROWS} rows, or two more than the columns, but X has "
-            f"{data.n_samples} rows and {n_columns} varying columns"
+            f"{counted(data.n_samples, 'row')} and {counted(n_columns, 'varying column')}"
         )
     return True
 

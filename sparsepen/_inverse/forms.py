@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sparsepen._inverse.arrays import Array, as_numbers, check_finite
+from sparsepen._utils.wording import counted
 
 Map: TypeAlias = Callable[[Array], Any]
 Shape: TypeAlias = tuple[int, ...]
@@ -35,11 +36,12 @@ def as_functions(A: Any, adjoint: Any, y_shape: Shape, x_shape: Shape | None) ->
     elif len(y_shape) == 2 and y_shape[0] == rows:
         batch, natural = y_shape[1:], (columns, y_shape[1])
     else:
-        raise ValueError(f"A has {rows} rows, but y has shape {y_shape}")
+        raise ValueError(f"A has {counted(rows, 'row')}, but y has shape {y_shape}")
     shape = natural if x_shape is None else x_shape
     if math.prod(shape) != math.prod(natural):
         raise ValueError(
-            f"A has {columns} columns, so x has {math.prod(natural)} elements, "
+            f"A has {counted(columns, 'column')}, "
+            f"so x has {counted(math.prod(natural), 'element')}, "
             f"but x0 or shape gives it the shape {shape}"
         )
     forward, backward = operator_maps(A, bool(batch)) if is_operator else matrix_maps(A)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparsepen._inverse.arrays import Array
 from sparsepen._utils.typing import Floats
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,5 +91,5 @@ class Reconstruction:
         return (
             f"<Reconstruction by {self.method}: x of shape {self.x.shape}, objective "
             f"{self.objective:.6g}, {accuracy}{state} "
-            f"after {self.n_iter} iteration{'s' * (self.n_iter > 1)}>"
+            f"after {counted(self.n_iter, 'iteration')}>"
         )

@@ -15,6 +15,7 @@ from sparsepen._losses.base import Loss
 from sparsepen._losses.likelihood import CountLikelihood
 from sparsepen._utils.scalars import check_flag
 from sparsepen._utils.typing import Floats
+from sparsepen._utils.wording import counted
 
 # The probability at which a class without rows starts. Its gradient is then below any tolerance.
 ABSENT = 1e-15
@@ -71,7 +72,8 @@ class Multinomial(CountLikelihood):
         if self.classes is None:
             if found.dtype.kind == "f" and len(found) > max(n_rows / 2, 2) and (found % 1).any():
                 raise ValueError(
-                    f"y looks continuous, with {len(found)} values in {n_rows} rows, but "
+                    f"y looks continuous, with {counted(len(found), 'value')} in "
+                    f"{counted(n_rows, 'row')}, but "
                     "family='multinomial' needs labels of classes"
                 )
             return codes.astype(float), replace(self, classes=_items(found))

@@ -11,6 +11,7 @@ from sparsepen._data.vectors import per_row_table
 from sparsepen._kernels.losses.rowwise import SquaredLoss
 from sparsepen._losses.base import Loss, Model
 from sparsepen._utils.typing import Floats
+from sparsepen._utils.wording import counted
 
 
 def squares_misfit(loss: Floats, null_loss: float, count: float) -> Floats:
@@ -33,7 +34,9 @@ class SeveralResponses(Loss):
     def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Loss]:
         table, names = per_row_table(y, "y", n_rows, index), column_names(y, "y")
         if table.shape[1] != self.count:
-            raise ValueError(f"y has {table.shape[1]} columns, but the fit has {self.count}")
+            raise ValueError(
+                f"y has {counted(table.shape[1], 'column')}, but the fit has {self.count}"
+            )
         if np.abs(table).max() > 1e150:
             raise ValueError("y is so large that its square overflows; rescale it")
         if names is not None and self.names is not None and tuple(names) != self.names:

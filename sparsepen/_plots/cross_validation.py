@@ -7,6 +7,7 @@ import numpy as np
 from sparsepen._plots.axes import falling_lambda_axis, panels
 from sparsepen._plots.surface import columns_of, plot_surface
 from sparsepen._results.cross_validation import CrossValidation
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
 def plot_cross_validation(cv: CrossValidation, ax: Any) -> "Axes":
     """See `CrossValidation.plot`."""
     choices = [
-        (cv._best, f"best: {cv.best.n_nonzero} features", "C3", "*"),
-        (cv._one_se, f"one_se: {cv.one_se.n_nonzero} features", "C1", "o"),
+        (cv._best, f"best: {counted(cv.best.n_nonzero, 'feature')}", "C3", "*"),
+        (cv._one_se, f"one_se: {counted(cv.one_se.n_nonzero, 'feature')}", "C1", "o"),
     ]
     if len(cv.surface) > 1:
         # The colours are spent near the minimum, where the choice is made.
@@ -35,6 +36,8 @@ def plot_cross_validation(cv: CrossValidation, ax: Any) -> "Axes":
     for (_, column), label, colour, _ in choices:
         axes.axvline(cv.lambdas[column], color=colour, linestyle="--", linewidth=1.2, label=label)
     falling_lambda_axis(axes, cv.lambdas)
-    axes.set(ylabel=cv.scoring, title=f"{cv.path.penalty!r}, {len(cv.fold_errors)} folds")
+    axes.set(
+        ylabel=cv.scoring, title=f"{cv.path.penalty!r}, {counted(len(cv.fold_errors), 'fold')}"
+    )
     axes.legend()
     return axes

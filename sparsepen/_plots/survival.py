@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparsepen._plots.axes import name_lines, panels
 from sparsepen._results.survival import Curves
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +17,9 @@ def plot_survival(curves: Curves, labels: Any, ax: Any) -> "Axes":
     count = len(curves.eta)
     names = [f"row {k}" for k in range(count)] if labels is None else [str(x) for x in labels]
     if len(names) != count:
-        raise ValueError(f"labels has {len(names)} values, but X has {count} rows")
+        raise ValueError(
+            f"labels has {counted(len(names), 'value')}, but X has {counted(count, 'row')}"
+        )
     (axes,) = panels(ax)
     style: dict[str, Any] = {} if count <= MOST_NAMED else {"color": "C0", "alpha": 0.3}
     lines = [axes.step(*curves.steps(k), where="post", **style)[0] for k in range(count)]

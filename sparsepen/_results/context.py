@@ -16,6 +16,7 @@ from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
 from sparsepen._results.blocks import Grouping
 from sparsepen._utils.typing import Floats, Indices, Names
+from sparsepen._utils.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +83,9 @@ class Context:
         text = ""
         if self.grouping is not None and self.has_groups:
             some = "" if selected is None else f"{len(selected)} of "
-            text = f" in {some}{len(self.grouping.labels)} groups"
-        kind = "classes" if self.family.predicts_classes else "responses"
-        return text + f", {self.family.n_outputs} {kind}" * len(self.output_shape)
+            text = f" in {some}{counted(len(self.grouping.labels), 'group')}"
+        nouns = ("class", "classes") if self.family.predicts_classes else ("response", "responses")
+        return text + f", {counted(self.family.n_outputs, *nouns)}" * len(self.output_shape)
 
     @property
     def has_groups(self) -> bool:

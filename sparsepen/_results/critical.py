@@ -11,6 +11,7 @@ from sparsepen._results.fit import Fit
 from sparsepen._results.sparse_search import SparseSearch
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats, Indices, Mask
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ class CriticalPoint(Fit):
         kind = "constrained minimum" if self.constrained_minimum else "saddle"
         return (
             f"CriticalPoint(c={self.c:.4g}, lam={self.lam:.4g}: {self.n_nonzero} of "
-            f"{len(self.coef)} features, {'minimum' if self.penalized_minimum else kind}"
+            f"{counted(len(self.coef), 'feature')}, {'minimum' if self.penalized_minimum else kind}"
             f"{'' if self.converged else ', NOT converged'})"
         )
 
@@ -176,7 +177,7 @@ class CriticalPath(SparseSearch):
     def __repr__(self) -> str:
         return self._summary(
             f"q={self.q:g}",
-            f"{len(self)} points, c up to {self.c.max():.4g}, "
+            f"{counted(len(self), 'point')}, c up to {self.c.max():.4g}, "
             f"lambda up to {self.lambdas.max():.4g}",
             f"breakpoints: {len(self.breakpoints)}, folds: {len(self.folds)}, "
             f"gaps: {len(self.gaps)}",

@@ -9,6 +9,7 @@ from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.surface import Surface
 from sparsepen._utils.typing import Floats, Indices, Mask
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,7 +110,7 @@ class CrossValidation:
 
     def __repr__(self) -> str:
         lines = [
-            f"CrossValidation({len(self.fold_errors)} folds, {len(self.surface)} x "
+            f"CrossValidation({counted(len(self.fold_errors), 'fold')}, {len(self.surface)} x "
             f"{len(self.lambdas)} models, {self.scoring})"
         ]
         for name, cell in ("best", self._best), ("one_se", self._one_se):
@@ -117,7 +118,7 @@ class CrossValidation:
             error, spread = (self._cell(x, cell) for x in (self.mean_error, self.standard_error))
             lines.append(
                 f"  {name:<6}  {error:.5g} +/- {spread:.2g}  {fit.penalty!r}, "
-                f"lam={fit.lam:.4g}, {fit.n_nonzero} features"
+                f"lam={fit.lam:.4g}, {counted(fit.n_nonzero, 'feature')}"
             )
         if self._is_cut_short:
             lines.append("  the best lambda is the last, and the error is still falling")

@@ -14,6 +14,7 @@ from sparsepen._results.summary import tabulate
 from sparsepen._results.survival import Curves
 from sparsepen._results.writer import save
 from sparsepen._utils.typing import File, Floats, Indices, Names
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -232,7 +233,8 @@ class Fit(NamedOutputs):
         notes = ", saturated" * self.saturated
         notes += f", {len(self._unbounded)} with no finite optimum" * bool(self._unbounded)
         return (
-            f"{type(self).__name__}({model}: {self.n_nonzero} of {self.coef.shape[-1]} features"
+            f"{type(self).__name__}({model}: {self.n_nonzero} of "
+            f"{counted(self.coef.shape[-1], 'feature')}"
             f"{self._context.describe_blocks(self.selected_groups)}, {state}, "
             f"residual {self.residual:.1e}{notes})"
         )

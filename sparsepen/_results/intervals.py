@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparsepen._results.context import Context
-from sparsepen._results.table import table
+from sparsepen._results.table import PRINTED_ROWS, table
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices, Mask, Names
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ADJUSTMENTS = ("holm", "bonferroni", "bh", "by")
-PRINTED_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,7 +107,8 @@ class Intervals:
             rows.append([name, *(cells if self.standard_error[k] else ["baseline"] + [""] * 5)])
         title = (
             f"Intervals({100 * self.level:g}%, {self.method}, {context.family.name}: "
-            f"{context.n_samples} rows, {len(self.significant)} of {len(self.features)} features "
+            f"{counted(context.n_samples, 'row')}, "
+            f"{len(self.significant)} of {counted(len(self.features), 'feature')} "
             "significant)"
         )
         return table([title], rows, len(self.features) - len(shown))

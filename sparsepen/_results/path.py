@@ -12,6 +12,7 @@ from sparsepen._results.rows import SparseRows
 from sparsepen._results.sequence import ModelSequence
 from sparsepen._results.writer import save
 from sparsepen._utils.typing import File, Floats, Indices, Mask
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -143,13 +144,16 @@ class Path(ModelSequence):
 
     def __repr__(self) -> str:
         context, failed = self._context, len(self) - self.converged.sum()
+        noun = "feature" if context.output_shape else "nonzero coefficient"
+        state = f"NOT converged at {counted(failed, 'lambda')}"
         lines = [
             f"Path({self.penalty!r}, {self.family}, {context.method}: "
-            f"{context.n_samples} rows, {context.n_features} features{context.describe_blocks()})",
-            f"  {len(self)} lambdas from {self.lambdas.max():.4g} to {self.lambdas.min():.4g}, "
-            f"with {self.n_nonzero.min()} to {self.n_nonzero.max()} "
-            + ("features" if context.output_shape else "nonzero coefficients"),
-            f"  {f'NOT converged at {failed} lambdas' if failed else 'converged at every lambda'}"
+            f"{counted(context.n_samples, 'row')}, {counted(context.n_features, 'feature')}"
+            f"{context.describe_blocks()})",
+            f"  {counted(len(self), 'lambda')} from {self.lambdas.max():.4g} to "
+            f"{self.lambdas.min():.4g}, "
+            f"with {self.n_nonzero.min()} to {counted(self.n_nonzero.max(), noun)}",
+            f"  {state if failed else 'converged at every lambda'}"
             f", largest residual {self.residual.max():.1e}",
         ]
         if self._unbounded is not None:
@@ -159,5 +163,5 @@ class Path(ModelSequence):
         if self.stop_reason:
             lines.append(f"  ended early: {self.stop_reason}")
         elif self.saturated.any():
-            lines.append(f"  saturated at {self.saturated.sum()} lambdas")
+            lines.append(f"  saturated at {counted(self.saturated.sum(), 'lambda')}")
         return "\n".join(lines)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sparsepen._results.sequence import ModelSequence
 from sparsepen._utils.typing import Floats, Mask
+from sparsepen._utils.wording import counted
 
 TOLERANCE = 1e-8
 
@@ -23,8 +24,8 @@ class SparseSearch(ModelSequence):
     def _summary(self, title: str, *lines: str) -> str:
         context, failed = self._context, len(self) - self.converged.sum()
         parts = [
-            f"{type(self).__name__}({title}, {context.n_samples} rows, "
-            f"{context.n_features} features)",
+            f"{type(self).__name__}({title}, {counted(context.n_samples, 'row')}, "
+            f"{counted(context.n_features, 'feature')})",
             *lines,
         ]
         if failed:

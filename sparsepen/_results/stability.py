@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
-from sparsepen._results.table import table
+from sparsepen._results.table import PRINTED_ROWS, table
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices, Mask, Names
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-PRINTED_ROWS = 10
 
 
 def false_selection_bound(max_selected: int, n_candidates: int, threshold: float) -> float:
@@ -97,7 +96,8 @@ class StabilitySelection:
         n_stable = np.count_nonzero((is_stable & ~self._is_unpenalised)[self._leaders])
         lines = [
             f"StabilitySelection({self.penalty!r}, {self._context.family.name}: {n_stable} of "
-            f"{self.n_candidates} candidates reach frequency {self.threshold:g})",
+            f"{counted(self.n_candidates, 'candidate')} {'reaches' if n_stable == 1 else 'reach'} "
+            f"frequency {self.threshold:g})",
             f"  at most {self.false_bound:.2g} expected to be false, from {len(self.n_selected)} "
             f"half samples that each chose up to {self.max_selected}",
         ]

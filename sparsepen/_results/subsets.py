@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparsepen._results.sparse_search import SparseSearch
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,5 +58,6 @@ class Subsets(SparseSearch):
     def __repr__(self) -> str:
         return self._summary(
             self.method,
-            f"0 to {len(self) - 1} features, loss from {self.loss[0]:.4g} to {self.loss[-1]:.4g}",
+            f"0 to {counted(len(self) - 1, 'feature')}, "
+            f"loss from {self.loss[0]:.4g} to {self.loss[-1]:.4g}",
         )

@@ -11,6 +11,7 @@ from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.sequence import check_position
 from sparsepen._utils.typing import Floats, Mask
+from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,14 +111,15 @@ class Surface:
 
     def __repr__(self) -> str:
         lines = [
-            f"Surface({len(self)} penalties, {len(self.lambdas)} lambdas from "
+            f"Surface({counted(len(self), 'penalty', 'penalties')}, "
+            f"{counted(len(self.lambdas), 'lambda')} from "
             f"{self.lambdas.max():.4g} to {self.lambdas.min():.4g})"
         ]
         width = max(len(repr(penalty)) for penalty in self.penalties)
         for path, jumps in zip(self, self.jumps, strict=True):
-            notes = [f"up to {path.n_nonzero.max()} features"]
+            notes = [f"up to {counted(path.n_nonzero.max(), 'feature')}"]
             notes += ["threshold jumps"] * bool(jumps.any())
-            notes += [f"ended after {len(path)} lambdas"] * bool(path.stop_reason)
+            notes += [f"ended after {counted(len(path), 'lambda')}"] * bool(path.stop_reason)
             notes += ["NOT converged"] * (not path.converged.all())
             lines.append(f"  {path.penalty!r:<{width}}  {', '.join(notes)}")
         return "\n".join(lines)

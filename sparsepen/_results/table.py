@@ -2,6 +2,8 @@
 
 from sparsepen._results.summary import Text
 
+PRINTED_ROWS = 10  # in a repr
+
 
 def table(heading: list[str], rows: list[list[str]], n_hidden: int) -> str:
     """Lines of heading, then rows with their first column to the left and the rest to the right."""

@@ -17,6 +17,7 @@ from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.vectors import row_labels, warn_if_reordered
 from sparsepen._results.fit import Fit
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 # The package finds NaN within its own first pass over X, and says where it is.
 CHECKS = {"accept_sparse": True, "ensure_all_finite": False}
@@ -45,7 +46,7 @@ def check_training_data(estimator: Any, X: Any, y: Any, min_rows: int) -> None:
         check_array(X, ensure_min_samples=min_rows, estimator=estimator, input_name="X", **CHECKS)
     shape, n_rows = _shape(y), _shape(X)[0] if column_names(X) is None else len(X)
     if shape and shape[0] != n_rows:
-        raise ValueError(f"y has {shape[0]} values, but X has {n_rows} rows")
+        raise ValueError(f"y has {counted(shape[0], 'value')}, but X has {counted(n_rows, 'row')}")
     if shape[1:] == (1,):
         column_or_1d(np.empty((1, 1)), warn=True)
 

@@ -11,6 +11,7 @@ from sparsepen._data.matrices.requests import Request
 from sparsepen._data.matrices.statistics import Profile, Scaling
 from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.wording import counted
 
 
 class JoinedMatrix(StreamedMatrix):
@@ -27,7 +28,8 @@ class JoinedMatrix(StreamedMatrix):
             self.names = np.concatenate([_names(main, "x"), _names(covariates, "covariate")])
 
     def __repr__(self) -> str:
-        return f"<{self.shape[0]} x {self.n_main} matrix with {self.n_covariates} covariates>"
+        covariates = counted(self.n_covariates, "covariate")
+        return f"<{self.shape[0]} x {self.n_main} matrix with {covariates}>"
 
     @property
     def entries_per_column(self) -> float:

@@ -15,6 +15,7 @@ from sparsepen._utils.typing import Floats, Singles
 
 # Multiply-adds in one call of BLAS, which Ctrl-C cannot interrupt.
 MAX_CALL_WORK = 4e9
+COPIED_VALUES = 2**21  # of X, at a time, where columns or rows are gathered: 16 MB
 
 
 def spans(length: int, step: int) -> list[slice]:

@@ -12,6 +12,7 @@ from sparsepen._results.sparse_search import TOLERANCE
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 # A term that contributes less than this share of |y| is rounding error.
 VANISHED = 1e-12
@@ -47,7 +48,8 @@ class Restriction:
         residual = violation.max(axis=1, initial=0) / scale
         if not residual.max() <= TOLERANCE:
             warn(
-                f"{np.count_nonzero(~(residual <= TOLERANCE))} of {len(block)} models miss their "
+                f"{np.count_nonzero(~(residual <= TOLERANCE))} of "
+                f"{counted(len(block), 'model')} missed the "
                 f"first-order condition, by up to {residual.max():.1e}, because columns of X are "
                 "nearly collinear; remove some of them or lower max_support"
             )

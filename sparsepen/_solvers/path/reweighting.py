@@ -17,6 +17,7 @@ from sparsepen._solvers.path.reweighted_state import ReweightedState
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.team import team_of
+from sparsepen._utils.wording import counted
 
 DEFAULTS = {"tol": 1e-6, "max_iter": 10_000}
 
@@ -138,7 +139,9 @@ def _reweight(
     if weights is not None:
         is_by_output = not problem.family.joins_outputs and np.ndim(weights) == 2
         if is_by_output and len(weights) != problem.family.n_outputs:
-            raise ValueError(f"weights must have one row for each class, got {len(weights)} rows")
+            raise ValueError(
+                f"weights must have one row for each class, got {counted(len(weights), 'row')}"
+            )
         rows = np.asarray(weights) if is_by_output else [weights]
         checked = np.array([nonnegative_per_feature(row, "weights", data) for row in rows])
         start = blocks.from_features(checked if is_by_output else checked[0], "weights")

@@ -6,6 +6,7 @@ from sparsepen._results.path import Path
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 
 def warn_unless_converged(
@@ -17,7 +18,7 @@ def warn_unless_converged(
         return
     lambdas = np.unique(np.concatenate([in_folds, *(p.lambdas[~p.converged] for p in failed)]))
     shown = ", ".join(f"{lam:.4g}" for lam in lambdas[:-7:-1]) + ", ..." * (len(lambdas) > 6)
-    message = f"The solver did not converge at {len(lambdas)} lambda{'s' * (len(lambdas) > 1)}"
+    message = f"The solver did not converge at {counted(len(lambdas), 'lambda')}"
     if len(in_folds):
         message += ", counting those that failed only in a fold"
     message += f": {shown}. "

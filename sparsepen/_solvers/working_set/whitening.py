@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsepen._data.design import Design
 from sparsepen._data.matrices.columns import Columns
+from sparsepen._data.matrices.tiling import COPIED_VALUES
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices, Mask
 
@@ -18,7 +19,6 @@ from sparsepen._utils.typing import Floats, Indices, Mask
 LEAST_VARIANCE = 1e-11
 BALANCED = 1e3  # the widest range of variances among columns for which that holds unstandardised
 # The rest affect only speed and memory.
-FETCHED = 2**21  # values of X that are copied at a time
 MULTIPLIED = 64  # columns whose Gram matrix is formed at once, of which groups use the diagonal
 MANY_LEVELS = 16  # from here on, a sparse factor gets a basis that keeps it sparse
 
@@ -84,7 +84,7 @@ class Whitening:
                 groups, features, np.ones((len(groups), 1, 1)), design.norms[features[:, 0]]
             )
             return
-        step = max(FETCHED // (len(design.weights) * count), 1) if count < MANY_LEVELS else 1
+        step = max(COPIED_VALUES // (len(design.weights) * count), 1) if count < MANY_LEVELS else 1
         for first in range(0, len(groups), step):
             checkpoint()
             own, members = groups[first : first + step], features[first : first + step]

@@ -13,6 +13,7 @@ from sparsepen._solvers.greedy.critical.lasso import LeastAngle, merge_ties
 from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._utils.scalars import check_flag, check_number
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 
 @takes_moments
@@ -91,7 +92,7 @@ def _lasso_path(problem: Problem) -> CriticalPath:
     restriction, block = walk.solve()
     reason = walk.stop_reason
     if walk.gave_up:
-        reason = f"it had not finished after {len(block)} knots"
+        reason = f"it had not finished after {counted(len(block), 'knot')}"
         warn(f"the lasso path ended because {reason}; remove tied or collinear columns from X")
     lambdas = np.array([step.level for step in walk.steps])
     block, lambdas = merge_ties(restriction.clean(block), lambdas)

@@ -10,6 +10,7 @@ from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._solvers.greedy.walk import Pursuit
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.warnings import warn
+from sparsepen._utils.wording import counted
 
 FOLDED = "c turns back"
 STRAYED = "the segment ends at another least-squares fit"
@@ -52,7 +53,8 @@ class GreedyPath:
                 self.marks["gap_reasons"].append(event)
         if stalls:
             warn(
-                f"{stalls} segments of the critical path could not be followed to their ends, "
+                f"{counted(stalls, 'segment')} of the critical path could not be followed "
+                "to the end, "
                 "because columns of X are nearly collinear or q is too near 0 or 1; the points "
                 "that were found are returned"
             )

@@ -10,6 +10,7 @@ from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT
 from sparsepen._solvers.greedy.search import Search
 from sparsepen._solvers.greedy.subsets.stepwise import Forward
 from sparsepen._utils.typing import Indices
+from sparsepen._utils.wording import counted
 
 # Bounds prune well only with more rows than columns. Otherwise every subset may need a visit.
 MAX_BOUNDED = 50
@@ -63,7 +64,8 @@ def _check_size(p: int, rank: int, max_support: float) -> None:
         feasible += 1
     if min(max_support, rank) > feasible:
         raise ValueError(
-            f"X has {p} varying columns, too many for best_subset to search at every size: the "
+            f"X has {counted(p, 'varying column')}, "
+            "too many for best_subset to search at every size: the "
             f"limit is {MAX_BOUNDED}, and fewer than the rows. Pass max_support={feasible} or "
             "less, or use method='swap' or stepwise"
         )

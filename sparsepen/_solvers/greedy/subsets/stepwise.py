@@ -6,6 +6,7 @@ from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT, NEGLIGIBLE, first_
 from sparsepen._solvers.greedy.problem import Problem
 from sparsepen._solvers.greedy.search import LIMIT_REACHED, Search
 from sparsepen._utils.interrupts import checkpoint
+from sparsepen._utils.wording import counted
 
 
 class Forward(Search):
@@ -86,7 +87,8 @@ class Backward(Search):
         if len(varying) > rank:
             raise ValueError(
                 f"direction='backward' starts from the full model, but X has {len(varying)} "
-                f"varying columns and its {self.design.n_samples} rows determine only {rank}; "
+                f"varying columns and its {counted(self.design.n_samples, 'row')} "
+                f"determine only {rank}; "
                 "use 'forward' or 'both'"
             )
         for feature in varying.tolist():
