@@ -6,7 +6,7 @@ belongs to the thread that formed it, so a fold of a cross-validation never inhe
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -28,7 +28,7 @@ def team_of(n_jobs: int | None) -> Iterator[None]:
         yield
         return
     size = check_workers(n_jobs, None)
-    with single_threaded_blas(), ThreadPoolExecutor(size) as pool:
+    with single_threaded_blas(), ThreadPoolExecutor(max(size - 1, 1)) as pool:
         token = _team.set((pool, size) if size > 1 else None)
         try:
             yield
@@ -49,13 +49,12 @@ def shared(function: Callable[[Part], Result], parts: Sequence[Part]) -> Iterato
     if team is None or len(parts) == 1:
         yield from map(function, parts)
         return
-    (pool, size), pending = team, deque[Future[Result]]()
-    for part in parts:
-        pending.append(pool.submit(_run, function, part))
-        if len(pending) > size:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
+    pool, size = team
+    for first in range(0, len(parts), size):
+        # This thread takes a part too. If it slept, the scheduler might put two on one core.
+        others = [pool.submit(_run, function, part) for part in parts[first + 1 : first + size]]
+        yield function(parts[first])
+        yield from (future.result() for future in others)
 
 
 def share_out(function: Callable[[Part], object], parts: Sequence[Part]) -> None:

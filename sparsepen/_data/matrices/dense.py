@@ -21,7 +21,7 @@ from sparsepen._utils.typing import Floats, Indices, Names, Singles
 Tile = tuple[slice, slice, NDArray[Any]]  # rows, columns and values
 Visit = Callable[[slice, slice, NDArray[Any]], None]
 
-SHARED_BLOCKS = 4  # of rows, at least, for the threads that form a very tall X's covariance
+SHARED_BLOCKS = 2  # of rows, at least, for the threads that form a very tall X's covariance
 CONVERTED_TILE = 2**17  # values in a tile that must be copied: small enough to stay in cache
 DIRECT_TILE = 2**24  # values in a tile that is used in place
 # X'X - n mean mean' loses this factor of accuracy at most. Beyond it, tiles are centred first.
