@@ -145,6 +145,8 @@ cdef class Newton:
         cdef Py_ssize_t a, c, j, size = self.factor.size, count = 0
         cdef double* least = &self.vectors[DIRECTION, 0]
         cdef const double* row
+        if self.n_free < LEAST_BLOCKED:
+            return False
         for a in range(self.n_free):
             j = self.free[a]
             if self.local[j].free and not (self.is_member[j] or self.local[j].failures):
