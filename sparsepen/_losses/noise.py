@@ -53,7 +53,7 @@ def estimate_noise(data: Dataset) -> float:
     if spread == 0:  # most of y is one value, which a robust fit would take for the whole truth
         return float(weights @ np.abs(y)) * math.sqrt(math.pi / 2) or abs(centre) or 1.0
     design, n, p = RowDesign(data, True, True), data.count_distinct(data.n_samples), data.n_features
-    most = min(np.count_nonzero(design.norms), (n - 1) // 2, MOST_FEATURES)
+    most = min(int(np.count_nonzero(design.norms)), (n - 1) // 2, MOST_FEATURES)
     support, y = np.empty(0, np.intp), y / spread
     residuals, scale = y, 1.0
     least, noise, best_size = 0.0, 1.0, 0
@@ -86,7 +86,7 @@ def _refit(
         means, residuals = columns.correlate(weights), residuals - weights @ residuals
         gram = columns.inner(columns, weights) - np.outer(means, means)
         gram[np.diag_indices(len(gram))] += 1e-10  # features may be collinear
-        step = np.linalg.solve(gram, columns.correlate(weights * residuals))
+        step: Floats = np.linalg.solve(gram, columns.correlate(weights * residuals)).astype(float)
         residuals = residuals - columns.combine(step) + means @ step
         before, scale = scale, max(_scale(residuals, design.weights), LEAST_SHARE)
         if abs(scale - before) <= SETTLED * scale:
