@@ -63,6 +63,17 @@ def test_it_agrees_with_eigenvalues(shape, family, penalty, l1_ratio, method, fo
     assert_array_equal(path.is_locally_convex, list(by_eigenvalues(path, X, **options)))
 
 
+def test_a_ridge_term_that_outweighs_the_concavity_needs_no_factor(monkeypatch):
+    X, y = outcome("gaussian", 20, 300, correlation=0.8)
+    options = {"sample_weight": np.ones(20), "penalty_factor": np.ones(300), "l1_ratio": 0.1}
+    path = sp.fit_path(X, y, sp.MCP(), lambda_min_ratio=1e-3, **options)
+    assert_array_equal(path.is_locally_convex, list(by_eigenvalues(path, X, offset=0, **options)))
+    assert not path.is_locally_convex.all()
+    monkeypatch.setattr(convexity, "judge_pairs", None)
+    strong = path.lambdas[0.9 * path.lambdas > 1 / 3]
+    assert sp.fit_path(X, y, sp.MCP(), lambdas=strong, **options).is_locally_convex.all()
+
+
 @pytest.mark.parametrize("name", ["l1", "mcp", "mcp_ridge", "scad"])
 def test_it_ends_where_ncvreg_says(name):
     reference = json.loads((FILES / f"diabetes_{name}.json").read_text())

@@ -118,6 +118,8 @@ class Diagnosis:
 
     def _is_definite(self, chosen: Indices, curvatures: Floats | None, shifts: Shifts) -> Mask:
         """The test with one matrix for all."""
+        if self.state.points.table[chosen[0], RIDGE] > 0 and (shifts(self.rows.features) > 0).all():
+            return np.ones(len(chosen), bool)  # the ridge term outweighs the concavity
         verdict, open_ = np.zeros(len(chosen), bool), np.arange(len(chosen))
         features, matrix, width = self.working_set.members, self.known_gram, FIRST_WIDTH
         while len(open_):
