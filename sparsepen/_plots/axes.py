@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # or none, and matplotlib then prints its minor labels over each other. Up to the second, too few
 # of 1, 2 and 5 may be in view.
 SHORT_RANGE, NARROW_RANGE = 100, 5
+MOST_NAMED = 10  # lines in a legend: matplotlib's colours repeat after so many
 
 
 def panels(ax: Any, count: int = 1) -> "list[Axes]":

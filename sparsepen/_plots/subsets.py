@@ -4,15 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._plots.axes import name_lines, panels
+from sparsepen._plots.axes import MOST_NAMED, name_lines, panels
 from sparsepen._results.sequence import ModelSequence
 from sparsepen._results.subsets import Subsets
 from sparsepen._utils.typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MAX_NAMED = 10  # as many as matplotlib has colours
 
 
 def plot_subsets(subsets: Subsets, ax: Any) -> "list[Axes]":
@@ -36,9 +34,9 @@ def traces(models: ModelSequence) -> list[tuple[Floats, str, str | None]]:
     """Each used feature's coefficients, colour and label. The first to enter are named."""
     features, block = models._rows.compact()
     order = (block != 0).argmax(axis=0).argsort(kind="stable")
-    names = models._context.labels(features[order[:MAX_NAMED]])
-    named = [(block[:, j], f"C{k}", names[k]) for k, j in enumerate(order[:MAX_NAMED])]
-    return [*((block[:, j], "0.75", None) for j in order[MAX_NAMED:]), *named]
+    names = models._context.labels(features[order[:MOST_NAMED]])
+    named = [(block[:, j], f"C{k}", names[k]) for k, j in enumerate(order[:MOST_NAMED])]
+    return [*((block[:, j], "0.75", None) for j in order[MOST_NAMED:]), *named]
 
 
 def name_traces(panel: "Axes", lines: list[Any], names: list[str | None]) -> None:

@@ -2,14 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from sparsepen._plots.axes import name_lines, panels
+from sparsepen._plots.axes import MOST_NAMED, name_lines, panels
 from sparsepen._results.survival import Curves
 from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MOST_NAMED = 10  # matplotlib's colours repeat after so many
 
 
 def plot_survival(curves: Curves, labels: Any, ax: Any) -> "Axes":
