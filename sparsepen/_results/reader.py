@@ -15,6 +15,7 @@ from sparsepen._losses.catalogue import SAVED_LOSSES
 from sparsepen._penalties.catalogue import CLASSES
 from sparsepen._results.blocks import Grouping
 from sparsepen._results.context import Context
+from sparsepen._results.critical import CriticalPoint
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.reweighted_fit import ReweightedFit
@@ -22,9 +23,9 @@ from sparsepen._results.rows import SparseRows
 from sparsepen._results.writer import VERSION
 from sparsepen._utils.typing import File
 
+RESULTS = (Path, Fit, ReweightedFit, CriticalPoint)
 RECORDS: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (Path, Fit, ReweightedFit, Context, SparseRows, Encoding, Grouping, Baseline)
+    kind.__name__: kind for kind in (*RESULTS, Context, SparseRows, Encoding, Grouping, Baseline)
 }
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError),

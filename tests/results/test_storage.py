@@ -198,3 +198,12 @@ def test_a_foreign_archive_with_a_version_is_not_called_newer(tmp_path):
     np.savez(tmp_path / "other.npz", version=7, weights=np.ones(3))
     with pytest.raises(ValueError, match="not a sparsepen file"):
         sp.load(tmp_path / "other.npz")
+
+
+def test_a_point_of_a_critical_path_loads(tmp_path):
+    X = np.random.default_rng(0).standard_normal((20, 3))
+    point = sp.critical_path(X, X @ [1, 2, 4])[5]
+    point.save(tmp_path / "point.npz")
+    loaded = sp.load(tmp_path / "point.npz")
+    assert (type(loaded), loaded.c, repr(loaded)) == (sp.CriticalPoint, point.c, repr(point))
+    assert (loaded.predict(X) == point.predict(X)).all()
