@@ -58,7 +58,8 @@ def with_covariates(X: Any, covariates: Any) -> Any:
         added.check_finite()
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"covariates: {error}".replace("X", "it", 1)) from error
+        message = str(error).replace("X's", "its", 1).replace("X ", "it ", 1)
+        raise kind(f"covariates: {message}") from error
     if added.shape[0] != main.shape[0]:
         raise ValueError(
             f"covariates has {counted(added.shape[0], 'row')}, but X has {main.shape[0]}"

@@ -13,7 +13,12 @@ def locate(
 ) -> Indices:
     """Find each of `owner`'s features among new columns: by name if both have names."""
     if count != n_known:
-        raise ValueError(f"X has {counted(count, 'column')}, but {owner} has {n_known}")
+        message = f"X has {counted(count, 'column')}, but {owner} has {n_known}"
+        if names is not None and known is not None:
+            for verb, these, others in ("lacks", known, names), ("also has", names, known):
+                if odd := list(Counter(these) - Counter(others)):
+                    message += f"; X {verb} {odd[:5]}" + " and more" * (len(odd) > 5)
+        raise ValueError(message)
     if names is None or known is None or np.array_equal(names, known):
         return np.arange(count)
     missing, unseen = Counter(known) - Counter(names), Counter(names) - Counter(known)

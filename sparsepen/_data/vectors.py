@@ -107,6 +107,17 @@ def row_labels(values: Any, name: str, index: Any = None) -> NDArray[Any]:
     return labels
 
 
+def row_groups(groups: Any, n_rows: int, index: Any) -> NDArray[Any]:
+    """The labels of rows that stay together. Other packages give this name to groups of columns."""
+    labels = row_labels(groups, "groups", index)
+    if labels.shape != (n_rows,):
+        raise ValueError(
+            f"groups has shape {labels.shape}, but X has {counted(n_rows, 'row')}; "
+            "groups of columns go in feature_groups"
+        )
+    return labels
+
+
 def warn_if_reordered(values: Any, name: str, index: Any) -> None:
     """Warn if a pandas vector has X's row labels in another order."""
     own = row_index(values)

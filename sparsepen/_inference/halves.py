@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.vectors import row_labels
+from sparsepen._data.vectors import row_groups
 from sparsepen._utils.typing import Floats, Indices, Mask
-from sparsepen._utils.wording import counted
 
 MIN_UNITS = 4  # so that each half has two, and its columns can vary
 
@@ -44,12 +43,7 @@ class Halves:
         return masks
 
     def _number(self, groups: Any, index: Any) -> Indices:
-        groups = row_labels(groups, "groups", index)
-        if groups.shape != (self.n_rows,):
-            raise ValueError(
-                f"groups has shape {groups.shape}, but X has {counted(self.n_rows, 'row')}"
-            )
-        return number_labels(groups[self.rows])
+        return number_labels(row_groups(groups, self.n_rows, index)[self.rows])
 
 
 def number_labels(labels: Any) -> Indices:

@@ -116,8 +116,9 @@ class CrossValidation:
         for name, cell in ("best", self._best), ("one_se", self._one_se):
             fit = self.surface._fit(*cell)
             error, spread = (self._cell(x, cell) for x in (self.mean_error, self.standard_error))
+            spread = float(f"{spread:.2g}")  # so that 230 is not written 2.3e+02
             lines.append(
-                f"  {name:<6}  {error:.5g} +/- {spread:.2g}  {fit.penalty!r}, "
+                f"  {name:<6}  {error:.5g} +/- {spread:.5g}  {fit.penalty!r}, "
                 f"lam={fit.lam:.4g}, {counted(fit.n_nonzero, 'feature')}"
             )
         if self._is_cut_short:

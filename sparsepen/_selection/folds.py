@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.vectors import row_labels
+from sparsepen._data.vectors import row_groups
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices
-from sparsepen._utils.wording import counted
 
 
 @dataclass(frozen=True)
@@ -129,9 +128,7 @@ def make_folds(
 ) -> Folds:
     """Turn `cv` into folds. `data` is None if the rows are on other machines."""
     if groups is not None:
-        groups = row_labels(groups, "groups", None if data is None else data.matrix.index)
-        if groups.shape != (n_rows,):
-            raise ValueError(f"groups has shape {groups.shape}, but X has {counted(n_rows, 'row')}")
+        groups = row_groups(groups, n_rows, None if data is None else data.matrix.index)
     y = None if data is None else data.y
     if is_count(cv):
         rows = np.arange(n_rows) if data is None else np.flatnonzero(data.sample_weight)

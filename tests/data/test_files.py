@@ -177,8 +177,8 @@ def test_covariates_are_unpenalised_columns(tmp_path, family, p, kind):
     ("covariates", "message"),
     [
         (np.ones(4), "covariates has 4 rows, but X has 3"),
-        ([1, np.nan, 2], "covariates.*NaN.*row 1"),
-        (pd.DataFrame({"sex": list("fmf")}), "covariates.*sex"),
+        ([1, np.nan, 2], "covariates: it contains NaN.*row 1"),
+        (pd.DataFrame({"sex": list("fmf")}), "covariates: its column 0 .*sex"),
     ],
 )
 def test_bad_covariates_are_named(covariates, message):

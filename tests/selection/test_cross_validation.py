@@ -325,7 +325,7 @@ HALVES = [(np.arange(10), np.arange(10, 20)), (np.arange(10, 20), np.arange(10))
         ({"cv": HALVES, "groups": np.arange(20)}, "groups would be ignored"),
         ({"cv": HALVES, "sample_weight": np.arange(20) < 10}, "fold 1's training set has no row"),
         ({"groups": np.arange(20) % 3}, "at least 10 groups"),
-        ({"groups": [1, 2]}, "groups has shape"),
+        ({"groups": [1, 2]}, "groups has shape.*go in feature_groups"),
         ({"groups": np.full(20, np.nan)}, "groups contains a missing value"),
         ({"scoring": "r2"}, "scoring must be one of"),
         ({"scoring": "auc"}, "needs family='binomial'"),
@@ -366,3 +366,11 @@ def test_bad_input(changes, message):
     X, y = regression(20, 3)
     with pytest.raises((ValueError, TypeError), match=message):
         sp.cross_validate(**{"X": X, "y": y} | changes)
+
+
+def test_a_standard_error_of_hundreds_prints_without_an_exponent():
+    X = np.random.default_rng(0).standard_normal((60, 4))
+    cv = sp.cross_validate(X[:, :3], 50 * (X[:, 0] + X[:, 3]), cv=5)
+    error = cv.standard_error[cv.lambdas == cv.best.lam].item()
+    assert 100 < error < 1000
+    assert f"+/- {round(error, -1):.0f} " in repr(cv)
