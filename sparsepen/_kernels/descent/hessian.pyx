@@ -7,7 +7,7 @@ import numpy as np
 
 from libc.string cimport memcpy, memset
 
-from ..linalg.simd cimport axpy, axpy4, dot, vectorised
+from ..linalg.simd cimport add_multiple, axpy, axpy4, dot, vectorised
 
 
 cdef class Hessian:
@@ -56,10 +56,6 @@ cdef vectorised subtract_rows(
         axpy(size, multiples[j], rows[j], out)
 
 
-cdef vectorised add_row(Py_ssize_t size, double a, const double* x, double* y) noexcept nogil:
-    axpy(size, a, x, y)
-
-
 cdef class GramHessian(Hessian):
     """Covariance updates: a move is one contiguous axpy, and nothing depends on n."""
 
@@ -77,7 +73,7 @@ cdef class GramHessian(Hessian):
         subtract_rows(&self.gram[0, 0], self.gram.shape[1], self.size, coef, neg_gradient)
 
     cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
-        add_row(self.size, -change, &self.gram[j, 0], neg_gradient)
+        add_multiple(self.size, -change, &self.gram[j, 0], neg_gradient)
 
     cdef const double* row(
         self, Py_ssize_t j, const Py_ssize_t* slots, Py_ssize_t count

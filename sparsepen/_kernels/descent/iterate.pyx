@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from ..layouts cimport Feature
-from ..linalg.simd cimport axpy, total, vectorised
+from ..linalg.simd cimport add_multiple, total
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport Coordinate, penalty_value
 from .problem cimport coordinate, spend
@@ -26,10 +26,6 @@ cdef double WORTH_DOUBLING = 0.05
 # After so many halvings, the search goes straight to the first zero or bound.
 cdef Py_ssize_t PROJECTED_TRIES = 4
 cdef Py_ssize_t INTERCEPT_STEPS = 3  # between two checks of the KKT conditions
-
-
-cdef vectorised add_multiple(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil:
-    axpy(n, a, x, y)
 
 
 @cython.final

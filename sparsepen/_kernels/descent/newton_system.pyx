@@ -17,7 +17,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from ..linalg.columns cimport Entries
-from ..linalg.simd cimport axpy, dot, vectorised
+from ..linalg.simd cimport add_multiple, dot, vectorised
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport Coordinate, room, unit_of
 from .iterate cimport Move, inner, size_of
@@ -40,10 +40,6 @@ cdef Py_ssize_t FEW_WALLS = 2
 cdef double AT_THE_WALL = 1e-33
 # A solve that ends on trust learns nothing, so the next expects this much less of an iteration.
 cdef double DOUBT = 1.2
-
-
-cdef vectorised add_multiple(Py_ssize_t n, double a, const double* x, double* y) noexcept nogil:
-    axpy(n, a, x, y)
 
 
 cdef inline double inner_at(Entries entries, const double* x, const double* y) noexcept nogil:

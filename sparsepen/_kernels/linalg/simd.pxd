@@ -24,3 +24,10 @@ cdef extern from "linalg/simd.h" nogil:
     void rotate "sp_rotate"(
         Py_ssize_t n, double c, double s, const double* x, double* y, double* out
     ) noexcept
+
+
+cdef inline vectorised add_multiple(
+    Py_ssize_t n, double a, const double* x, double* y
+) noexcept nogil:
+    """`axpy` with the best instructions, for a caller that is not itself vectorised."""
+    axpy(n, a, x, y)
