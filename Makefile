@@ -3,6 +3,7 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 ADELIE ?= .venv-adelie
 SEEDS ?= 0 1 2
+RACES ?= real "paths --seeds $(SEEDS) --plot speed.png" ratios imaging greedy large
 # The editable install rebuilds on import, so it must find meson and ninja.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
@@ -46,12 +47,14 @@ check-benchmarks: $(VENV)/.release $(VENV)/.package
 	asv machine --yes >/dev/null && asv run --python=same --quick --dry-run --show-stderr
 
 # Races the peers on an ordinary install. The scripts run from a copy, since the checkout would hide it.
+race: SHELL = bash
 race: $(PEERS)/.peers $(ADELIE)/.adelie
 	$(PEERS)/bin/python -m pip install --quiet --force-reinstall --no-deps .
 	rm -rf build/race && mkdir -p build/race && cp -R benchmarks asv_bench build/race
 	cd build/race && export ADELIE_PYTHON=$(abspath $(ADELIE))/bin/python && \
-	for script in real "paths --seeds $(SEEDS) --plot speed.png" ratios imaging greedy large; \
-	do $(abspath $(PEERS))/bin/python -m benchmarks.$$script | tee $${script%% *}.md; done
+	set -o pipefail && failed= && for script in $(RACES); do \
+	$(abspath $(PEERS))/bin/python -m benchmarks.$$script | tee $${script%% *}.md || failed+=" $${script%% *}"; \
+	done && { [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }; }
 
 $(PEERS)/.peers: pyproject.toml
 	command -v Rscript || echo "The real problems need R: see asv_bench/benchmarks/real_data.py"

@@ -14,7 +14,7 @@ from asv_bench.benchmarks.workloads import ACCURACY
 from benchmarks.measure import duration
 from benchmarks.peers import PEERS, save_task
 
-OVERHEAD = 2.0  # seconds allowed for moving and checking an answer
+OVERHEAD = 3.0  # seconds allowed for starting R, and for moving and checking an answer
 
 
 class Contestant:

@@ -1,7 +1,7 @@
 """Data larger than memory. Each measurement runs in a new process, and needs Linux.
 
 Usage: python -m benchmarks.large [PART ...] [--scale FRACTION]
-The parts are tall, map, plink, folds, adelie and logistic. The memory map needs 4 GB of temporary
+The parts are tall, map, plink, adelie and logistic. The memory map needs 4 GB of temporary
 disk space, and the PLINK file 1 GB. ADELIE_PYTHON names a Python that has adelie.
 """
 
@@ -75,11 +75,7 @@ def tall(n):
     floor = apart(gram_only, n)[1]
     (_, seconds, peak), tenth = apart(cross_validated, n), apart(cross_validated, n // 10)[1]
     yield [f"Cross-validated MCP path, {n:,} x {COLUMNS}", duration(seconds)]
-    ratio = seconds / floor
-    yield [
-        "Over generating the chunks and their Gram matrices",
-        f"{ratio:.2f}",
-    ]
+    yield ["Over generating the chunks and their Gram matrices", f"{seconds / floor:.2f}"]
     yield ["Peak memory", f"{peak:.2f} GB"]
     yield ["Over a tenth of the rows", f"{seconds / tenth:.1f}"]
 
@@ -125,10 +121,7 @@ def wide(p):
         tenth = apart(mapped_path, file, write_map(file, p // 10))[1]
         passes, seconds, peak = apart(mapped_path, file, write_map(file, p))
     yield [f"MCP path, {ROWS:,} x {p:,} float32 memory map", duration(seconds)]
-    yield [
-        "Passes",
-        str(passes),
-    ]
+    yield ["Passes", str(passes)]
     yield ["Peak private memory", f"{peak:.2f} GB"]
     yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}"]
 
@@ -163,21 +156,18 @@ def bed_fit(function, file, y, penalty, options):
     return matrix.n_passes, getattr(result, "path", result)
 
 
-def plink(p, folds=False):
+def plink(p):
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "study.bed"
-        if not folds:
-            y = write_bed(file, PEOPLE, p // 10)
-            tenth = apart(bed_fit, sp.fit_path, file, y, sp.MCP(), {})[1]
+        y = write_bed(file, PEOPLE, p // 10)
+        tenth = apart(bed_fit, sp.fit_path, file, y, sp.MCP(), {})[1]
         y = write_bed(file, PEOPLE, p)
         (passes, path), seconds, peak = apart(bed_fit, sp.fit_path, file, y, sp.MCP(), {})
         size = f"{len(path)} lambdas and {path.n_nonzero[-1]} variants"
         yield [f"Logistic MCP path to {size}, {PEOPLE:,} x {p:,} PLINK", duration(seconds)]
         yield ["Passes", str(passes)]
         yield ["Peak private memory", f"{peak:.2f} GB"]
-        if not folds:
-            yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}"]
-            return
+        yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}"]
         (shared, _), seconds, peak = apart(bed_fit, sp.cross_validate, file, y, sp.MCP(), {"cv": 5})
         yield ["Five-fold cross-validation", f"{duration(seconds)}, {peak:.2f} GB"]
         yield ["Passes", str(shared)]
@@ -224,7 +214,6 @@ def main():
         "tall": lambda scale: tall(int(20_000_000 * scale)),
         "map": lambda scale: wide(int(500_000 * scale)),
         "plink": lambda scale: plink(int(VARIANTS * scale)),
-        "folds": lambda scale: plink(int(VARIANTS * scale), folds=True),
         "logistic": lambda scale: logistic(int(5_000_000 * scale)),
         "adelie": lambda scale: against_adelie(int(VARIANTS / 10 * scale)),
     }

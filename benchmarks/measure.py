@@ -23,6 +23,10 @@ def duration(seconds):
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
 
 
+def with_residual(seconds, residual):
+    return duration(seconds) + ("" if residual is None else f" ({residual:.1g})")
+
+
 def table(header, rows):
     """Print a Markdown table, a row at a time as they are measured."""
     print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)

@@ -7,6 +7,7 @@ Usage: python -m benchmarks.paths [--seeds N ...] [--plot FILE] [least-squares] 
 import argparse
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from scipy import sparse
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
 from benchmarks.contest import Contestant
-from benchmarks.measure import PENALTIES, best_times, duration, table
+from benchmarks.measure import PENALTIES, best_times, duration, table, with_residual
 from benchmarks.peers import PEERS, Task, assess
 
 # Trying the likely winner first lets the others be stopped as soon as they have lost.
@@ -23,7 +24,8 @@ FAVOURITES = {
     "correlated": ("glmnet", "skglm"),
     "sparse": ("skein-glm",),
 }
-PATIENCE = 30.0  # seconds for one run
+PATIENCE, PATIENCE_AT_DEFAULT = 30.0, 5.0  # seconds for one run
+NEAR = 1.5  # times the fastest peer's time
 
 
 def our_run(task):
@@ -46,63 +48,91 @@ def peers_for(task, favourites=()):
     return sorted(suitable, key=lambda name: (name not in favourites, name != "pycasso"))
 
 
-def race(task, names, limit=PATIENCE, with_defaults=True):
-    """Each peer's result at the accuracy and at its own defaults."""
+def race(task, strict, lax=(), limit=PATIENCE):
+    """The results of the `strict` peers at the accuracy, and of the `lax` at their own defaults."""
     accurate, default = {}, {}
-    for name in names:
+
+    def until_beaten(results, limit):
+        return min([limit, *(result["seconds"] for result in finishers(results).values())])
+
+    for name in dict.fromkeys([*strict, *lax]):
         with Contestant(name, task) as contestant:
-            accurate[name] = contestant.at_accuracy(limit)
-            if "failure" not in accurate[name]:
-                limit = min(limit, accurate[name]["seconds"])
-            if with_defaults:
-                default[name] = contestant.at_default(min(limit, 5.0))
+            if name in lax:
+                default[name] = contestant.at_default(until_beaten(default, PATIENCE_AT_DEFAULT))
+            if name in strict:
+                accurate[name] = contestant.at_accuracy(until_beaten(accurate, limit))
     return accurate, default
 
 
+def finishers(results):
+    return {name: result for name, result in results.items() if "failure" not in result}
+
+
 def fastest(results):
-    finished = {name: result for name, result in results.items() if "failure" not in result}
-    return min(finished.items(), key=lambda item: item[1]["seconds"], default=(None, None))
+    finished = finishers(results).items()
+    return min(finished, key=lambda item: item[1]["seconds"], default=(None, None))
 
 
 def describe(name, result):
     if "failure" in result:
         return f"{name}: {result['failure']}"
-    return f"{name} {duration(result['seconds'])} ({result['residual']:.1g})"
+    return f"{name} {with_residual(result['seconds'], result['residual'])}"
 
 
 def comparison(seconds, ours, accurate):
-    """The cells that name the fastest peer, and the speed-up."""
+    """Our time, the fastest peer's, the speed-up, and our objective against the peers' least."""
     name, best = fastest(accurate)
     if name is None:
-        return [duration(seconds), "; ".join(describe(*x) for x in accurate.items()), "", ""], None
-    least = min(
-        result.get("objective", np.inf) for result in accurate.values() if "failure" not in result
-    )
-    speedup, excess = best["seconds"] / seconds, 100 * (ours["objective"] / least - 1)
-    cells = [duration(seconds), f"{name} {duration(best['seconds'])}", f"{speedup:.1f}x"]
-    return [*cells, f"{round(excess, 3) + 0:+.3f}%"], speedup
+        return [duration(seconds), "; ".join(describe(*x) for x in accurate.items()), "", ""]
+    least = min(result["objective"] for result in finishers(accurate).values())
+    excess = 100 * (ours["objective"] / least - 1)
+    cells = [duration(seconds), f"{name} {duration(best['seconds'])}"]
+    return [*cells, f"{best['seconds'] / seconds:.1f}x", f"{round(excess, 3) + 0:+.3f}%"]
 
 
-def least_squares(seeds, problems, speedups, defaults):
-    """All the peers race on the first seed, and the fastest of them on the others."""
+class Lead(NamedTuple):
+    """Our speed-up over the fastest peer on each seed. A time-out gives only a lower bound."""
+
+    ratios: list
+    peers: list  # None for a time-out
+
+    def add(self, seconds, results, limit):
+        peer, best = fastest(results)
+        self.ratios.append((best["seconds"] if best else limit) / seconds)
+        self.peers.append(peer)
+
+    def __str__(self):
+        low, median, high = np.percentile(self.ratios, [0, 50, 100])
+        return f"{median:.1f}x ({low:.1f} to {high:.1f})" + "*" * (None in self.peers)
+
+
+def contenders(results):
+    """The peers that may win on another seed: those near the fastest, or any that timed out."""
+    best = fastest(results)[1]
+    if best is None:
+        return [name for name, result in results.items() if "over" in result["failure"]][:1]
+    times = {name: result["seconds"] for name, result in finishers(results).items()}
+    return [name for name in sorted(times, key=times.get) if times[name] < NEAR * best["seconds"]]
+
+
+def least_squares(seeds, problems, leads):
+    """All the peers race on the first seed, which the times are for, and the best on the others."""
     for name, penalty in product(problems, ("mcp", "l1")):
-        label, names, ratios, timed_out = f"{name}, {penalty.upper()}", None, [], False
+        label, equal, loose = f"{name}, {penalty.upper()}", Lead([], []), Lead([], [])
         for seed in seeds:
             task = Task(*workloads.make(name, penalty, seed), penalty, "gaussian")
-            (run, ours), is_first = our_run(task), names is None
-            names = names or peers_for(task, FAVOURITES.get(name, ()))
-            accurate, default = race(task, names, with_defaults=is_first)
-            (seconds,), (peer, best) = best_times(run, seconds=1), fastest(accurate)
-            ratios.append((best["seconds"] if best else PATIENCE) / seconds)
-            timed_out |= best is None
-            if is_first:
-                cells, names = comparison(seconds, ours, accurate)[0], [peer or names[0]]
-                done = sorted((r["seconds"], n) for n, r in default.items() if "failure" not in r)
-                others = ", ".join(describe(n, default[n]) for _, n in done) or "None in time"
-                defaults.append([label, describe("", ours | {"seconds": seconds}).strip(), others])
-        speedups[label] = np.median(ratios), names[0] + " (timed out)" * timed_out
-        spread = f"{np.median(ratios):.1f}x ({min(ratios):.1f} to {max(ratios):.1f})"
-        yield [label, *cells[:2], spread + "*" * timed_out, cells[3]]
+            if seed == seeds[0]:
+                strict = lax = peers_for(task, FAVOURITES.get(name, ()))
+            (run, ours), (accurate, default) = our_run(task), race(task, strict, lax)
+            (seconds,) = best_times(run, seconds=1)
+            equal.add(seconds, accurate, PATIENCE)
+            loose.add(seconds, default, PATIENCE_AT_DEFAULT)
+            if seed == seeds[0]:
+                strict, lax = contenders(accurate), contenders(default)
+                time, peer, _, objective = comparison(seconds, ours, accurate)
+                quickest = describe(*fastest(default)) if finishers(default) else "None in time"
+        leads[label] = equal, loose
+        yield [label, time, peer, str(equal), objective, quickest, str(loose)]
 
 
 def logistic_row(label, task):
@@ -111,8 +141,8 @@ def logistic_row(label, task):
     (seconds,) = best_times(run, rounds=3)
     names = ["glmnet"] if task.penalty == "l1" else peers_for(task)
     limit = max(10 * seconds, PATIENCE)
-    accurate, _ = race(task, names, limit, with_defaults=False)
-    cells, _ = comparison(seconds, ours, accurate)
+    accurate, _ = race(task, names, limit=limit)
+    cells = comparison(seconds, ours, accurate)
     length = min(
         (result["length"] for result in accurate.values() if "length" in result), default=0
     )
@@ -150,22 +180,25 @@ def cross_validation(seed):
         yield [name, *cells]
 
 
-def plot(speedups, file):
+def plot(leads, file):
     import matplotlib.pyplot as plt
 
-    _, axes = plt.subplots(figsize=(7, 3.8), layout="constrained")
-    colours = ["C0" if label.endswith("MCP") else "C9" for label in speedups]
-    bars = axes.barh(
-        list(speedups), [ratio - 1 for ratio, _ in speedups.values()], left=1, color=colours
-    )
-    axes.bar_label(bars, [f"{ratio:.1f}x {peer}" for ratio, peer in speedups.values()], padding=4)
-    axes.set(xscale="log", xlim=(1, 8 * max(speedups.values())[0]))
-    axes.set_xlabel(
-        "times faster than the fastest peer, at equal accuracy (100 lambdas, one thread)"
-    )
+    figure, axes = plt.subplots(figsize=(7, 4.8), layout="constrained")
+    for k, kind in enumerate(["At equal accuracy", "Peers at their defaults"]):
+        own = [pair[k] for pair in leads.values()]
+        low, median, high = np.percentile([lead.ratios for lead in own], [0, 50, 100], axis=1)
+        places, spread = np.arange(len(own)) + 0.4 * k - 0.2, [median - low, high - median]
+        axes.barh(places, median - 1, 0.38, left=1, xerr=spread, color=["C0", "0.7"][k], label=kind)
+        for place, lead, ratio, end in zip(places, own, median, high, strict=True):
+            peer = "or more: timed out" if None in lead.peers else lead.peers[0]
+            axes.text(1.08 * max(end, 1), place, f"{ratio:.1f}x {peer}", va="center", size=8)
+    axes.set(xscale="log", yticks=range(len(leads)), yticklabels=list(leads))
+    axes.set_xlim(right=5 * axes.get_xlim()[1])
+    axes.set_xlabel("Times faster than the fastest peer: median and range of the seeds")
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    plt.savefig(file, dpi=110)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.savefig(file, dpi=110)
 
 
 def main():
@@ -179,11 +212,10 @@ def main():
     arguments = parser.parse_args()
     header = ["Problem", "sparsepen", "Fastest peer", "Speed-up", "Objective"]
     if "least-squares" in arguments.parts:
-        speedups, defaults = {}, []
-        table(header, least_squares(arguments.seeds, arguments.problems, speedups, defaults))
-        table(["Problem", "sparsepen (residual)", "Peers at their defaults (residual)"], defaults)
+        leads, at_default = {}, ["Fastest at its default (residual)", "Speed-up"]
+        table(header + at_default, least_squares(arguments.seeds, arguments.problems, leads))
         if arguments.plot:
-            plot(speedups, arguments.plot)
+            plot(leads, arguments.plot)
     if "logistic" in arguments.parts:
         table(["Logistic", *header[1:]], logistic(arguments.seeds[0]))
     if "cv" in arguments.parts:

@@ -115,12 +115,12 @@ def adelie(task, tol):
 
 
 def glmnet(task, tol):
-    seconds, answer = call_glmnet(task, tol, "list()")
+    seconds, answer, _ = call_glmnet(task, tol, "list()")
     return answer.reshape(-1, task.X.shape[1]) if task.folds is None else answer, seconds
 
 
 def call_glmnet(task, tol, options):
-    """The time and the answer. `options` is an R list of changes to the script's arguments."""
+    """The time, answer and intercepts. `options` is an R list of changes to glmnet's arguments."""
     with tempfile.TemporaryDirectory() as name:
         folder, (n, p) = Path(name), task.X.shape
         arrays = {"y": task.y.ravel("F"), "lambdas": task.lambdas}
@@ -138,7 +138,7 @@ def call_glmnet(task, tol, options):
             check=True,
         )
         written = np.fromfile(folder / "answer")
-        return written[0], written[1:]
+        return written[0], written[1:], np.fromfile(folder / "intercept")
 
 
 # Tolerances to try, loosest first. Each step cuts the residual about threefold.

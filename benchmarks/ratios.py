@@ -99,10 +99,7 @@ def memory(seed):
             peak, size = tracemalloc.get_traced_memory()[1], run.args[0].nbytes
             tracemalloc.stop()
             cells = [f"{peak / 1e6:.0f} MB", f"{size / 1e6:.0f} MB", f"{peak / size:.2f}"]
-            yield [
-                f"Peak memory over X: {name}, {key.upper()}",
-                *cells,
-            ]
+            yield [f"Peak memory over X: {name}, {key.upper()}", *cells]
 
 
 def main():

@@ -11,11 +11,13 @@ from scipy import sparse
 
 import sparsepen as sp
 from asv_bench.benchmarks import real_data
+from asv_bench.benchmarks.workloads import ACCURACY
 from benchmarks import defaults
-from benchmarks.measure import best_times, duration, table
+from benchmarks.measure import best_times, table, with_residual
 
+ADELIE_TOL = 1e-7  # its default
 LASSO_AND_MCP = {"lasso": sp.L1(), "MCP": sp.MCP()}
-HEADER = ["Problem", "Penalty", "Largest model", "Residual", "sparsepen", "Peer", "Speed-up"]
+HEADER = ["Problem", "Penalty", "Largest model", "sparsepen (residual)", "Peer", "Speed-up"]
 
 
 def timed(fit):
@@ -25,16 +27,16 @@ def timed(fit):
     return (first if first > 5 else min(first, *best_times(fit, rounds=2, seconds=1))), paths[0]
 
 
-def row(name, label, seconds, path, peer):
-    figures = f"{path.n_nonzero.max():,}", f"{path.residual.max():.1e}"
-    return [name, label, *figures, duration(seconds), duration(peer), f"{peer / seconds:.1f}x"]
+def row(name, label, seconds, path, peer, peer_residual=None):
+    times = with_residual(seconds, path.residual.max()), with_residual(peer, peer_residual)
+    return [name, label, f"{path.n_nonzero.max():,}", *times, f"{peer / seconds:.2f}x"]
 
 
 def against_glmnet(name, X, y, family, penalties=LASSO_AND_MCP, options="", **given):
     for label, penalty in penalties.items():
         seconds, path = timed(partial(sp.fit_path, X, y, penalty, family=family, **given))
         peer = defaults.glmnet(X, y, path.family, path.lambdas, options)
-        yield row(name, label, seconds, path, peer)
+        yield row(name, label, seconds, path, *peer)
 
 
 def single(name):
@@ -68,8 +70,17 @@ def groups(name):
         share = {"trait": 0.05}.get(name)
         fit = partial(sp.fit_path, X, problem.y, penalty, lambda_min_ratio=share, **options)
         seconds, path = timed(fit)
-        peer = defaults.adelie(X, problem.y, problem.family, path.lambdas, problem.groups)
-        yield row(name, f"group {label}", seconds, path, peer)
+        adelie = partial(
+            defaults.adelie, X, problem.y, problem.family, path.lambdas, problem.groups
+        )
+        yield row(name, f"group {label}", seconds, path, *(peer := adelie()))
+        if label == "lasso":
+            tol = ADELIE_TOL
+            while peer[1] > ACCURACY and tol > 1e-16:
+                # Its tolerance is on squares.
+                tol /= 10 ** max(1, int(2 * np.log10(peer[1] / ACCURACY)))
+                peer = adelie(tol)
+            yield row(name, f"group lasso, with adelie at tol={tol:.0e}", seconds, path, *peer)
 
 
 def independent(n, p, seed=0):
@@ -104,8 +115,8 @@ def memory(names):
         problem, peaks = real_data.load(name), []
         for penalty in LASSO_AND_MCP.values():
             tracemalloc.start()
-            size = sp.fit_path(problem.X, problem.y, penalty, family=problem.family).n_nonzero.max()
-            peaks += [f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}", f"{8e-6 * size**2:.1f}"]
+            sp.fit_path(problem.X, problem.y, penalty, family=problem.family)
+            peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}")
             tracemalloc.stop()
         kind = " (sparse)" * sparse.issparse(problem.X)
         yield [name + kind, f"{8e-6 * np.prod(problem.X.shape):.1f}", *peaks]
@@ -132,7 +143,7 @@ if __name__ == "__main__":
             print(f"\n{part.__doc__}")
             names = [name for name in names if name in (arguments.only or names)]
             if part is memory:
-                header = ["Problem", "X as doubles, MB", "Lasso", "Its Gram", "MCP", "Its Gram"]
+                header = ["Problem", "X as doubles, MB", "Lasso", "MCP"]
                 table(header, memory(names))
             else:
                 table(HEADER, (line for name in names for line in part(name)))
