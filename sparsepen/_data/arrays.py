@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sparsepen._data.lazy import computed, is_distributed
 from sparsepen._utils.typing import Names
+from sparsepen._utils.warnings import warn
 
 KIND_NAMES = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records"}
 
@@ -88,7 +89,7 @@ def real_values(values: Any, name: str) -> NDArray[Any]:
         data = real_values(values.data, name)
         return np.where(values.mask, np.nan, data) if np.ma.is_masked(values) else data
     if is_categorical(values):
-        raise TypeError(f"{name} is categorical; encode it as numbers or dummy columns")
+        return _from_levels(values, name)
     if library_of(values) == "polars" and str(getattr(values, "dtype", "")).endswith("Int128"):
         values = values.cast(float)  # NumPy has no such integers
     array = plain_array(values, name)
@@ -97,6 +98,19 @@ def real_values(values: Any, name: str) -> NDArray[Any]:
     if array.dtype.kind in "OUST":
         return _from_objects(np.asarray(values, dtype=object), name)
     raise TypeError(f"{name} holds {KIND_NAMES[array.dtype.kind]}, not real numbers")
+
+
+def _from_levels(values: Any, name: str) -> NDArray[Any]:
+    try:
+        numbers = real_values(np.asarray(values), name)
+    except TypeError:
+        raise TypeError(f"{name} is categorical; encode it as numbers or dummy columns") from None
+    warn(
+        f"{name} is categorical, but its levels are read as numbers. If they are amounts, convert "
+        "it to a numeric type.",
+        UserWarning,
+    )
+    return numbers
 
 
 def _from_objects(array: NDArray[Any], name: str) -> NDArray[Any]:

@@ -13,13 +13,7 @@ import numpy as np
 
 from sparsepen._data.arrays import check_shape, column_names, real_values, row_index
 from sparsepen._data.frames import read_numbers
-from sparsepen._data.lazy import (
-    has_fixed_order,
-    is_distributed,
-    is_lazy_frame,
-    refuse_unordered,
-    shuffles,
-)
+from sparsepen._data.lazy import check_order, is_distributed, is_lazy_frame, shuffles
 from sparsepen._data.vectors import as_vector, warn_if_reordered
 from sparsepen._utils.extras import require
 from sparsepen._utils.wording import counted
@@ -112,17 +106,19 @@ def in_memory(X: Any, **vectors: Any) -> tuple[Any, ...]:
 
 
 def _check_pairing(X: Any, vectors: dict[str, Any]) -> None:
-    """Refuse a vector unless it is computed with X, or both have a fixed order."""
-    apart = {
-        name: v
-        for name, v in vectors.items()
-        if not (v is None or np.isscalar(v) or _is_in_step(v, X))
-    }
-    if apart and not has_fixed_order(X):
-        refuse_unordered("X", f"{next(iter(apart))} cannot be paired with X")
+    """Check the order of X and of each vector that is not computed with it."""
+    apart = {name: v for name, v in vectors.items() if not (_is_constant(v) or _is_in_step(v, X))}
+    if apart:
+        check_order(X, "X", f"{next(iter(apart))} cannot be paired with X")
     for name, vector in apart.items():
-        if not has_fixed_order(vector):
-            refuse_unordered(name, f"{name} cannot be paired with X")
+        check_order(vector, name, f"{name} cannot be paired with X")
+
+
+def _is_constant(vector: Any) -> bool:
+    """Whether a vector suits any order of the rows."""
+    if isinstance(vector, np.ndarray) and vector.ndim and vector.dtype.kind in "biuf":
+        return bool((vector == vector[:1]).all())
+    return vector is None or np.isscalar(vector)
 
 
 def _is_in_step(vector: Any, X: Any) -> bool:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import column_names, real_values
+from sparsepen._data.arrays import column_names, is_categorical, real_values
+from sparsepen._data.frames import check_no_factors
 from sparsepen._data.lazy import computed, is_distributed
 from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._data.matrices.joined import JoinedMatrix
@@ -45,15 +46,20 @@ def with_covariates(X: Any, covariates: Any) -> Any:
             "with_covariates does not take a tall Dask X; add the columns to the collection, and "
             "give them a penalty_factor of 0"
         )
+    if (names := column_names(X)) is not None and not is_distributed(X):
+        check_no_factors(X, names, "with_covariates")
     main, covariates = as_matrix(X, encode=False), computed(covariates, "covariates")
     if main.n_covariates:
         raise ValueError("X already has covariates; give them all in one call")
     warn_if_reordered(covariates, "covariates", main.index)
     try:
-        if column_names(covariates) is None:
+        if (names := column_names(covariates)) is None:
+            if is_categorical(covariates):
+                raise TypeError("X is categorical; encode it as numbers or dummy columns")
             values = real_values(covariates, "X")
             added = as_matrix(values[:, None] if values.ndim == 1 else values)
         else:
+            check_no_factors(covariates, names, "with_covariates")
             added = as_matrix(covariates, encode=False)
         added.check_finite()
     except (TypeError, ValueError) as error:

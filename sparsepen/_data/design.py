@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsepen._data.arrays import describe_column
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.matrices.columns import SMALL_GRAM, Columns, DenseColumns
 from sparsepen._data.matrices.distributed import Ranges, TallMatrix
@@ -17,6 +18,7 @@ from sparsepen._data.moments import Moments
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Mask, Singles
+from sparsepen._utils.warnings import warn
 
 # With so few columns, the whole Gram matrix costs less than the passes that would avoid it.
 ALWAYS_GRAM = 256
@@ -24,6 +26,7 @@ ALWAYS_GRAM = 256
 TALL_GRAM = 2048
 # Singular moments need a little more on their diagonal to be factored. The least that works wins.
 JITTERS = 10.0 ** np.arange(-15, -5)
+LEAST_VARIANCE = 1e-290  # below it, the squares in a column's sums lose their digits to underflow
 
 
 class Design(ABC):
@@ -77,7 +80,9 @@ class Design(ABC):
             profile = profile.about_zero(y_mean)
             self.y_centre, self.y_norm = 0.0, y_variance + y_mean * y_mean
         self.about_centre, self.centre, squares = profile, profile.mean, profile.variance
-        varies = squares > 1e-290
+        varies = squares > LEAST_VARIANCE
+        if not varies.all():
+            self._check_underflow(varies)
         gain = varies.astype(np.float64)
         # Columns that came standardised get equal norms too, which lets one threshold serve all.
         self.norms = (
@@ -88,6 +93,22 @@ class Design(ABC):
             np.divide(gain, self.spread, out=gain, where=varies)
         self.scaling = Scaling(profile.origin, profile.remainder, gain)
         self.xty = profile.cross * gain
+
+    def _check_underflow(self, varies: Mask) -> None:
+        """Speak up if a column counts as constant only because its values are tiny."""
+        profile = self.about_centre
+        # A constant column's sums are exactly 0. Those that are not squared outlast its variance.
+        shift = self.profile.remainder if self.fit_intercept else self.profile.mean
+        traces = (profile.variance > 0) | (shift != 0) | (profile.cross != 0)
+        lost = ~varies & traces & (np.abs(shift) <= np.sqrt(LEAST_VARIANCE))
+        if not lost.any():
+            return
+        column = describe_column(int(lost.argmax()), self.feature_names)
+        message = f"X's {column} varies so little that its square underflows"
+        if not varies.any():
+            raise ValueError(f"{message}, and no column varies more; rescale X")
+        if self.standardize:  # otherwise no lambda would let it in
+            warn(f"{message}, so it is left out as if constant; rescale it.", UserWarning)
 
     @property
     def entries_per_column(self) -> float:

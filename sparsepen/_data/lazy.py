@@ -4,9 +4,15 @@ import re
 from typing import Any, NoReturn
 
 from sparsepen._utils.extras import require
+from sparsepen._utils.warnings import warn
 
 # The tasks of a frame's shuffle, as they are named in the graph of an array that was made from it.
 SHUFFLE_TASK = re.compile(r"(disk|task|simple|p2p)shuffle|shuffle-transfer|hash-?join")
+SORT_TASK = "set_partitions_pre"  # which finds each row's partition, once for each sort
+PERSIST = (
+    "Call persist() on the frame first, and take X and everything that goes with its rows from the "
+    "result."
+)
 
 
 def is_distributed(value: object) -> bool:
@@ -28,8 +34,11 @@ def shuffles(value: Any) -> set[str]:
         return set()
     if is_lazy_frame(value):
         return _expression_shuffles(value.expr)
-    names = {key[0] if isinstance(key, tuple) else key for key in value.__dask_graph__()}
-    return {name for name in map(str, names) if SHUFFLE_TASK.match(name)}
+    return {name for name in _task_names(value) if SHUFFLE_TASK.match(name)}
+
+
+def _task_names(array: Any) -> set[str]:
+    return {str(key[0] if isinstance(key, tuple) else key) for key in array.__dask_graph__()}
 
 
 def _expression_shuffles(root: Any) -> set[str]:
@@ -80,12 +89,29 @@ def _sort_key(node: Any) -> Any:
     return node.other if kind == "SetIndex" else None
 
 
+def check_order(value: Any, name: str, consequence: str) -> None:
+    """Refuse rows whose order changes between computations, and warn if it may."""
+    if has_fixed_order(value):
+        return
+    # Only a shuffle through the disk leaves rows as they happened to arrive. A sort undoes that if
+    # its key has no ties, which an array no longer shows.
+    n_unordered = sum(shuffle.startswith("diskshuffle") for shuffle in shuffles(value))
+    n_sorts = 0 if is_lazy_frame(value) else sum(SORT_TASK in task for task in _task_names(value))
+    if n_unordered > n_sorts:
+        refuse_unordered(name, consequence)
+    warn(
+        f"{name} comes from a Dask shuffle, and its rows are paired with others by position. The "
+        "result is wrong if they came in another order before, as they may after a sort on a key "
+        f"with ties. {PERSIST}",
+        UserWarning,
+    )
+
+
 def refuse_unordered(name: str, consequence: str) -> NoReturn:
     """Raise the error for rows that would have to keep their order between computations."""
     raise ValueError(
         f"{name} comes from a Dask shuffle, as in merge, set_index or sort_values, whose row order "
-        f"differs between computations, so {consequence}. Call persist() on the frame first, and "
-        "take X and everything that goes with its rows from the result."
+        f"differs between computations, so {consequence}. {PERSIST}"
     )
 
 
@@ -93,6 +119,5 @@ def computed(values: Any, name: str) -> Any:
     """Bring a Dask vector into memory, if its rows can be paired with others by position."""
     if not is_distributed(values):
         return values
-    if not has_fixed_order(values):
-        refuse_unordered(name, "it cannot be paired with X")
+    check_order(values, name, "it cannot be paired with X")
     return values.compute()

@@ -1,5 +1,6 @@
 """Options that have one value for each feature, given by position or by name."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +10,7 @@ from sparsepen._data.arrays import describe_column, row_index
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.vectors import as_vector
 from sparsepen._utils.typing import Floats, Names
+from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
 
 
@@ -44,7 +46,7 @@ def per_feature(values: Any, name: str, data: HasFeatures, default: float | None
     """
     p, encoding = data.n_features, data.encoding
     n_columns = p if encoding is None else len(encoding.columns)
-    labels = _labels(values, data)
+    labels = _labels(values, name, data)
     is_mapping = isinstance(values, Mapping)
     vector = as_vector(list(values.values()) if is_mapping else values, name)
     if labels is not None:
@@ -61,7 +63,7 @@ def per_feature(values: Any, name: str, data: HasFeatures, default: float | None
     return vector
 
 
-def _labels(values: Any, data: HasFeatures) -> list[str] | None:
+def _labels(values: Any, name: str, data: HasFeatures) -> list[str] | None:
     """The names that the values carry, or None if they go by position."""
     if isinstance(values, Mapping):
         return [str(key) for key in values]
@@ -71,7 +73,25 @@ def _labels(values: Any, data: HasFeatures) -> list[str] | None:
     labels = [str(label) for label in index]
     columns = list(data.feature_names if data.encoding is None else data.encoding.columns)
     merely_counts = index.dtype.kind in "iu" and not set(labels) <= set(columns)
-    return None if merely_counts or labels == columns else labels
+    if merely_counts or labels == columns:
+        return None
+    if len(labels) == len(columns) and _names_no_order(index, labels, columns, data.feature_names):
+        warn(
+            f"{name} has the index {labels[:5]}, but X has the columns {columns[:5]}, so they are "
+            f"paired by position. Pass a dict to pair them by name, or {name}.to_numpy().",
+            UserWarning,
+        )
+        return None
+    return labels
+
+
+def _names_no_order(index: Any, labels: list[str], columns: list[str], features: Names) -> bool:
+    """Whether an index only counts, or has no label that asks for another place than its own."""
+    if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
+        return True
+    known, counts = {*columns, *features}, Counter(labels)
+    pairs = zip(labels, columns, strict=True)
+    return all(label == own for label, own in pairs if label in known and counts[label] == 1)
 
 
 def _by_name(

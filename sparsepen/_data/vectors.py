@@ -90,8 +90,10 @@ def read_offset(values: Any, n_rows: int, index: Any, n_outputs: int) -> Floats:
     return per_row_table(values, "offset", n_rows, index)
 
 
-def row_labels(values: Any, name: str, index: Any = None) -> NDArray[Any]:
-    """An array of labels of any type, such as groups or classes, of which none is missing."""
+def row_labels(
+    values: Any, name: str, index: Any = None, may_be_missing: bool = False
+) -> NDArray[Any]:
+    """An array of labels of any type, such as groups or classes."""
     values = computed(values, name)
     labels = plain_array(values, name)
     if labels.dtype.kind in "US" and isinstance(values, list | tuple):
@@ -99,7 +101,7 @@ def row_labels(values: Any, name: str, index: Any = None) -> NDArray[Any]:
     else:
         items = labels
     missing = np.vectorize(is_missing, "?")(items) if items.dtype == object else items != items
-    if missing.any():
+    if missing.any() and not may_be_missing:
         raise RowError(
             f"{name} contains a missing value", np.argwhere(np.atleast_1d(missing))[0, 0]
         )
@@ -107,9 +109,9 @@ def row_labels(values: Any, name: str, index: Any = None) -> NDArray[Any]:
     return labels
 
 
-def row_groups(groups: Any, n_rows: int, index: Any) -> NDArray[Any]:
+def row_groups(groups: Any, n_rows: int, index: Any, may_be_missing: bool = False) -> NDArray[Any]:
     """The labels of rows that stay together. Other packages give this name to groups of columns."""
-    labels = row_labels(groups, "groups", index)
+    labels = row_labels(groups, "groups", index, may_be_missing)
     if labels.shape != (n_rows,):
         raise ValueError(
             f"groups has shape {labels.shape}, but X has {counted(n_rows, 'row')}; "

@@ -1,6 +1,6 @@
 """The result of cross-validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,6 +47,7 @@ class CrossValidation:
     scoring: str
     _folds: Any
     _is_cut_short: bool = False  # whether a smaller lambda than the last might have done better
+    _sign: int = 1  # -1 if the "errors" are a score, for which higher is better
 
     @property
     def lambdas(self) -> Floats:
@@ -88,17 +89,27 @@ class CrossValidation:
 
         return plot_cross_validation(self, ax)
 
+    def _negated(self) -> "CrossValidation":
+        """The same choices, with the errors reported as the scores that they are minus."""
+        return replace(
+            self, mean_error=-self.mean_error, fold_errors=-self.fold_errors, _sign=-self._sign
+        )
+
+    @property
+    def _errors(self) -> Floats:
+        return self._sign * np.atleast_2d(self.mean_error)
+
     def _cell(self, values: Floats, cell: tuple[int, int]) -> float:
         return float(np.atleast_2d(values)[cell])
 
     def _largest_lambda(self, k: int, limit: float) -> tuple[int, int]:
-        within = np.atleast_2d(self.mean_error)[k] <= limit
+        within = self._errors[k] <= limit
         return k, int(np.where(within, self.lambdas, -1).argmax())
 
     @property
     def _best(self) -> tuple[int, int]:
         # Where a nonconvex path is flat, errors tie but for rounding. The largest lambda wins.
-        least = np.nanmin(np.atleast_2d(self.mean_error), axis=1)
+        least = np.nanmin(self._errors, axis=1)
         limit = least.min() + 1e-12 * abs(least.min())
         return self._largest_lambda(int((least <= limit).argmax()), limit)
 
@@ -106,7 +117,7 @@ class CrossValidation:
     def _one_se(self) -> tuple[int, int]:
         best = self._best
         margin = np.nan_to_num(self._cell(self.standard_error, best))
-        return self._largest_lambda(best[0], self._cell(self.mean_error, best) + margin)
+        return self._largest_lambda(best[0], self._cell(self._errors, best) + margin)
 
     def __repr__(self) -> str:
         lines = [

@@ -68,8 +68,8 @@ def cross_validate(
         "mse", "mae", "deviance" (the default), or for the binomial family "error_rate" or "auc",
         which is reported as 1 - AUC. A callable takes ``(y_true, y_pred)``, and `sample_weight`
         if there are weights, and returns an error: lower is better. One that rewards good
-        predictions with higher values is refused. The Cox family has "deviance" and
-        "concordance", reported as 1 - C. Huber's default is "robust_scale".
+        predictions with higher values is maximised, with a warning. The Cox family has "deviance"
+        and "concordance", reported as 1 - C. Huber's default is "robust_scale".
     random_state : int, Generator or RandomState, optional
         Shuffles the folds when `cv` is a number. None is the same as 0, so results repeat.
     n_jobs : int, optional
@@ -96,6 +96,7 @@ def cross_validate(
     split = split_data(X, y, sample_weight, offset, cv, groups, draw_seed(random_state), scorer)
     scorer = replace(scorer, family=family_of(split.whole, scorer.family))
     split.check(scorer, is_grouped=groups is not None)
+    scorer = scorer.oriented(split.rows)
     if executor is not None and is_distributed(X) and split.groups is None:
         raise ValueError(
             "executor cannot be used with a wide Dask X, or with a tall one except for "
@@ -108,7 +109,7 @@ def cross_validate(
     result, failed_in_folds = search_depth(validate, split.whole, settings)
     warn_unless_converged(list(result.surface), settings, failed_in_folds)
     warn_if_cut_short(result, settings)
-    return result
+    return result if scorer.sign == 1 else result._negated()
 
 
 def _validate(

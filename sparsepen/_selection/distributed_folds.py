@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.chunks import Chunk, known_shape, own_lengths
-from sparsepen._data.lazy import has_fixed_order, is_distributed, refuse_unordered
+from sparsepen._data.lazy import check_order, has_fixed_order, is_distributed, refuse_unordered
 from sparsepen._data.vectors import row_labels
 from sparsepen._selection.folds import Dealer, Folds, is_count, make_folds
 from sparsepen._utils.typing import Indices
@@ -29,22 +29,23 @@ def label_chunks(X: Any, cv: Any, groups: Any, seed: int) -> Labelling:
     if is_count(cv) and groups is None:
         dealer = Dealer(cv, seed, known_shape(X)[0])
         return Labelling(Folds.partition(None, cv), partial(_deal, dealer), {})
-    if has_fixed_order(X):
+    # Pairs of row numbers, and a PredefinedSplit, refer to an order that must recur.
+    lists_rows = not (is_count(cv) or hasattr(cv, "split")) or hasattr(cv, "test_fold")
+    by_position = lists_rows or not (groups is None or is_distributed(groups))
+    if by_position:
+        consequence = "cv cannot list its rows" if lists_rows else "groups cannot be paired with X"
+        check_order(X, "X", consequence)
+    if by_position or has_fixed_order(X):
         folds = _draw(cv, groups, seed, sum(own_lengths(X)))
         given = folds.labels if groups is None else _indexed_like(groups, folds.labels)
         return Labelling(folds, _given, {"groups": given})
 
-    # Pairs of row numbers, and a PredefinedSplit, refer to an order that will not recur.
-    if not (is_count(cv) or hasattr(cv, "split")) or hasattr(cv, "test_fold"):
-        refuse_unordered("X", "cv cannot list its rows")
     if groups is None:
         lengths = own_lengths(X)
         folds = _draw(cv, None, seed, sum(lengths))
         assert folds.labels is not None
         label = partial(_by_position, np.split(folds.labels, np.cumsum(lengths)))
         return Labelling(replace(folds, labels=None), label, {})
-    if not is_distributed(groups):
-        refuse_unordered("X", "groups cannot be paired with X")
     # Which fold a group is in does not depend on the order of the rows.
     values = np.sort(row_labels(groups.compute(), "groups"))
     folds = _draw(cv, values, seed, len(values))

@@ -128,7 +128,9 @@ def make_folds(
 ) -> Folds:
     """Turn `cv` into folds. `data` is None if the rows are on other machines."""
     if groups is not None:
-        groups = row_groups(groups, n_rows, None if data is None else data.matrix.index)
+        index = None if data is None else data.matrix.index
+        # A splitter has its own view of missing labels, and may not look at them.
+        groups = row_groups(groups, n_rows, index, may_be_missing=hasattr(cv, "split"))
     y = None if data is None else data.y
     if is_count(cv):
         rows = np.arange(n_rows) if data is None else np.flatnonzero(data.sample_weight)

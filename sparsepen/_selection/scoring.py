@@ -4,7 +4,7 @@ import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sparsepen._losses.catalogue import LOSSES
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_choice
 from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.warnings import warn
 
 DESCRIPTIONS = {
     "mse": "mean squared error",
@@ -32,6 +33,7 @@ ALIASES = {
     "accuracy": "error_rate",
     "roc_auc": "auc",
 }
+WEIGHT_NAMES = ("w", "weight", "weights", "sample_weight")  # for a function's third parameter
 
 
 class ModelError(ABC):
@@ -61,6 +63,7 @@ class Scorer:
     rule: str | ModelError | Callable[..., float]
     family: Loss
     weights_go: str | None = None  # how a function takes weights: "by name" or "by position"
+    sign: int = 1  # -1 for a function that is higher for better predictions
 
     @classmethod
     def check(cls, scoring: Any, family: Loss, weighted: bool) -> "Scorer":
@@ -72,21 +75,38 @@ class Scorer:
         name, known = family.scores[0] if scoring is None else scoring, named_scores(family)
         if isinstance(name, str) and name not in known:
             suited = [repr(key) for key, loss in LOSSES.items() if name in named_scores(loss())]
-            if suited:
+            if "deviance" in known and any(name == x.deviance_scorer for x in LOSSES.values()):
+                warn(
+                    f"scoring={name!r} is the deviance of family={' or '.join(suited)}, so that "
+                    f"of {family.name!r} is used in its place; pass scoring='deviance'.",
+                    UserWarning,
+                )
+                name = "deviance"
+            elif suited:
                 raise ValueError(
                     f"scoring={name!r} needs family={' or '.join(suited)}, got {family.name!r}"
                 )
         return cls(known[check_choice(name, "scoring", known)], family)
 
-    def check_direction(self, data: Dataset) -> None:
-        """Refuse a function that gives good predictions a higher value than bad ones."""
+    def oriented(self, data: Dataset | None) -> "Scorer":
+        """The same scorer, negated if it turns out to be no error but a score."""
+        if data is None or not self._rewards_good_predictions(data):
+            return self
+        warn(
+            f"scoring should be an error, but {self.description} is higher for better predictions, "
+            "so the highest value is taken as the best. Pass a function that returns its negative.",
+            UserWarning,
+        )
+        return replace(self, sign=-1)
+
+    def _rewards_good_predictions(self, data: Dataset) -> bool:
         if isinstance(self.rule, str | ModelError):
-            return
+            return False
         rows = np.flatnonzero(data.sample_weight)
         y, weights = data.y[rows], data.sample_weight[rows]
         given, y = y, self.family.as_mean(y)
         if not np.ptp(y, axis=0).any():
-            return
+            return False
         # Short of y itself, which may lie on the edge of what can be predicted.
         close = 0.9 * y + 0.1 * y.mean(axis=0)
         # The bad ones err to either side, so that a measure of bias does not tie by rounding.
@@ -100,12 +120,8 @@ class Scorer:
             with warnings.catch_warnings(action="ignore"):
                 good, *bad = (self._call(given, p, weights) for p in (close, backwards, constant))
         except Exception:  # it need not accept made-up predictions, and the folds will try it
-            return
-        if good > max(bad) and not np.isclose(good, max(bad), atol=0):
-            raise ValueError(
-                f"scoring must be an error, for which lower is better, but {self.description} is "
-                "higher for better predictions; pass a function that returns its negative"
-            )
+            return False
+        return good > max(bad) and not np.isclose(good, max(bad), atol=0)
 
     @property
     def description(self) -> str:
@@ -148,7 +164,7 @@ class Scorer:
         )
         if error.ndim or error.dtype.kind not in "biuf" or np.isnan(error):
             raise ValueError(f"scoring must return one number that is not NaN, got {error!r:.60}")
-        return float(error)
+        return self.sign * float(error)
 
 
 def _how_weights_go(function: Callable[..., float], weighted: bool) -> str | None:
@@ -174,7 +190,7 @@ def _how_weights_go(function: Callable[..., float], weighted: bool) -> str | Non
     if takes(0, 0, sample_weight=0):
         return "by name"
     third = [*signature.parameters, "", "", ""][2]
-    if takes(0, 0, 0) and (not takes(0, 0) or third in ("w", "weight", "weights")):
+    if takes(0, 0, 0) and (not takes(0, 0) or third in WEIGHT_NAMES):
         return "by position"
     raise TypeError(f"scoring must accept (y_true, y_pred{', sample_weight' * weighted})")
 

@@ -101,7 +101,6 @@ class Split:
                     limit = "the number of groups that have one" if is_grouped else count
                     advice += f", or give cv as a number no greater than {limit}"
                 _require(test, present, "test", what, advice)
-        scorer.check_direction(self.rows)
 
 
 def _require(uses: Any, present: Any, role: str, what: str, advice: str) -> None:

@@ -50,7 +50,9 @@ class Options:
         if self.strata is not None:
             self.family, self.strata = self.family.with_strata(self.strata), None
         check_choice(self.method, "method", ("cd", "swap", *RULES))
-        self.n_lambdas = check_count(self.n_lambdas, "n_lambdas", most=MOST_LAMBDAS)
+        self.n_lambdas = check_count(self.n_lambdas, "n_lambdas")
+        if self.n_lambdas > MOST_LAMBDAS:
+            raise MemoryError(f"n_lambdas must be at most {MOST_LAMBDAS:,}, got {self.n_lambdas:,}")
         self.max_iter = check_count(self.max_iter, "max_iter", most=MOST_ITERATIONS)
         self.l1_ratio = check_number(self.l1_ratio, "l1_ratio", 0, 1, "[]")
         self.tol = check_number(self.tol, "tol", 0)

@@ -25,6 +25,7 @@ from sparsepen.estimators._coefficients import by_column, by_feature
 from sparsepen.estimators._inputs import (
     check_new_data,
     check_training_data,
+    parse_numerals,
     ready_for_columns,
     record_columns,
 )
@@ -106,7 +107,7 @@ class SparseEstimator(BaseEstimator):
         options = self.get_params(deep=False)
         options.pop("class_weight", None)  # now part of the weights
         options.pop("joint", None)  # and of the loss
-        given = {"X": X, "y": y, "sample_weight": sample_weight, "family": family}
+        given = {"X": parse_numerals(X), "y": y, "sample_weight": sample_weight, "family": family}
         return options | given | {"penalty": self._penalty}
 
     def _linear_predictor(self, X: Any, offset: ArrayLike | None) -> Floats:
@@ -119,7 +120,8 @@ class SparseEstimator(BaseEstimator):
         shape = self.fit_._context.output_shape
         coef = by_feature(np.reshape(self.coef_, (*shape, -1)), self.fit_)
         model = replace(self.fit_, coef=coef, intercept=np.reshape(self.intercept_, shape))
-        return ready_for_columns(model, X).linear_predictor(X, offset=offset)
+        model = ready_for_columns(model, X, hasattr(self, "feature_names_in_"))
+        return model.linear_predictor(parse_numerals(X, model), offset=offset)
 
 
 class AtOneLambda(SparseEstimator):

@@ -4,6 +4,7 @@ The functions read X, y, weights and offsets, so that an estimator sees what the
 shown to scikit-learn only to be refused in its words. It never sees a frame's values.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from sparsepen._data.arrays import column_names, row_index
+from sparsepen._data.arrays import column_names, describe_column, is_categorical, row_index
 from sparsepen._data.chunks import in_memory
+from sparsepen._data.factors import is_text
 from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.vectors import row_labels, warn_if_reordered
 from sparsepen._results.fit import Fit
@@ -56,9 +58,13 @@ def record_columns(estimator: Any, X: Any) -> None:
     names = column_names(X)
     estimator.n_features_in_ = _shape(X)[1] if names is None else len(names)
     vars(estimator).pop("feature_names_in_", None)
-    # Only pandas has names of other types.
-    if names is not None and (not hasattr(X, "iloc") or all(isinstance(c, str) for c in X.columns)):
+    if names is not None and _has_names(X):
         estimator.feature_names_in_ = names
+
+
+def _has_names(frame: Any) -> bool:
+    """Whether every column's label is a string. Only pandas has labels of other types."""
+    return not hasattr(frame, "iloc") or all(isinstance(label, str) for label in frame.columns)
 
 
 def check_new_data(estimator: Any, X: Any) -> None:
@@ -67,19 +73,49 @@ def check_new_data(estimator: Any, X: Any) -> None:
         validate_data(estimator, X, reset=False, **CHECKS)
 
 
-def ready_for_columns(model: Fit, X: Any) -> Fit:
-    """The model, without its names if they or X's are only pandas' default labels 0, 1, 2..."""
+def parse_numerals(X: Any, fitted: Fit | None = None) -> Any:
+    """Read text in pandas columns and object arrays as numbers if it all is, as scikit-learn does.
+
+    The factors of a `fitted` model stay text. Without one, the numbers may be codes, so this warns.
+    """
+    parsed = []
+    if isinstance(X, np.ndarray) and X.dtype == object:
+        if any(isinstance(item, str) for item in X.flat):
+            with suppress(TypeError, ValueError):
+                X, parsed = X.astype(float), ["X"]
+    elif hasattr(X, "iloc") and (names := column_names(X)) is not None:
+        encoding = fitted and fitted._context.encoding
+        factors = {encoding.columns[j] for j in encoding.factors} if encoding else ()
+        for j in np.flatnonzero([dtype.kind in "OU" for dtype in X.dtypes]).tolist():
+            column = X.iloc[:, j]
+            if names[j] not in factors and not is_categorical(column) and is_text(column):
+                with suppress(TypeError, ValueError):
+                    numbers = column.to_numpy(object).astype(float)
+                    X = X if parsed else X.copy(deep=False)
+                    X.isetitem(j, numbers)
+                    parsed.append(f"X's {describe_column(j, names)}")
+    if parsed and fitted is None:
+        warn(
+            f"{parsed[0]} holds text, which is read as numbers. Convert it to numbers, or to a "
+            "categorical type if they are codes.",
+            UserWarning,
+        )
+    return X
+
+
+def ready_for_columns(model: Fit, X: Any, has_names: bool) -> Fit:
+    """The model, without its labels if they or X's are not names, and the two sets differ."""
     names, known = column_names(X), model.feature_names
     if names is None or known is None or model._context.encoding is not None:
         return model
     default = [str(j) for j in range(len(known))]
     if len(names) != len(known) or set(names) == set(known):
         return model
-    if default not in (list(names), list(known)):
+    if has_names and _has_names(X) and default not in (list(names), list(known)):
         return model
     warn(
         f"X has the columns {list(names[:5])}, but the fit had {list(known[:5])}. One of these "
-        "only counts the columns, so they are paired by position.",
+        "only numbers the columns, so they are paired by position.",
         UserWarning,
     )
     return replace(model, _context=replace(model._context, feature_names=None))

@@ -10,8 +10,9 @@ from sklearn.utils import _safe_indexing
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._losses.base import Loss
+from sparsepen._losses.catalogue import LOSSES
 from sparsepen._results.path import Path
-from sparsepen._selection.scoring import DESCRIPTIONS, ModelError, named_scores
+from sparsepen._selection.scoring import DESCRIPTIONS, WEIGHT_NAMES, ModelError, named_scores
 from sparsepen._utils.typing import Floats, Indices
 
 
@@ -56,6 +57,11 @@ def as_error(scoring: Any, estimator: Any, X: Any, family: Loss) -> Any:
         is_own = (
             scoring in named_scores(family) and getattr(estimator, "class_weight", None) is None
         )
+        # A deviance of the other kind of estimator stands for this one's own.
+        is_own |= any(
+            scoring == loss.deviance_scorer and loss.predicts_classes != family.predicts_classes
+            for loss in LOSSES.values()
+        )
         is_scorer = not is_own and scoring in get_scorer_names()
     else:
         is_scorer = hasattr(scoring, "_score_func") or _takes_estimator(scoring)
@@ -70,7 +76,9 @@ def _takes_weights(scorer: Any) -> bool:
 def _takes_estimator(function: Any) -> bool:
     """Tell ``(estimator, X, y)`` from ``(y_true, y_pred, weights)``, which only names can do."""
     try:
-        first, second, _ = [name.lower() for name in inspect.signature(function).parameters][:3]
+        first, second, third = [x.lower() for x in inspect.signature(function).parameters][:3]
     except (TypeError, ValueError):
+        return False
+    if third in WEIGHT_NAMES:
         return False
     return first in ("estimator", "est", "model", "clf") or second.startswith("x")

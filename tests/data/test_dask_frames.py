@@ -94,17 +94,16 @@ def test_an_estimator_fits_and_scores_shuffled_rows(shuffled):
     assert_allclose(lazy.score(shuffled[COLUMNS], shuffled.y), eager.score(D[COLUMNS], y))
 
 
+@pytest.mark.filterwarnings("ignore:X comes from a Dask shuffle")  # the array; its y is refused
 def test_shuffled_rows_are_never_paired_by_position(shuffled):
     q, rows = shuffled, np.arange(240)
     wide = da.concatenate([q[COLUMNS].values] * 1400, axis=1, allow_unknown_chunksizes=True)
     for call in (
         lambda: sp.fit_path(q[COLUMNS], y),
-        lambda: sp.fit_path(q[COLUMNS].values, y),
         lambda: sp.fit_path(q[COLUMNS], q.y, sample_weight=D.w),
         lambda: sp.fit_path(q[COLUMNS], q.shuffle("c1").y),
         lambda: sp.fit_path(X, q.y),
         lambda: SparseRegressor().fit(q[COLUMNS], y),
-        lambda: SparseRegressor().fit(q[COLUMNS].values, y),
         lambda: sp.fit_path(wide, q.y),
         lambda: sp.cross_validate(q[COLUMNS], q.y, groups=D.k),
         lambda: sp.cross_validate(q[COLUMNS], q.y, cv=[(rows[:99], rows[99:])]),
@@ -139,6 +138,38 @@ def test_a_sort_without_ties_fixes_the_order(method, key):
         for t in (q, rows)
     )
     assert_same_path(lazy, eager)
+
+
+def test_an_array_from_a_sort_is_paired_with_a_warning():
+    q, given = dd.from_pandas(D, npartitions=3), D.sort_values("c5").y.to_numpy()
+    expected = sp.fit(D[COLUMNS], y, sp.L1(), 0.1, tol=1e-9).coef
+    for fit in (
+        lambda X: sp.fit(X, given, sp.L1(), 0.1, tol=1e-9).coef,
+        lambda X: SparseRegressor(sp.L1(), 0.1, tol=1e-9).fit(X, given).coef_,
+    ):
+        for ordered in q.set_index("c5"), q.sort_values("c5"):
+            with pytest.warns(UserWarning, match="paired with others by position.*persist"):
+                assert_allclose(fit(ordered[COLUMNS].values), expected)
+        for mixed in q.shuffle("k"), q.set_index("c5").shuffle("k"):
+            with pytest.raises(ValueError, match="row order differs"):
+                fit(mixed[COLUMNS].values)
+
+
+@pytest.mark.filterwarnings("ignore:The best lambda")
+def test_a_shuffle_that_repeats_is_paired_with_a_warning():
+    q = dd.from_pandas(D, npartitions=3).shuffle("k", shuffle_method="tasks")
+    rows = pd.concat([part.compute() for part in q.to_delayed()])
+    given, options = rows.y.to_numpy(), OPTIONS | {"cv": list(KFold(2).split(rows))}
+    with pytest.warns(UserWarning, match="paired with others by position"):
+        lazy = sp.cross_validate(q[COLUMNS], given, **options)
+    assert_allclose(
+        lazy.fold_errors, sp.cross_validate(rows[COLUMNS], given, **options).fold_errors
+    )
+
+
+def test_a_constant_vector_suits_any_order(shuffled):
+    lazy = sp.fit_path(shuffled[COLUMNS], shuffled.y, sample_weight=np.full(240, 2), **OPTIONS)
+    assert_same_path(lazy, sp.fit_path(D[COLUMNS], y, **OPTIONS))
 
 
 def test_a_sort_does_not_excuse_another_shuffle():

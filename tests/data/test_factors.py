@@ -167,8 +167,10 @@ def test_text_that_is_no_factor_is_refused(library, values, message):
         (lambda: ridge(D).predict(D.assign(size=[[1]] * 90)), r"\('size'\) holds values that"),
         (lambda: ridge(D).predict(np.ones((2, 3))), "the fit has factors"),
         (lambda: ridge(D).predict(D.rename(columns={"size": "s"})), r"lacks \['size'\]"),
-        (lambda: ridge(D).predict(D.assign(x=D["size"])), r"\('x'\) is categorical"),
-        (lambda: ridge(D[["x"]]).predict(D[["size"]].set_axis(["x"], axis=1)), "is categorical"),
+        (lambda: ridge(D).predict(D.assign(x=pd.Categorical(D.colour))), r"\('x'\) is categorical"),
+        (lambda: sp.with_covariates(D[["size"]], x), r"\('size'\) is categorical"),
+        (lambda: sp.with_covariates(D[["x"]], D[["size"]]), r"covariates.*'size'.* is categorical"),
+        (lambda: sp.with_covariates(D[["x"]], D["size"]), "covariates: it is categorical"),
     ],
 )
 def test_what_cannot_take_a_factor_says_so(call, message):

@@ -53,7 +53,8 @@ def test_a_series_that_only_counts_goes_by_position():
     expected = sp.fit_path(X, y, penalty_factor=factor)
     assert_same_path(sp.fit_path(D, y, penalty_factor=pd.Series(factor)), expected)
     numbered = pd.DataFrame(X, columns=[4, 3, 2, 1, 0])
-    assert_same_path(sp.fit_path(numbered, y, penalty_factor=pd.Series(factor[::-1])), expected)
+    by_label = pd.Series(factor, [4, 3, 2, 1, 0]).iloc[[1, 0, 2, 4, 3]]
+    assert_same_path(sp.fit_path(numbered, y, penalty_factor=by_label), expected)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,8 @@ def test_a_series_that_only_counts_goes_by_position():
     [
         (D, {"z": 1}, r"names \['z'\], which are not among"),
         (D, pd.Series(1, list("abcd")), r"no value for X's columns \['e'\]"),
-        (D, pd.Series(1, list("abcdd")), "several values for 'd'"),
+        (D, pd.Series(1, list("abcdde")), "several values for 'd'"),
+        (D, pd.Series(1, list("bacdz")), r"names \['z'\], which are not among"),
         (D, {"c": -1}, r"negative, got -1 for column 2 \('c'\)"),
         (X, {"a": 1}, "X has no column names"),
     ],
@@ -105,7 +107,7 @@ def test_integer_column_names_are_matched():
     assert_allclose(fit.predict(numbered[[3, 1, 4, 0, 2]]), fit.predict(X))
 
 
-CODES = pa.array([1, 2, 3] * 20).dictionary_encode()
+CODES = pa.array(["1", "2", "3"] * 20).dictionary_encode()
 DAYS = [datetime.date(2020, 1, 1 + i % 9) for i in range(60)]
 
 
@@ -119,7 +121,7 @@ DAYS = [datetime.date(2020, 1, 1 + i % 9) for i in range(60)]
         ({"y": pl.LazyFrame({"y": y})}, "y is a polars LazyFrame"),
         ({"y": CODES}, "y is categorical"),
         ({"y": pd.Series(CODES, dtype=pd.ArrowDtype(CODES.type))}, "y is categorical"),
-        ({"y": pd.DataFrame({"k": pd.Categorical([1, 2] * 30)})}, "y's .* is categorical"),
+        ({"y": pd.DataFrame({"k": pd.Categorical(["u", "v"] * 30)})}, "y's .* is categorical"),
         ({"y": da.ma.masked_equal(da.arange(60, chunks=7), 9)}, "y contains .*missing.* row 9"),
         ({"groups": pd.array([1, 2, None] * 20)}, "groups contains a missing value at row 2"),
         ({"groups": ["a", pd.NA, "b"] * 20}, "groups contains a missing value at row 1"),

@@ -226,7 +226,7 @@ def frame(column):
         ({"X": frame(pd.array([1, None] * 4, "Int64"))}, r"missing.* row 1, column 1 \('b'\)"),
         ({"X": pl.DataFrame({"b": [True, None] * 4})}, r"missing.* row 1, column 0 \('b'\)"),
         ({"X": frame(list("12345678"))}, r"column 1 \('b'\) holds text"),
-        ({"y": pd.Categorical([1, 2] * 4)}, "y is categorical"),
+        ({"y": pd.Categorical(["u", "v"] * 4)}, "y is categorical"),
         ({"X": frame(pd.date_range("2020", periods=8))}, r"column 1 \('b'\) holds dates"),
         ({"X": frame([1j] * 8)}, r"column 1 \('b'\) holds complex"),
         ({"X": pl.DataFrame({"b": list("abcdefgh")})}, r"column 0 \('b'\) holds text"),

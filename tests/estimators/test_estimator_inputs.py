@@ -31,16 +31,22 @@ def test_columns_are_matched_by_name(kind, names):
     assert_allclose(model.predict(frame.iloc[:, ::-1]), kind(sp.L1()).fit(X, Y).predict(X))
     assert model.n_features_in_ == 5
     assert hasattr(model, "feature_names_in_") == (names == list("abcde"))
-    with pytest.raises(ValueError, match="lacks"):
-        model.predict(frame.set_axis(list("vwxyz"), axis=1))
+    if hasattr(model, "feature_names_in_"):
+        with pytest.raises(ValueError, match="lacks"):
+            model.predict(frame.set_axis(list("vwxyz"), axis=1))
     assert not hasattr(model.fit(X, Y), "feature_names_in_")
 
 
 @pytest.mark.parametrize("kind", [SparseRegressor, SparseClassifier])
-def test_default_labels_are_paired_with_names_by_position(kind):
-    counted, named = pd.DataFrame(X), pd.DataFrame(X, columns=list("abcde"))
+@pytest.mark.parametrize("numbers", [range(5), [9, 8, 7, 6, 5]])
+def test_numbered_columns_are_paired_with_others_by_position(kind, numbers):
+    counted, named = pd.DataFrame(X, columns=numbers), FRAME
     expected = kind(lam=0.01).fit(X, Y).predict(X)
-    for train, new in (counted, named), (named, counted):
+    for train, new in (
+        (counted, named),
+        (named, counted),
+        (counted, pd.DataFrame(X, columns=range(3, 8))),
+    ):
         model = kind(lam=0.01).fit(train, Y)
         with pytest.warns(UserWarning, match="paired by position"):
             assert_allclose(model.predict(new), expected)
@@ -51,7 +57,7 @@ def test_default_labels_are_paired_with_names_by_position(kind):
     "awkward",
     [
         FRAME.assign(c=pd.Categorical(np.arange(60) % 3)),
-        FRAME.assign(c=(np.arange(60) % 3).astype(str)),
+        FRAME.assign(c=["1", "2", "n/a"] * 20),
         pl.DataFrame({"a": X[:, 0], "day": np.arange(60).astype("datetime64[D]")}),
         pl.DataFrame({"a": X[:, 0], "b": X[:, 1]}).lazy(),
         np.ma.masked_greater(X, 2),

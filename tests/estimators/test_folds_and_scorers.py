@@ -148,8 +148,9 @@ def test_a_function_of_predictions_is_still_an_error():
     X, y = regression(60, 4)
     model = SparseRegressorCV(scoring=metrics.mean_absolute_error).fit(X, y)
     assert_array_equal(model.coef_, SparseRegressorCV(scoring="mae").fit(X, y).coef_)
-    with pytest.raises(ValueError, match="higher for better predictions"):
-        SparseRegressorCV(scoring=metrics.r2_score).fit(X, y)
+    with pytest.warns(UserWarning, match="higher for better predictions"):
+        model = SparseRegressorCV(scoring=metrics.r2_score).fit(X, y)
+    assert_array_equal(model.coef_, SparseRegressorCV(scoring="r2").fit(X, y).coef_)
 
 
 @pytest.mark.parametrize(

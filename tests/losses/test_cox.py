@@ -353,5 +353,5 @@ def test_the_estimators_work_in_scikit_learn():
         for scoring in (lambda model, X, y: model.score(X, y), lambda y, risk: -harrell(y, risk))
     ]
     assert_allclose(*errors)
-    with pytest.raises(ValueError, match="lower is better"):
+    with pytest.warns(UserWarning, match="higher for better predictions"):
         sp.cross_validate(X, y, family="cox", scoring=lambda y, risk: harrell(y, risk))

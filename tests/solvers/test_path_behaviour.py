@@ -130,11 +130,12 @@ def test_an_impossible_request_raises_memory_error():
 
 
 @pytest.mark.parametrize(
-    ("option", "value", "limit"), [("n_lambdas", 10**8, "10,000,000"), ("max_iter", 10**30, "9,")]
+    ("option", "value", "error", "limit"),
+    [("n_lambdas", 10**8, MemoryError, "10,000,000"), ("max_iter", 10**30, ValueError, "9,")],
 )
 @pytest.mark.parametrize("function", [sp.fit_path, sp.fit_surface, sp.cross_validate])
-def test_an_absurd_count_is_refused_with_its_limit(function, option, value, limit):
-    with pytest.raises(ValueError, match=f"{option} must be at most {limit}"):
+def test_an_absurd_count_is_refused_with_its_limit(function, option, value, error, limit):
+    with pytest.raises(error, match=f"{option} must be at most {limit}"):
         function(*regression(30, 3), **{option: value})
 
 

@@ -17,8 +17,8 @@ from sparsepen._data.matrices.stored import StoredMatrix, is_stored
 def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
     """Wrap X, checking its type and shape. Arrays are not copied.
 
-    A frame's factors are encoded by the levels that they have here, or refused if not `encode`.
-    Rows for a fitted model need that model's encoding: see `new_rows`.
+    A frame's factors are encoded by the levels that they have here. If not `encode`, they must
+    be numbers. Rows for a fitted model need that model's encoding: see `new_rows`.
     """
     if isinstance(X, Matrix):
         return X

@@ -11,7 +11,7 @@ import numpy as np
 from sparsepen._data.arrays import check_shape, column_names, real_values
 from sparsepen._data.chunks import as_array, known_shape
 from sparsepen._data.frames import check_no_factors
-from sparsepen._data.lazy import has_fixed_order, refuse_unordered
+from sparsepen._data.lazy import check_order
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.dense import DenseMatrix, centred_products, dense_precision
 from sparsepen._data.matrices.requests import Request
@@ -49,8 +49,7 @@ class DistributedMatrix(StreamedMatrix):
     def __init__(self, X: Any) -> None:
         self.dask = require("dask", "A Dask X")
         known_shape(X)
-        if not has_fixed_order(X):
-            refuse_unordered("X", "it cannot be read in the several passes that this fit takes")
+        check_order(X, "X", "it cannot be read in the several passes that this fit takes")
         self.names = column_names(X)
         if self.names is not None:
             check_no_factors(X._meta, self.names, "a Dask frame")
