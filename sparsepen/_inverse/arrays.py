@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.arrays import plain_array
+from sparsepen._data.vectors import as_table
 
 Array: TypeAlias = NDArray[Any]
 
@@ -17,11 +18,14 @@ class Shrunk(NamedTuple):
     x: Array
     cost: float | None  # the penalty at x, if that came for free
     slack: float  # how far an inexact prox may be from its minimum, in the objective's units
+    drift: float = 0.0  # how far x may be from the point whose subgradient is known
 
 
 def as_numbers(values: object, name: str) -> Array:
     """Convert to C-ordered float64 or complex128. The result may be the caller's own array."""
     array = plain_array(values, name)
+    if array.dtype == object and array.ndim:  # such as a frame of nullable columns
+        array = as_table(values, name)
     if array.dtype.kind not in "biufc":
         found = f"dtype {array.dtype}" if array.ndim else type(values).__name__
         raise TypeError(f"{name} must be an array of numbers, got {found}")
@@ -43,6 +47,16 @@ def check_array(values: object, name: str) -> Array:
     if array.ndim == 0 or array.size == 0:
         raise ValueError(f"{name} must be a non-empty array, got shape {array.shape}")
     return check_finite(array, name)
+
+
+def broadcast(values: Array, name: str, like: Array, model: str) -> Array:
+    """A read-only view of `values` with the shape of `like`, whose name is `model`."""
+    try:
+        return np.broadcast_to(values, like.shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {values.shape}, which does not broadcast to {model}'s {like.shape}"
+        ) from None
 
 
 def inner(a: Array, b: Array) -> float:

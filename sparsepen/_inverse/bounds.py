@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._inverse.arrays import Array
+from sparsepen._inverse.arrays import Array, broadcast
 from sparsepen._penalties.arguments import real_array
 from sparsepen._utils.typing import Floats
 
@@ -44,12 +44,7 @@ def check_box(bounds: Any, x: Array) -> Box | None:
     lower = real_array(-np.inf if lower is None else lower, "bounds[0]")
     upper = real_array(np.inf if upper is None else upper, "bounds[1]")
     if lower.ndim or upper.ndim:
-        try:
-            lower, upper = np.broadcast_to(lower, x.shape), np.broadcast_to(upper, x.shape)
-        except ValueError:
-            shapes = f"{lower.shape} and {upper.shape}"
-            message = f"bounds have shapes {shapes}, which do not broadcast to {x.shape}"
-            raise ValueError(message) from None
+        lower, upper = broadcast(lower, "bounds[0]", x, "x"), broadcast(upper, "bounds[1]", x, "x")
     box = Box(lower, upper)
     require(box, (lower <= upper) & (lower < np.inf) & (upper > -np.inf), "include a finite value")
     return box

@@ -63,7 +63,8 @@ class Columns:
         while len(wanted := self._widen(chosen, problem, lasso, point, aim)) > len(chosen):
             chosen, x = wanted, np.zeros(point.x.shape)
             design, y = (self.matrix, self.y) if self.matrix is not None else self._gather(chosen)
-            x.flat[chosen] = solve_lasso(design, y, lasso, chosen, aim)
+            yardstick = lasso.yardstick(point.x, lasso.violations(point.x, problem.gradient(point)))
+            x.flat[chosen] = solve_lasso(design, y, lasso, chosen, yardstick, aim)
             trial = problem.evaluate(x if lasso.box is None else lasso.box.clip(x))
             if trial.objective < point.objective:
                 point = trial
@@ -75,7 +76,7 @@ class Columns:
         if self.matrix is not None:
             return np.arange(point.x.size)
         gradient = problem.gradient(point)
-        if lasso.violations(point.x, gradient).max() <= aim * lasso.yardstick:
+        if lasso.residual(point.x, gradient) <= aim:
             return chosen
         kept = np.union1d(chosen, np.flatnonzero(point.x))
         eagerness = lasso.violations(point.x, gradient / NEAR_THRESHOLD).ravel()
@@ -98,16 +99,18 @@ class Columns:
         return self.operator.forward(impulse).flatten()
 
 
-def solve_lasso(design: Any, y: Floats, lasso: Separable, chosen: Any, aim: float) -> Floats:
+def solve_lasso(
+    design: Any, y: Floats, lasso: Separable, chosen: Any, yardstick: float, aim: float
+) -> Floats:
     """Minimise over the chosen elements. The caller judges the result, so nothing warns here."""
 
     def pick(values: Any) -> Floats:
         return np.broadcast_to(values, lasso.operator.x_shape).flat[chosen]
 
-    first, last = max(lasso.operator.top_gradient, lasso.yardstick), lasso.yardstick
+    first = max(lasso.operator.top_gradient, yardstick)
     options = Options(
-        lambdas=np.geomspace(first, last, PATH_POINTS) / len(y),  # its loss is a mean
-        penalty_factor=pick(lasso.lam) / last,
+        lambdas=np.geomspace(first, yardstick, PATH_POINTS) / len(y),  # its loss is a mean
+        penalty_factor=pick(lasso.lam) / yardstick,
         bounds=None if lasso.box is None else tuple(map(pick, lasso.box)),
         fit_intercept=False,
         standardize=False,

@@ -23,12 +23,12 @@ def conjugate_steps(
     has_kink = np.asarray(penalty.lam) > 0
     floor = np.where(has_kink & (point.x >= 0), 0, lower)
     ceiling = np.where(has_kink & (point.x <= 0), 0, upper)
-    direction = previous = None
+    yardstick, direction, previous = penalty.yardstick(point.x), None, None
     while True:
         x, gradient = point.x, problem.gradient(point)
         free = (floor < x) & (x < ceiling)
         downhill = np.where(free, -gradient - np.copysign(penalty.slopes(x), x), 0)
-        if (np.abs(downhill) <= aim * penalty.yardstick).all():
+        if (np.abs(downhill) <= aim * yardstick).all():
             return
         if norm(penalty.violations(x, gradient)[~free]) > norm(downhill):
             return

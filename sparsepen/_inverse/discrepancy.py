@@ -1,13 +1,12 @@
 """Morozov's discrepancy principle: the lam at which ``|Ax - y|`` is the size of the noise."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from sparsepen._inverse.arrays import Array, check_finite, norm
+from sparsepen._inverse.arrays import Array, broadcast, check_finite, norm
 from sparsepen._inverse.problem import Problem
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.separable import Separable
@@ -20,8 +19,18 @@ STRIDE, MAX_STRIDES = 2.0, 27
 # A new lam keeps this share of the bracket's width from each end, so the bracket always shrinks.
 MARGIN = 0.2
 
-# Solves at a lam from an earlier result, and tells whether the callback has asked to stop.
-Solve = Callable[[float, Reconstruction | None], tuple[Reconstruction, bool]]
+
+class Solver(Protocol):
+    """Solves one problem at any lam."""
+
+    problem: Problem
+    is_cancelled: bool  # by the callback
+
+    def iterate_at(self, lam: float, warm: Reconstruction | None) -> Reconstruction:
+        """Start from an earlier result, if there is one."""
+
+    def has_failed(self, result: Reconstruction) -> bool:
+        """Whether one of its results calls for a warning."""
 
 
 def noise_norm(noise: Any, y: Array) -> float:
@@ -29,11 +38,10 @@ def noise_norm(noise: Any, y: Array) -> float:
     deviations = check_finite(real_array(noise, "noise"), "noise")
     if deviations.min(initial=0) < 0 or not deviations.any():
         raise ValueError(f"noise must be at least 0, and not all 0, got {noise!r:.60}")
-    try:
-        return norm(np.broadcast_to(deviations, y.shape))
-    except ValueError:
-        message = f"noise has shape {deviations.shape}, which does not broadcast to y's {y.shape}"
-        raise ValueError(message) from None
+    size = norm(broadcast(deviations, "noise", y, "y"))
+    if not 0 < size < math.inf:
+        raise ValueError("the square of noise is beyond double precision; check its units")
+    return size
 
 
 def first_lam(problem: Problem, target: float) -> float:
@@ -46,25 +54,30 @@ def first_lam(problem: Problem, target: float) -> float:
     return float((problem.operator.top_gradient / one) ** (1 / math.log2(two / one)))
 
 
-def match_noise(solve: Solve, lam: float, target: float) -> tuple[Reconstruction, str]:
-    """Return the solution whose misfit is `target`, and what went wrong, if anything did."""
+def match_noise(solver: Solver, noise: Any) -> tuple[Reconstruction, str]:
+    """Return the solution whose misfit is that of the noise, and what went wrong, if anything."""
+    target = noise_norm(noise, solver.problem.y)
+    lam = first_lam(solver.problem, target)
+    # A concave penalty's misfit may be level over many lams, long before x is 0.
+    ends_at_zero = isinstance(solver.problem.penalty, Separable)
     loose = tight = None  # the nearest solutions with a misfit above the target, and below it
     for _ in range(MAX_STRIDES):
         # Coming from the larger lam keeps a nonconvex penalty on one path of sparse minima.
-        result, is_cancelled = solve(lam, loose or tight)
+        result = solver.iterate_at(lam, loose or tight)
         if abs(result.misfit - target) <= TOLERANCE * target:
             return result, ""
-        if is_cancelled:
+        if solver.is_cancelled:
             return replace(result, converged=False), ""
+        is_level = tight is not None and math.isclose(result.misfit, tight.misfit)
         if result.misfit > target:
             loose, lam = result, lam / STRIDE
-        elif not result.x.any() or (tight and math.isclose(result.misfit, tight.misfit)):
+        elif not result.x.any() or (is_level and not ends_at_zero):
             return result, ""  # even the simplest x is within the noise
         else:
             tight, lam = result, lam * STRIDE
         if loose and tight:
-            return narrow(solve, tight, loose, target), ""
-        if loose and not result.converged:
+            return narrow(solver, tight, loose, target), ""
+        if loose and solver.has_failed(result):
             break
     if tight:
         return tight, ""
@@ -75,16 +88,16 @@ def match_noise(solve: Solve, lam: float, target: float) -> tuple[Reconstruction
 
 
 def narrow(
-    solve: Solve, tight: Reconstruction, loose: Reconstruction, target: float
+    solver: Solver, tight: Reconstruction, loose: Reconstruction, target: float
 ) -> Reconstruction:
     """Close a bracket by false position. If the misfit jumps over the target, stay below it."""
     while loose.lam > (1 + TOLERANCE) * tight.lam:
         share = (target - tight.misfit) / (loose.misfit - tight.misfit)
         lam = tight.lam + min(max(share, MARGIN), 1 - MARGIN) * (loose.lam - tight.lam)
-        result, is_cancelled = solve(lam, loose)
+        result = solver.iterate_at(lam, loose)
         if abs(result.misfit - target) <= TOLERANCE * target:
             return result
-        if is_cancelled:
+        if solver.is_cancelled:
             return replace(result, converged=False)
         tight, loose = (tight, result) if result.misfit > target else (result, loose)
     return tight

@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsepen._inverse.arrays import Array
 from sparsepen._inverse.columns import Columns
-from sparsepen._inverse.discrepancy import first_lam, match_noise, noise_norm
+from sparsepen._inverse.discrepancy import match_noise
 from sparsepen._inverse.regularisers import Custom, with_strength
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.schemes import Ista
@@ -28,15 +28,16 @@ def solve(scheme: Ista, given: dict[str, Any]) -> Reconstruction:
     """Check a public solver's arguments, given by name, and iterate."""
     if (given["lam"] is None) == (given["noise"] is None):
         raise TypeError("give either lam, or noise to choose lam from, and not both")
+    if given["noise"] is not None and given["target"] is not None:
+        raise ValueError("target does not go with noise, since the objective depends on lam")
     run = Run(scheme, given)
     if given["noise"] is None:
         result, complaint = run.iterate(), ""
     else:
-        target = noise_norm(given["noise"], run.problem.y)
-        result, complaint = match_noise(run.iterate_at, first_lam(run.problem, target), target)
+        result, complaint = match_noise(run, given["noise"])
     if complaint:
         result = replace(result, message=f"{result.message} {complaint}")
-    if complaint or result.message in run.failures:
+    if complaint or run.has_failed(result):
         warn(result.message)
     return result
 
@@ -73,13 +74,17 @@ class Run:
         self.failures: set[str] = set()  # the messages that call for a warning
         self.is_cancelled = False
 
-    def iterate_at(self, lam: float, warm: Reconstruction | None) -> tuple[Reconstruction, bool]:
-        """Solve at another lam, and tell whether the callback has asked to stop."""
+    def iterate_at(self, lam: float, warm: Reconstruction | None) -> Reconstruction:
+        """Solve at another lam."""
         problem = self.problem
         problem.penalty = with_strength(problem.penalty, lam)
         self.starts = [problem.evaluate(warm.x.copy() if warm else self.starts[0].x)]
         self.continuation &= warm is None
-        return self.iterate(), self.is_cancelled
+        return self.iterate()
+
+    def has_failed(self, result: Reconstruction) -> bool:
+        """Whether a result fell short of its rule, other than on request."""
+        return result.message in self.failures
 
     def iterate(self) -> Reconstruction:
         """Iterate from the start until there is a reason to stop."""

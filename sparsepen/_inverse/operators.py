@@ -1,13 +1,13 @@
 """The forward model, applied with checks on whatever it returns."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sparsepen._inverse.arrays import Array, as_numbers, check_finite, inner, norm
 from sparsepen._inverse.forms import Map, Shape, as_functions, check_matrix
+from sparsepen._utils.caching import cached_property
 from sparsepen._utils.interrupts import checkpoint
 
 # Loose enough for an operator that works in single precision.

@@ -7,7 +7,9 @@ T(x), so ``L (x - T(x)) = g + s`` stands in for the violation.
 
 For total variation s is lam times the divergence of a feasible dual field, however inexact the
 prox. So two numbers certify x: the size of g + s, and the gap by which s fails to be a subgradient
-at x itself. For every u, ``F(x) - F(u) <= gap + |g + s| |x - u|``.
+at x itself. For every u, ``F(x) - F(u) <= gap + |g + s| |x - u|``. If the prox returns a
+constant in place of the dual's image, s is off by at most L times the distance between the two,
+and both numbers allow for that.
 """
 
 import math
@@ -24,23 +26,26 @@ def residual(problem: Problem, point: Point) -> float:
     """Measure a point, for one product with the adjoint and at most one prox."""
     penalty = problem.penalty
     if isinstance(penalty, Separable):
-        violations = penalty.violations(point.x, problem.gradient(point))
-        return float((violations / penalty.yardstick).max())
+        return penalty.residual(point.x, problem.gradient(point))
     # A lam that dwarfs every gradient would make any point look accurate.
     top = problem.operator.top_gradient
     yardstick = min(penalty.lam, top) or ZERO_LAM_SHARE * top
     shrunk = problem.shrink(point)
     change = np.subtract(point.x, shrunk.x, out=shrunk.x)
+    # A step too short to change x proves nothing.
+    unseen = math.ulp(1) * norm(point.x) / math.sqrt(change.size)
     if not isinstance(penalty, WarmTV):
-        return problem.curvature * float(np.abs(change).max()) / yardstick
+        return problem.curvature * max(float(np.abs(change).max()), unseen) / yardstick
     assert shrunk.cost is not None
-    violation = problem.curvature * norm(change)
-    # <s, change>, in which <g, change> is found on the side of y to spare a copy of g.
-    pairing = violation * norm(change) - inner(point.residual, problem.operator.forward(change))
+    length = norm(change)
+    violation = problem.curvature * max((length + shrunk.drift) / math.sqrt(change.size), unseen)
+    # At most <s, change>, in which <g, change> is found on the side of y to spare a copy of g.
+    pairing = problem.curvature * (length - shrunk.drift) * length
+    pairing -= inner(point.residual, problem.operator.forward(change))
     gap = point.objective - point.misfit**2 / 2 - shrunk.cost - pairing + shrunk.slack
     gap -= problem.objective_noise(point)
     relative_gap = gap / point.objective if gap > 0 and point.objective > 0 else 0.0
-    return max(violation / math.sqrt(change.size) / yardstick, relative_gap)
+    return max(violation / yardstick, relative_gap)
 
 
 def can_jump(problem: Problem, point: Point) -> bool:

@@ -55,6 +55,7 @@ class Problem:
         self.y_norm = norm(y)
         if self.y_norm < math.sqrt(TINY) and y.any():
             raise ValueError("|y|^2 underflows double precision; change the units of y")
+        self.term_size = self.y_norm  # of what is summed to give Ax, and so of its rounding
         self.allowance = math.inf
         self.slack = 0.0  # of the latest prox
 
@@ -128,7 +129,11 @@ class Problem:
 
     def residual_noise(self, point: Point) -> float:
         """A bound on the rounding error in a residual."""
-        return ROUNDING_UNITS * self.operator.precision * (self.y_norm + point.misfit)
+        return ROUNDING_UNITS * self.operator.precision * (self.term_size + point.misfit)
+
+    def allow_for_cancellation(self, point: Point) -> None:
+        """Expect the rounding of an A that shortens x greatly. Few problems need this look at x."""
+        self.term_size = max(self.term_size, math.sqrt(self.lipschitz) * norm(point.x))
 
     def objective_noise(self, point: Point) -> float:
         """The rounding error to expect in an objective, to which residuals add at random."""

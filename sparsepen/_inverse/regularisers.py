@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sparsepen._inverse.arrays import Array, Shrunk, as_numbers, check_finite
+from sparsepen._data.arrays import plain_array
+from sparsepen._inverse.arrays import Array, Shrunk, as_numbers, broadcast, check_finite
 from sparsepen._inverse.bounds import Box, check_box, require
 from sparsepen._inverse.denoiser import Denoiser, variation
 from sparsepen._inverse.operators import Operator
@@ -83,7 +84,9 @@ class WarmTV:
         if any(result.gap > gap for result in results):
             self.step_limit = min(2 * self.step_limit, LAST_STEP_LIMIT)
         cost = self.lam * sum(result.variation for result in results)
-        return Shrunk(z, cost, sum(result.gap for result in results) / step)
+        # A flattened channel is not its dual's image, but by strong convexity it is this near.
+        drift = math.sqrt(2 * sum(result.gap for result in results if result.variation == 0))
+        return Shrunk(z, cost, sum(result.gap for result in results) / step, drift)
 
 
 Regulariser: TypeAlias = Separable | WarmTV | Custom
@@ -103,14 +106,6 @@ def bind(penalty: Any, lam: Any, bounds: Any, operator: Operator, x: Array) -> R
     box = check_box(bounds, x)
     if box is not None and isinstance(penalty, Penalty):
         require(box, (box.lower <= 0) & (box.upper >= 0), "include 0 under a separable penalty")
-    if isinstance(penalty, Penalty) and np.ndim(lam) > 0:
-        weights = strengths(lam)
-        try:
-            np.broadcast_to(weights, x.shape)
-        except ValueError:
-            message = f"lam has shape {weights.shape}, which does not broadcast to x's {x.shape}"
-            raise ValueError(message) from None
-        return Separable(penalty, weights.copy(), box, operator)
     if penalty is TV or (isinstance(penalty, str) and penalty.lower() == "tv"):
         raise TypeError(f"penalty must be a penalty object such as sparsepen.TV(), got {penalty!r}")
     if isinstance(penalty, str | type):
@@ -120,7 +115,16 @@ def bind(penalty: Any, lam: Any, bounds: Any, operator: Operator, x: Array) -> R
             "penalty must be one of sparsepen's, such as L1() or TV(), or an object with "
             f"value(x, lam) and prox(z, lam, step), got {penalty!r}"
         )
-    lam = check_number(lam, "lam", 0, ends="[)")
+    if shape := plain_array(lam, "lam").shape:
+        if not isinstance(penalty, Penalty):
+            raise TypeError(
+                f"lam must be a real number, got shape {shape}: only sparsepen's separable "
+                "penalties take an array"
+            )
+        lam = strengths(lam).copy()
+        broadcast(lam, "lam", x, "x")
+    else:
+        lam = check_number(lam, "lam", 0, ends="[)")
     if isinstance(penalty, Penalty):
         return Separable(penalty, lam, box, operator)
     if type(penalty) is TV:

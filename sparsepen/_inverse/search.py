@@ -109,7 +109,7 @@ class Search:
         self.stage_steps += 1
         # The last step's length over the step size is near the violation, and costs no product.
         stage = problem.penalty
-        yardstick = stage.yardstick if isinstance(stage, Separable) else stage.lam
+        yardstick = stage.yardstick(current.x) if isinstance(stage, Separable) else stage.lam
         is_near = problem.stride <= STAGE_RESIDUAL * yardstick
         if (is_near and not is_refined) or self.stage_steps >= STAGE_SHARE * self.rule.max_iter:
             self._enter_next_stage()
@@ -130,9 +130,11 @@ class Search:
         problem = self.problem
         if trial.misfit > self.ceiling > 0 and not self.scheme.monotone:
             return "the iterates diverge. Use monotone=True"
-        excusable = problem.slack + problem.objective_noise(current)
-        excusable += SUSPICIOUS_RISE * abs(current.objective)
-        if self.scheme.was_plain and trial.objective > current.objective + excusable:
+        rise = trial.objective - current.objective - problem.slack
+        if not (self.scheme.was_plain and rise > problem.objective_noise(current)):
+            return ""
+        problem.allow_for_cancellation(current)
+        if rise > problem.objective_noise(current) + SUSPICIOUS_RISE * abs(current.objective):
             return (
                 "a plain step raises the objective, so adjoint is not the adjoint of A, or "
                 "penalty.prox does not match penalty.value"

@@ -1,6 +1,5 @@
 """A separable penalty, bound to its strength and to the limits on x."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from sparsepen._inverse.arrays import Array, Shrunk
 from sparsepen._inverse.bounds import Box
 from sparsepen._inverse.operators import Operator
 from sparsepen._penalties.base import Penalty
+from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats
 
 # At lam = 0, violations are relative to this share of max|A'y|, as they are for paths.
@@ -75,13 +75,19 @@ class Separable:
         curvature = self.operator.column_squares
         return curvature * self.penalty.dead_zone(self.lam, 1 / curvature)
 
-    @cached_property
-    def yardstick(self) -> Any:
-        """What violations are divided by to give the residual."""
+    def yardstick(self, x: Array, violations: Floats | float = 0.0) -> Any:
+        """What the violations at x are divided by to give the residual."""
         lam = np.asarray(self.lam)
         if not lam.any():
             return ZERO_LAM_SHARE * self.operator.top_gradient
-        typical = float(np.median(lam[lam > 0]))
-        if self.penalty._has_finite_slope:
-            return typical
-        return self.changed(self.penalty, typical).threshold
+        if lam.ndim == 0:
+            return self.lam if self.penalty._has_finite_slope else self.threshold
+        # Reweighting gives a huge lam to most of the idle elements, so they must set no scale.
+        in_play = (lam > 0) & ((x != 0) | (violations > 0))
+        lams = np.broadcast_to(lam, x.shape)[in_play] if in_play.any() else lam[lam > 0].min()
+        return self.changed(self.penalty, float(np.median(lams))).yardstick(x)
+
+    def residual(self, x: Array, gradient: Array) -> float:
+        """The largest relative violation."""
+        violations = self.violations(x, gradient)
+        return float((violations / self.yardstick(x, violations)).max())

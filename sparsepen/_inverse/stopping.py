@@ -72,7 +72,8 @@ class StoppingRule:
         elif self.n_iter - self.last_gain >= STALL:
             self.fault = (
                 f"rounding error keeps the residual above {self.residual_tol:g}. Apply A in "
-                "double precision, raise lam, or ask for less with stop='residual' and tol"
+                "double precision, raise lam, drop a lipschitz that is far too large, or ask "
+                "for less with stop='residual' and tol"
             )
         return False
 

@@ -15,6 +15,7 @@ from sparsepen._utils.typing import Floats
 from sparsepen._utils.warnings import warn
 
 MAX_AXES = 3
+TOL, MAX_ITER = 1e-4, 20_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,8 +81,8 @@ class TV:
         lam: float,
         step: float = 1.0,
         *,
-        tol: float = 1e-4,
-        max_iter: int = 20_000,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
     ) -> Floats:
         """Minimise ``sum((x - z)**2) / (2 * step) + lam * TV(x)``.
 
@@ -189,8 +190,8 @@ def denoise_tv(
     *,
     isotropic: bool = True,
     channel_axis: int | None = None,
-    tol: float = 1e-4,
-    max_iter: int = 20_000,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
     bounds: Limits | None = None,
     return_gap: bool = False,
 ) -> Floats | tuple[Floats, float]:
@@ -231,9 +232,7 @@ def denoise_tv(
     array([2. , 2.5, 2.5, 9. ])
     """
     lam = check_number(lam, "lam", 0, ends="[)")
-    return_gap, penalty = (
-        check_flag(return_gap, "return_gap"),
-        TV(isotropic, channel_axis=channel_axis),
-    )
+    return_gap = check_flag(return_gap, "return_gap")
+    penalty = TV(isotropic, channel_axis=channel_axis)
     x, gap = penalty._denoise(image, "image", lam, tol, max_iter, bounds)
     return (x, gap) if return_gap else x

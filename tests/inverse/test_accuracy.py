@@ -160,7 +160,9 @@ def test_the_residual_of_complex_and_weighted_problems():
     A, lam = A + 1j * A[::-1], np.r_[0, np.linspace(0.1, 0.3, 99)]
     for penalty in (L1, sp.MCP()):
         result = sp.fista(A, y, penalty, lam)
-        assert_allclose(result.residual, violations(A, y, result.x, penalty, lam).max() / 0.2)
+        excess = violations(A, y, result.x, penalty, lam)
+        in_play = (lam > 0) & ((result.x != 0) | (excess > 0))
+        assert_allclose(result.residual, excess.max() / np.median(lam[in_play]))
         assert result.residual <= 1e-3
 
 
@@ -231,3 +233,49 @@ def test_a_released_pickle_has_an_unknown_residual():
     (old,) = (model for model in models if isinstance(model, sp.Reconstruction))
     assert np.isnan([old.residual, old.misfit, old.lam]).all()
     assert "residual" not in repr(old)
+
+
+@every_form
+@pytest.mark.parametrize("options", [{}, {"continuation": False}, {"refine": False}], ids=str)
+def test_large_lams_on_idle_elements_do_not_excuse_the_rest(form, options):
+    A, y, truth, _ = sensing()
+    lam = 0.01 / (np.abs(truth) + 1e-8)  # as in reweighting, where most of them are huge
+    result = sp.fista(form(A), y, L1, lam, stop="residual", **options)
+    assert result.converged
+    assert violations(A, y, result.x, L1, lam).max() <= 1e-3 * lam[truth != 0].max()
+
+
+@pytest.mark.parametrize("bounds", [None, (-5, 5)])
+def test_the_residual_of_a_flattened_image_bounds_the_objectives_error(bounds):
+    rng = np.random.default_rng(46)
+    A = rng.standard_normal((20, 30)) / 5
+    y = A @ (0.3 * rng.standard_normal(30) + np.repeat([0, 1], 15))
+    for lam in np.geomspace(0.3, 2, 12):
+        run = partial(sp.fista, A, y, sp.TV(), lam, shape=(5, 6), bounds=bounds, stop="max_iter")
+        best = run(max_iter=60)
+        for result in (run(max_iter=k) for k in (2, 4, 10)):
+            distance = lam * np.sqrt(30) * np.linalg.norm(result.x - best.x)
+            bound = result.residual * (result.objective + distance)
+            assert result.objective - best.objective <= bound + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("penalty", "lam"), [(SimpleNamespace(value=L1.value, prox=L1.prox), 0.05), (sp.TV(), 0)]
+)
+def test_a_step_that_is_lost_in_rounding_certifies_nothing(penalty, lam):
+    A, y, *_ = sensing()
+    with pytest.warns(sp.ConvergenceWarning):
+        result = sp.fista(A, y, penalty, lam, x0="adjoint", lipschitz=1e22, max_iter=20)
+    assert result.residual > 1
+    assert not result.converged
+
+
+@pytest.mark.parametrize("solver", [sp.fista, sp.twist])
+def test_rounding_in_an_exact_fit_is_not_blamed_on_the_adjoint(solver):
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        left, _, right = np.linalg.svd(rng.standard_normal((8, 8)))
+        A = left * np.geomspace(1, 1e-4, 8) @ right  # so x is far longer than y
+        y = rng.standard_normal(8)
+        result = solver(A, y, L1, 0, tol=1e-12)
+        assert_allclose(result.x, np.linalg.solve(A, y), rtol=1e-4)

@@ -161,6 +161,18 @@ def test_noise_that_explains_everything_or_too_little():
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize("penalty", [sp.MCP(), sp.SCAD(), sp.CappedL1()], ids=repr)
+def test_a_level_misfit_is_not_taken_for_the_simplest_x(penalty):
+    # Short columns leave the same least-squares fit at many lams.
+    result = sp.fista(A / 100, y, penalty, noise=1.1 * np.linalg.norm(y) / np.sqrt(60))
+    assert not result.x.any()
+
+
+def test_a_fixed_number_of_iterations_at_each_lam_still_finds_it():
+    result = sp.ista(A, y, L1, noise=0.05, stop="max_iter", max_iter=20)
+    assert_allclose(result.misfit, 0.05 * np.sqrt(60), rtol=0.05)
+
+
 def test_a_callback_ends_the_search_for_lam():
     calls = []
     assert not sp.fista(A, y, L1, noise=0.02, callback=lambda x: not calls.append(1)).converged
@@ -174,7 +186,7 @@ def test_a_callback_ends_the_search_for_lam():
         ({"bounds": (1, 2)}, ValueError, r"must include 0 .* got \[1, 2\]"),
         ({"bounds": (1, 0), "penalty": sp.TV()}, ValueError, "must include a finite value"),
         ({"bounds": (np.r_[np.zeros(119), np.nan], 1)}, ValueError, r"\[nan, 1\] at \[119\]"),
-        ({"bounds": (np.zeros(3), 1)}, ValueError, "do not broadcast"),
+        ({"bounds": (np.zeros(3), 1)}, ValueError, r"bounds\[0\] has shape"),
         ({"bounds": ("a", 1)}, TypeError, r"bounds\[0\] must hold real numbers"),
         ({"bounds": (0, 1), "y": 1j * y}, TypeError, "bounds need a real x"),
         ({"bounds": (0, 1), "penalty": OWN}, TypeError, "put them in its prox"),
@@ -183,6 +195,8 @@ def test_a_callback_ends_the_search_for_lam():
         ({"lam": None, "noise": 0}, ValueError, "noise must be at least 0, and not all 0"),
         ({"lam": None, "noise": np.nan}, ValueError, "noise must be finite"),
         ({"lam": None, "noise": [1, 2]}, ValueError, "noise has shape"),
+        ({"lam": None, "noise": 1e200, "penalty": sp.TV()}, ValueError, "square of noise"),
+        ({"lam": None, "noise": 1, "stop": "target", "target": 1}, ValueError, "not go with noise"),
         ({"continuation": True, "x0": TRUTH}, ValueError, "does not go with x0"),
         ({"continuation": True, "penalty": OWN}, TypeError, "needs a separable penalty or TV"),
         ({"refine": "yes"}, TypeError, "refine must be True or False"),

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pylops
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -45,6 +46,7 @@ def own(value=lambda x, lam: lam * np.abs(x), prox=sp.L1().prox):  # noqa: B008
         {"A": A.astype(np.int8), "y": y.astype(np.uint8)},
         {"A": A.astype(np.float32), "y": y.astype(np.float32)},
         {"A": A.tolist(), "y": y.tolist()},
+        {"A": pd.DataFrame(A).convert_dtypes(), "y": pd.Series(y, dtype="Int64")},
         {"A": np.asfortranarray(A), "y": y.astype(">f8")},
         {"A": A[::-1], "y": y[::-1]},
         {"A": read_only(A), "y": read_only(y), "x0": read_only(np.ones(12))},
@@ -163,8 +165,10 @@ def test_backtracking_is_capped():
         ({"penalty": own(prox=lambda z, lam, step: z[1:])}, ValueError, "prox has shape"),
         ({"penalty": own(value=lambda x, lam: np.nan)}, ValueError, "penalty.value must be"),
         ({"lam": -1}, ValueError, "lam must be in"),
+        ({"lam": [[1], [1, 2]]}, ValueError, "lam is ragged"),
+        ({"A": pd.DataFrame(A).convert_dtypes().shift()}, ValueError, r"has nan at \[0, 0\]"),
         ({"lam": np.ones(5)}, ValueError, "lam has shape"),
-        ({"lam": np.ones(12), "penalty": sp.TV()}, TypeError, "lam must be a real number"),
+        ({"lam": np.ones(12), "penalty": sp.TV()}, TypeError, "separable penalties take"),
         ({"eta": 1}, ValueError, "eta must be in"),
         ({"lipschitz": 0}, ValueError, "lipschitz must be in"),
         ({"stop": "never"}, ValueError, "stop must be one of"),
