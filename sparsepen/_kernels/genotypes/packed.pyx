@@ -10,21 +10,9 @@ from cython cimport floating
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
 
+from ..kkt.lanes cimport LANES, PANEL, Ahead, add_panel
 from ..linalg.simd cimport prefetch, vectorised
 
-
-cdef extern from "kkt/products.h" nogil:
-    enum:
-        LANES "SP_LANES"
-        PANEL "SP_PANEL"
-
-    ctypedef struct Ahead "sp_ahead":
-        Py_ssize_t runs
-
-    void add_panel "sp_add_panel"(
-        Py_ssize_t n, const float* panel, Py_ssize_t row_gap, Py_ssize_t column_gap,
-        const float* vectors, float* sums, Ahead* ahead,
-    ) noexcept
 
 cdef extern from "linalg/sums.h" nogil:
     void sum_feature "sp_sum_feature"(
