@@ -43,10 +43,7 @@ class Halves:
         return masks
 
     def _number(self, groups: Any, index: Any) -> Indices:
-        return number_labels(row_groups(groups, self.n_rows, index)[self.rows])
-
-
-def number_labels(labels: Any) -> Indices:
-    """Replace labels, which need not be comparable, by 0, 1, ... in order of first appearance."""
-    numbers: dict[Any, int] = {}
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)
+        """The unit of each row that has weight. The labels need not be comparable."""
+        labels = row_groups(groups, self.n_rows, index)[self.rows]
+        numbers: dict[Any, int] = {}
+        return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)

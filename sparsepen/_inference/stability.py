@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.reading import family_of, read_data
-from sparsepen._inference.halves import Halves, number_labels
+from sparsepen._inference.halves import Halves
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
+from sparsepen._results.context import Context
 from sparsepen._results.stability import StabilitySelection, false_selection_bound
 from sparsepen._selection.folds import draw_seed
 from sparsepen._solvers.options import Options, parse_options
@@ -109,10 +110,7 @@ def stability_selection(
     quiet = replace(settings, progress=False)
     # The first model of the whole data checks the options, and tells which features can enter.
     (first,) = PathProblem(data, (penalty,), replace(quiet, lambdas=None, n_lambdas=1)).solve()
-    context = first._context
-    factor = np.ones(data.n_features) if context.penalty_factor is None else context.penalty_factor
-    labels = None if (found := context.grouping) is None else found.labels[found.group_of]
-    candidates = Candidates(labels, factor)
+    candidates = Candidates(first._context)
     q = _max_selected(len(candidates), max_false, threshold)
     selector = Selector(
         data, penalty, replace(quiet, max_support=candidates.room(q)), candidates, q
@@ -136,18 +134,16 @@ def stability_selection(
         n_selected=np.array([len(selection) for selection in selections]),
         converged=np.array(converged),
         penalty=penalty,
-        _group_labels=labels,
-        _is_unpenalised=candidates.is_unpenalised,
-        _context=context,
+        _context=first._context,
     )
 
 
 class Candidates:
     """What a fit chooses among: the penalised features that can enter, or their groups."""
 
-    def __init__(self, labels: NDArray[Any] | None, factor: Floats) -> None:
+    def __init__(self, context: Context) -> None:
+        factor, self.group = context.factors, context.group_of
         self.is_unpenalised, self.is_member = factor == 0, (factor > 0) & (factor < np.inf)
-        self.group = np.arange(len(factor)) if labels is None else number_labels(labels)
         self.sizes = np.bincount(self.group, self.is_member).astype(np.intp)
 
     def __len__(self) -> int:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsepen._utils.extras import require
-from sparsepen._utils.typing import Floats
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +34,11 @@ def panels(ax: Any, count: int = 1) -> "list[Axes]":
         raise ValueError(f"ax must be one Axes or {count}, got {len(given)}")
     given[0].set_axis_off()
     return [given[0].inset_axes(((k + 0.1) / count, 0, 0.85 / count, 1)) for k in range(count)]
+
+
+def stretches(marks: Mask) -> Indices:
+    """A row for each run of true values: its first place, and the place after its last."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
 
 
 def name_lines(axes: "Axes", lines: list[Any], names: list[str], **style: Any) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsepen._losses.base import Loss
-from sparsepen._plots.axes import falling_lambda_axis, name_lines, panels
+from sparsepen._plots.axes import falling_lambda_axis, name_lines, panels, stretches
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Mask
@@ -80,7 +80,7 @@ def _position(output: Any, family: Loss) -> int:
 
 def _shade(axes: "Axes", lambdas: Floats, is_shaded: Mask) -> None:
     """Shade from each marked lambda to the next, and say what that means."""
-    firsts, stops = np.flatnonzero(np.diff(is_shaded, prepend=False, append=False)).reshape(-1, 2).T
+    firsts, stops = stretches(is_shaded).T
     for first, stop in zip(firsts, np.minimum(stops, len(lambdas) - 1), strict=True):
         axes.axvspan(lambdas[first], lambdas[stop], color="0.93", linewidth=0, zorder=0)
     if len(firsts):

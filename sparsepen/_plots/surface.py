@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._plots.axes import panels
+from sparsepen._plots.axes import panels, stretches
 from sparsepen._results.surface import Surface
 from sparsepen._utils.typing import Floats, Indices
 
@@ -25,8 +25,7 @@ def plot_surface(surface: Surface, values: Floats, label: str, ax: Any, **style:
     axes.figure.colorbar(image, ax=axes, label=label, extend="max" if "vmax" in style else None)
     legend = "threshold jumps"
     for k, jumps in enumerate((surface.jumps & surface.reached)[:, order]):
-        edges = np.flatnonzero(np.diff(np.concatenate([[0], jumps, [0]]))).reshape(-1, 2)
-        for start, stop in edges:
+        for start, stop in stretches(jumps):
             axes.barh(
                 k, stop - start, 1, start - 0.5, fill=False, hatch="//", edgecolor="0.6",
                 linewidth=0, label=legend,

@@ -78,6 +78,12 @@ class Context:
         labels = self.grouping.labels[groups]
         return [label if isinstance(label, str) else f"group {label}" for label in labels], places
 
+    def selected_groups(self, support: Indices) -> Names | None:
+        """The labels of the groups of some features, in X's order, or None without groups."""
+        if self.grouping is None:
+            return None
+        return self.grouping.labels[np.unique(self.group_of[support])]
+
     def describe_blocks(self, selected: Names | None = None) -> str:
         """What follows a count of features, if there are groups or several outputs."""
         text = ""
@@ -86,6 +92,16 @@ class Context:
             text = f" in {some}{counted(len(self.grouping.labels), 'group')}"
         nouns = ("class", "classes") if self.family.predicts_classes else ("response", "responses")
         return text + f", {counted(self.family.n_outputs, *nouns)}" * len(self.output_shape)
+
+    @property
+    def group_of(self) -> Indices:
+        """The number of each feature's group. Without groups, each feature is one."""
+        return np.arange(self.n_features) if self.grouping is None else self.grouping.group_of
+
+    @property
+    def factors(self) -> Floats:
+        """`penalty_factor`, with its default filled in."""
+        return np.ones(self.n_features) if self.penalty_factor is None else self.penalty_factor
 
     @property
     def has_groups(self) -> bool:
@@ -137,10 +153,19 @@ class Context:
         return locate(names, n_columns, self.feature_names, self.n_features, "the fit")
 
 
-class NamedOutputs:
-    """The labels of the axis that a result has for its classes or responses."""
+class NamedFeatures:
+    """The labels of the axis that a result has for its features."""
 
     _context: Context
+
+    @property
+    def feature_names(self) -> Names | None:
+        """The names of all p columns, or None if X had none."""
+        return self._context.feature_names
+
+
+class NamedOutputs(NamedFeatures):
+    """Also those of the axis for its classes or responses."""
 
     @property
     def classes(self) -> NDArray[Any] | None:

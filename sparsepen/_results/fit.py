@@ -70,14 +70,7 @@ class Fit(NamedOutputs):
     @property
     def selected_groups(self) -> Names | None:
         """The labels of the groups in `support`, in X's order, or None if there are no groups."""
-        if (grouping := self._context.grouping) is None:
-            return None
-        return grouping.labels[np.unique(grouping.group_of[self.support])]
-
-    @property
-    def feature_names(self) -> Names | None:
-        """The names of all p columns, or None if X had none."""
-        return self._context.feature_names
+        return self._context.selected_groups(self.support)
 
     @property
     def family(self) -> str:

@@ -34,7 +34,7 @@ def marginal_fdr(
     else:
         noise = np.full(len(lambdas), check_number(sigma, "sigma", 0))
 
-    factor = np.ones(len(every)) if context.penalty_factor is None else context.penalty_factor
+    factor = context.factors
     norms = np.ones(len(every)) if context.standardize else context.spreads(every) ** 2
     penalised = (factor > 0) & (factor < np.inf)
     kinds, counts = np.unique(factor[penalised] + 1j * norms[penalised], return_counts=True)

@@ -14,7 +14,7 @@ from sparsepen._results.context import Context, NamedOutputs
 from sparsepen._results.criteria import information
 from sparsepen._results.fit import Fit
 from sparsepen._results.rows import SparseRows
-from sparsepen._utils.typing import Floats, Indices, Names
+from sparsepen._utils.typing import Floats, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -61,11 +61,6 @@ class ModelSequence(NamedOutputs, ABC):
     def n_nonzero(self) -> Indices:
         """The number of features that have a nonzero coefficient in each model."""
         return self._rows.count_distinct(self._context.n_features)
-
-    @property
-    def feature_names(self) -> Names | None:
-        """The names of all p columns, or None if X had none."""
-        return self._context.feature_names
 
     def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict the response from every model.

@@ -1,13 +1,12 @@
 """How often each feature is selected from half of the rows."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepen._penalties.base import Penalty
-from sparsepen._results.context import Context
+from sparsepen._results.context import Context, NamedFeatures
 from sparsepen._results.table import PRINTED_ROWS, table
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices, Mask, Names
@@ -23,7 +22,7 @@ def false_selection_bound(max_selected: int, n_candidates: int, threshold: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StabilitySelection:
+class StabilitySelection(NamedFeatures):
     """The features that most half samples agree on.
 
     A candidate is a penalised feature that can enter, or a group of them.
@@ -49,8 +48,6 @@ class StabilitySelection:
     n_selected: Indices
     converged: Mask
     penalty: Penalty
-    _group_labels: NDArray[Any] | None  # of each feature
-    _is_unpenalised: Mask
     _context: Context
 
     @property
@@ -59,21 +56,14 @@ class StabilitySelection:
         return np.flatnonzero(self.frequency >= self.threshold)
 
     @property
-    def selected_groups(self) -> NDArray[Any] | None:
+    def selected_groups(self) -> Names | None:
         """The labels of the groups in `support`, or None if there are no groups."""
-        if self._group_labels is None:
-            return None
-        return self._group_labels[np.intersect1d(self._leaders, self.support)]
+        return self._context.selected_groups(self.support)
 
     @property
     def false_bound(self) -> float:
         """The bound on the expected number of candidates in `support` that have no effect."""
         return false_selection_bound(self.max_selected, self.n_candidates, self.threshold)
-
-    @property
-    def feature_names(self) -> Names | None:
-        """The names of all p columns, or None if X had none."""
-        return self._context.feature_names
 
     def summary(self, n_features: int | None = None) -> str:
         """Tabulate the features or groups that were ever selected, the most frequent first.
@@ -88,12 +78,12 @@ class StabilitySelection:
         str
         """
         shown, names = self._most_frequent(n_features)
-        is_stable = self.frequency >= self.threshold
-        rows = [["feature" if self._group_labels is None else "group", "frequency", ""]]
+        is_stable, is_unpenalised = self.frequency >= self.threshold, self._context.factors == 0
+        rows = [["feature" if self._context.grouping is None else "group", "frequency", ""]]
         for j, name in zip(shown, names, strict=True):
-            note = "unpenalised" if self._is_unpenalised[j] else "stable" if is_stable[j] else ""
+            note = "unpenalised" if is_unpenalised[j] else "stable" if is_stable[j] else ""
             rows.append([name, f"{self.frequency[j]:.2f}", note])
-        n_stable = np.count_nonzero((is_stable & ~self._is_unpenalised)[self._leaders])
+        n_stable = np.count_nonzero((is_stable & ~is_unpenalised)[self._leaders])
         lines = [
             f"StabilitySelection({self.penalty!r}, {self._context.family.name}: {n_stable} of "
             f"{counted(self.n_candidates, 'candidate')} {'reaches' if n_stable == 1 else 'reach'} "
@@ -125,12 +115,8 @@ class StabilitySelection:
     @property
     def _leaders(self) -> Indices:
         """A feature to stand for each group."""
-        if self._group_labels is None:
-            return np.arange(len(self.frequency))
-        leaders: dict[Any, int] = {}
-        for j in np.argsort(-self.frequency, kind="stable"):
-            leaders.setdefault(self._group_labels[j], j)
-        return np.sort(list(leaders.values()))
+        order = np.argsort(-self.frequency, kind="stable")
+        return np.sort(order[np.unique(self._context.group_of[order], return_index=True)[1]])
 
     def _most_frequent(self, n_features: int | None) -> tuple[Indices, list[str]]:
         count = None if n_features is None else check_count(n_features, "n_features")

@@ -3,16 +3,10 @@
 import numpy as np
 
 from sparsepen._results.context import Context
+from sparsepen._results.table import table
 from sparsepen._utils.typing import Floats
 
 NUMBER_WIDTH = 12
-
-
-class Text(str):
-    """A string that a notebook or the prompt shows without quotes."""
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 def tabulate(
@@ -39,13 +33,4 @@ def tabulate(
             values = (f"{value:.5g}" if value else "." for value in coef[:, support[k]])
             note = "no finite optimum" * (support[k] in unbounded)
             rows.append(["  " * has_heading + names[k], *values, f"{effects[k]:.4g}", note])
-    first, *widths, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = (
-        "  ".join(
-            [name.ljust(first)]
-            + [cell.rjust(max(w, NUMBER_WIDTH)) for cell, w in zip(cells, widths, strict=True)]
-            + [note]
-        ).rstrip()
-        for name, *cells, note in rows
-    )
-    return Text("\n".join([title, *lines]))
+    return table([title], rows, width=NUMBER_WIDTH)

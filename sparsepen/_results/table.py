@@ -1,13 +1,22 @@
 """Plain-text tables."""
 
-from sparsepen._results.summary import Text
-
 PRINTED_ROWS = 10  # in a repr
 
 
-def table(heading: list[str], rows: list[list[str]], n_hidden: int) -> str:
-    """Lines of heading, then rows with their first column to the left and the rest to the right."""
+class Text(str):
+    """A string that a notebook or the prompt shows without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def table(heading: list[str], rows: list[list[str]], n_hidden: int = 0, width: int = 0) -> str:
+    """Lines of heading, then rows with their first column to the left and the rest to the right.
+
+    `width` is the least for those to the right.
+    """
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    others = [max(own, width) for own in others]
     lines = [
         "  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows
     ]
