@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepen._data.arrays import library_of
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.vectors import row_groups
 from sparsepen._utils.scalars import check_count
@@ -110,6 +111,11 @@ def is_count(cv: Any) -> bool:
     return isinstance(cv, Integral | float) and bool(check_count(cv, "cv", 2))
 
 
+def is_splitter(cv: Any) -> bool:
+    """Whether `cv` has scikit-learn's ``split`` method."""
+    return hasattr(cv, "split") and not isinstance(cv, str)
+
+
 def draw_seed(random_state: Any) -> int:
     """One integer from any of NumPy's sources of randomness. None is 0."""
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
@@ -130,7 +136,7 @@ def make_folds(
     if groups is not None:
         index = None if data is None else data.matrix.index
         # A splitter has its own view of missing labels, and may not look at them.
-        groups = row_groups(groups, n_rows, index, may_be_missing=hasattr(cv, "split"))
+        groups = row_groups(groups, n_rows, index, may_be_missing=is_splitter(cv))
     y = None if data is None else data.y
     if is_count(cv):
         rows = np.arange(n_rows) if data is None else np.flatnonzero(data.sample_weight)
@@ -141,7 +147,10 @@ def make_folds(
         else:
             labels[rows] = _deal_groups(cv, seed, groups[rows], classes)
         return Folds.partition(labels, cv)
-    if hasattr(cv, "split") and not isinstance(cv, str):
+    if is_splitter(cv):
+        # scikit-learn's splitters can stratify by one column, but not by times and events.
+        if y is not None and y.ndim > 1 and strata is not None and library_of(cv) == "sklearn":
+            y = strata
         return Folds.from_pairs(
             cv.split(X, y, **{} if groups is None else {"groups": groups}), n_rows
         )

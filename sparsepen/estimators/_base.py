@@ -17,6 +17,7 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.fit import Fit
 from sparsepen._selection.cross_validation import cross_validate
+from sparsepen._selection.folds import is_splitter
 from sparsepen._solvers.path.api import DEFAULT_PENALTY, fit
 from sparsepen._utils import warnings
 from sparsepen._utils.scalars import check_choice
@@ -28,10 +29,12 @@ from sparsepen.estimators._inputs import (
     parse_numerals,
     ready_for_columns,
     record_columns,
+    rows_to_score,
 )
 from sparsepen.estimators._scoring import as_error
 
 PREFIX = "penalty__"
+IN_ENCODING = ("class_weight", "joint", "ties")  # parameters that become weights or the loss
 N_FOLDS = 5  # scikit-learn's default
 
 
@@ -71,7 +74,7 @@ class SparseEstimator(BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = tags.target_tags.required = True
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -105,8 +108,8 @@ class SparseEstimator(BaseEstimator):
         check_training_data(self, X, y, min_rows)
         y, sample_weight, family = self._encode(y, sample_weight)
         options = self.get_params(deep=False)
-        options.pop("class_weight", None)  # now part of the weights
-        options.pop("joint", None)  # and of the loss
+        for name in IN_ENCODING:
+            options.pop(name, None)
         given = {"X": parse_numerals(X), "y": y, "sample_weight": sample_weight, "family": family}
         return options | given | {"penalty": self._penalty}
 
@@ -122,6 +125,34 @@ class SparseEstimator(BaseEstimator):
         model = replace(self.fit_, coef=coef, intercept=np.reshape(self.intercept_, shape))
         model = ready_for_columns(model, X, hasattr(self, "feature_names_in_"))
         return model.linear_predictor(parse_numerals(X, model), offset=offset)
+
+
+class ScoredByMetric:
+    """Scores predictions by one of scikit-learn's metrics."""
+
+    predict: Any
+    _metric: Any
+
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return a regressor's R squared, or a classifier's accuracy.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As for `fit`.
+
+        Returns
+        -------
+        float
+        """
+        X, y, sample_weight, offset = rows_to_score(X, y, sample_weight, offset)
+        return float(self._metric(y, self.predict(X, offset), sample_weight=sample_weight))
 
 
 class AtOneLambda(SparseEstimator):
@@ -202,7 +233,7 @@ class CrossValidated(SparseEstimator):
         """
         own = self._get_metadata_request()
         router = MetadataRouter(owner=type(self).__name__)
-        if not _is_splitter(self.cv):
+        if not is_splitter(self.cv):
             return router.add_self_request(own)
         if own.fit.requests.get("groups") is None:  # then it is the splitter's to ask for
             own.fit.requests.pop("groups", None)
@@ -211,7 +242,7 @@ class CrossValidated(SparseEstimator):
 
     def _folds(self, X: Any, y: Any, groups: Any, params: dict[str, Any]) -> tuple[Any, Any]:
         """The `cv` and `groups` for `cross_validate`."""
-        is_routed = get_config()["enable_metadata_routing"] and _is_splitter(self.cv)
+        is_routed = get_config()["enable_metadata_routing"] and is_splitter(self.cv)
         if params and not is_routed:
             raise TypeError(
                 f"fit() has no argument {min(params)!r}. Metadata for a splitter needs "
@@ -219,14 +250,12 @@ class CrossValidated(SparseEstimator):
             )
         if is_routed and params:
             given = params if groups is None else params | {"groups": groups}
-            routed = process_routing(self, "fit", **given)
-            return list(self.cv.split(X, y, **routed.splitter.split)), None
+            routed = process_routing(self, "fit", **given).splitter.split
+            if routed.keys() <= {"groups"}:
+                return self.cv, routed.get("groups")
+            return list(self.cv.split(X, y, **routed)), None
         if self.cv is not None:
             return self.cv, groups
         # scikit-learn's default splitters would ignore the groups.
         default = check_cv(None, y, classifier=is_classifier(self)) if groups is None else N_FOLDS
         return default, groups
-
-
-def _is_splitter(cv: Any) -> bool:
-    return hasattr(cv, "split") and not isinstance(cv, str)

@@ -19,13 +19,20 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
-from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
-from sparsepen.estimators._inputs import indexed_like, read_labels, rows_to_score
+from sparsepen.estimators._base import (
+    N_FOLDS,
+    AtOneLambda,
+    CrossValidated,
+    ScoredByMetric,
+    SparseEstimator,
+)
+from sparsepen.estimators._inputs import indexed_like, read_labels
 
 
-class Classifier(ClassifierMixin, SparseEstimator):
+class Classifier(ScoredByMetric, ClassifierMixin, SparseEstimator):
     """Models the log odds of the second of two sorted labels, or the softmax of more."""
 
+    _metric = staticmethod(accuracy_score)
     # For models that were pickled before these were parameters.
     class_weight: Any = None
     joint: bool = Multinomial.joint
@@ -90,27 +97,6 @@ class Classifier(ClassifierMixin, SparseEstimator):
         """
         eta = self.decision_function(X, offset)
         return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else (eta > 0).astype(np.intp)]
-
-    def score(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-    ) -> float:
-        """Return the accuracy of the predictions.
-
-        Parameters
-        ----------
-        X, y, sample_weight, offset
-            As for `fit`.
-
-        Returns
-        -------
-        float
-        """
-        X, y, sample_weight, offset = rows_to_score(X, y, sample_weight, offset)
-        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
         labels = read_labels(y)

@@ -12,14 +12,20 @@ from sparsepen._losses.catalogue import LOSSES, check_family
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
-from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
-from sparsepen.estimators._inputs import rows_to_score
+from sparsepen.estimators._base import (
+    N_FOLDS,
+    AtOneLambda,
+    CrossValidated,
+    ScoredByMetric,
+    SparseEstimator,
+)
 
 
-class Regressor(RegressorMixin, SparseEstimator):
+class Regressor(ScoredByMetric, RegressorMixin, SparseEstimator):
     """Predicts a mean."""
 
     family: Any
+    _metric = staticmethod(r2_score)
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Predict the mean response.
@@ -35,27 +41,6 @@ class Regressor(RegressorMixin, SparseEstimator):
         """
         eta = self._linear_predictor(X, offset)
         return self.fit_._context.response(eta)
-
-    def score(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-    ) -> float:
-        """Return the R squared of the predictions.
-
-        Parameters
-        ----------
-        X, y, sample_weight, offset
-            As for `fit`.
-
-        Returns
-        -------
-        float
-        """
-        X, y, sample_weight, offset = rows_to_score(X, y, sample_weight, offset)
-        return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

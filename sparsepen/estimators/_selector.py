@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from sparsepen._data.chunks import in_memory
 from sparsepen._inference.halves import MIN_UNITS
 from sparsepen._inference.stability import MAX_FALSE, N_PAIRS, THRESHOLD, stability_selection
+from sparsepen._losses.base import Loss
 from sparsepen._losses.binomial import Binomial
 from sparsepen._losses.catalogue import check_family
 from sparsepen._penalties.base import Penalty
@@ -17,12 +18,7 @@ from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Mask
 from sparsepen._utils.warnings import convergence_warnings_as
 from sparsepen.estimators._base import ConvergenceWarning, SparseEstimator
-from sparsepen.estimators._inputs import (
-    check_training_data,
-    indexed_like,
-    read_labels,
-    record_columns,
-)
+from sparsepen.estimators._inputs import indexed_like, read_labels, record_columns
 
 
 class StabilitySelector(SelectorMixin, SparseEstimator):
@@ -48,6 +44,8 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
     stability_ : StabilitySelection
         The whole result, with its bound and its plot.
     """
+
+    family: Any
 
     def __init__(
         self,
@@ -94,11 +92,9 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         X, y, sample_weight, groups, offset, strata = in_memory(
             X, y=y, sample_weight=sample_weight, groups=groups, offset=offset, strata=strata
         )
-        check_training_data(self, X, y, MIN_UNITS)
-        options = self.get_params(deep=False) | {"penalty": self._penalty, "strata": strata}
-        rows = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
+        problem = self._problem(X, y, sample_weight, MIN_UNITS)
         with convergence_warnings_as(ConvergenceWarning):
-            stable = stability_selection(X, _response(y, options["family"]), **rows, **options)
+            stable = stability_selection(**problem, groups=groups, offset=offset, strata=strata)
         record_columns(self, X)
         encoding, frequency = stable._context.encoding, stable.frequency
         if encoding is not None:
@@ -109,7 +105,6 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -120,10 +115,10 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         check_is_fitted(self)
         return self.frequency_ >= self.stability_.threshold
 
-
-def _response(y: Any, family: Any) -> Any:
-    """Turn two class labels into 0 and 1, as the classifier after the selector would."""
-    if not isinstance(check_family(family), Binomial):
-        return y
-    classes, codes = np.unique(read_labels(y), return_inverse=True)
-    return indexed_like(codes, y) if len(classes) == 2 else y
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+        """Turn two class labels into 0 and 1, as the classifier after the selector would."""
+        family = check_family(self.family)
+        if isinstance(family, Binomial):
+            classes, codes = np.unique(read_labels(y), return_inverse=True)
+            y = indexed_like(codes, y) if len(classes) == 2 else y
+        return y, sample_weight, family

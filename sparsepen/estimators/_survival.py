@@ -86,11 +86,6 @@ class SurvivalModel(SparseEstimator):
             raise ValueError("y has no event that another row outlives, and so no concordance")
         return float(score)
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        return tags
-
     @contextmanager
     def _stratified(self, strata: Any) -> Iterator[None]:
         self._family = Cox(self.ties).with_strata(strata)
@@ -104,11 +99,6 @@ class SurvivalModel(SparseEstimator):
 
     def _decode(self, y: Floats, weights: Floats) -> tuple[Any, Floats]:
         return y if vars(self._family)["_strata"] is None else y[:, :-1], weights
-
-    def _problem(self, *arguments: Any, **named: Any) -> dict[str, Any]:
-        problem = super()._problem(*arguments, **named)
-        del problem["ties"]  # now part of the family
-        return problem
 
 
 class SparseCox(SurvivalModel, AtOneLambda):
@@ -177,7 +167,7 @@ class SparseCoxCV(SurvivalModel, CrossValidated):
     Parameters
     ----------
     penalty, cv, rule, random_state, n_jobs, lambdas, n_lambdas, lambda_min_ratio, max_support
-        As for `SparseRegressorCV`. A number of folds is stratified by event.
+        As for `SparseRegressorCV`. A number of folds, or `StratifiedKFold`, stratifies by event.
     scoring : str or callable, optional
         "deviance" (the default), "concordance", a function ``(estimator, X, y)`` for which higher
         is better, or a function as for `sparsepen.cross_validate`.

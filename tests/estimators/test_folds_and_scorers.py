@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from common.problems import outcome, regression
+from common.survival import censored
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import config_context, metrics
@@ -15,6 +16,7 @@ import sparsepen as sp
 from sparsepen.estimators import (
     SparseClassifier,
     SparseClassifierCV,
+    SparseCoxCV,
     SparseRegressor,
     SparseRegressorCV,
 )
@@ -160,3 +162,39 @@ def test_a_function_of_predictions_is_still_an_error():
 def test_bad_scoring(scoring, message):
     with pytest.raises((ValueError, TypeError), match=message):
         SparseRegressorCV(scoring=scoring).fit(*regression(60, 4), sample_weight=1 + GROUPS)
+
+
+def held_out(pairs):
+    return [sorted(test) for _, test in pairs]
+
+
+@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize("strata", [None, np.arange(60) % 2])
+@pytest.mark.parametrize(
+    "cv", [ms.StratifiedKFold(3), ms.RepeatedStratifiedKFold(n_repeats=1, random_state=0)]
+)
+def test_stratified_splitters_stratify_survival_by_event(cv, strata, late):
+    X, y = censored(60, late=late)
+    expected = held_out(cv.split(X, y[:, -1]))
+    model = SparseCoxCV(cv=cv, lambdas=LAMBDAS).fit(X, y, strata=strata)
+    assert held_out(model.cv_.folds) == expected
+    result = sp.cross_validate(X, y, family="cox", cv=cv, lambdas=LAMBDAS, strata=strata)
+    assert held_out(result.folds) == expected
+
+
+def test_a_routed_splitter_stratifies_survival_by_event():
+    X, y = censored(60)
+    with config_context(enable_metadata_routing=True):
+        cv = ms.StratifiedGroupKFold(3).set_split_request(groups="clinic")
+        model = SparseCoxCV(cv=cv, lambdas=LAMBDAS).fit(X, y, clinic=GROUPS)
+    assert held_out(model.cv_.folds) == held_out(cv.split(X, y[:, 1], GROUPS))
+
+
+def test_a_splitter_of_ones_own_sees_the_survival_times():
+    class ByTime(ms.StratifiedKFold):
+        def split(self, X, y, groups=None):
+            return super().split(X, y[:, 0] > 5)
+
+    X, y = censored(60)
+    model = SparseCoxCV(cv=ByTime(3), lambdas=LAMBDAS).fit(X, y)
+    assert held_out(model.cv_.folds) == held_out(ByTime(3).split(X, y))
