@@ -21,6 +21,15 @@ CODE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+def anchors(page):
+    """Those that GitHub gives the headings. It numbers a repeated one."""
+    found = set()
+    for heading in re.findall(r"(?m)^#+ (.*)", CODE.sub("", page.read_text(encoding="utf-8"))):
+        anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        found.add(f"{anchor}-1" if anchor in found else anchor)
+    return found
+
+
 @every_page
 def test_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
@@ -28,8 +37,10 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "data", tmp_path / "docs" / "data")
     exec(compile("\n".join(CODE.findall(text)), page, "exec"), {})
     plt.close("all")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", CODE.sub("", text)):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", CODE.sub("", text)):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)

@@ -24,7 +24,7 @@ from sparsepen._utils.wording import counted
 class Moments:
     """The weighted count, means and covariances of X and y, gathered chunk by chunk.
 
-    They stand in for ``X, y`` in every least-squares function, and take 8 (p + 1)**2 bytes
+    They stand in for ``X, y`` in least-squares fits and intervals, and take 8 (p + 1)**2 bytes
     however many rows they have seen. Chunks are centred before they are combined, so large
     offsets cost no accuracy.
 
