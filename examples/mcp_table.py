@@ -41,7 +41,8 @@ def one_run(n, snr, seed):
     y = X @ TRUTH + sigma * rng.standard_normal(n + 1000)
     results = []
     for penalties, method in METHODS.values():
-        with warnings.catch_warnings(action="ignore", category=sp.ConvergenceWarning):
+        # The grid is the same for all by design, and unconverged fits are counted below.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             cv = sp.cross_validate(
                 X[:n], y[:n], penalties, method=method, cv=5, n_lambdas=25, lambda_min_ratio=0.01
             )
