@@ -168,6 +168,12 @@ def test_a_level_misfit_is_not_taken_for_the_simplest_x(penalty):
     assert not result.x.any()
 
 
+def test_complex_noise_is_measured_by_its_modulus():
+    noisy = A @ TRUTH * (1 + 1j) + 0.02 * np.exp(2j * np.pi * np.random.default_rng(0).random(60))
+    x = sp.fista(A, noisy, L1, noise=0.02).x
+    assert_allclose(np.sqrt(np.mean(np.abs(A @ x - noisy) ** 2)), 0.02, rtol=0.01)
+
+
 def test_a_fixed_number_of_iterations_at_each_lam_still_finds_it():
     result = sp.ista(A, y, L1, noise=0.05, stop="max_iter", max_iter=20)
     assert_allclose(result.misfit, 0.05 * np.sqrt(60), rtol=0.05)

@@ -335,7 +335,15 @@ def test_the_result_prints_pickles_and_plots(capsys):
     assert f"{result.n_iter}/5000" in capsys.readouterr().err
     assert f"converged after {result.n_iter} iterations" in repr(result)
     assert result.times.shape == result.history.shape == (result.n_iter,)
-    by_iteration, by_time = sp.ista(A, y, L1, 0.1).plot(result.plot())
-    assert [line.get_label() for line in by_iteration.lines] == ["TwIST", "ISTA"]
+    by_iteration, by_time = sp.ista(A, y, L1, 0.1).plot(result.plot(), label="Plain")
+    assert [line.get_label() for line in by_iteration.lines] == ["TwIST", "Plain"]
     assert_array_equal(by_time.lines[0].get_data(), [result.times, result.history])
     pyplot.close("all")
+
+
+def test_times_leave_out_the_callback(monkeypatch):
+    calls = []  # the clock advances only within the callback
+    monkeypatch.setattr("sparsepen._inverse.loop.time", SimpleNamespace(perf_counter=calls.__len__))
+    result = sp.fista(A, y, L1, 0.1, callback=calls.append)
+    assert len(calls) == result.n_iter > 1
+    assert not result.times.any()

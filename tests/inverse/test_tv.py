@@ -200,6 +200,8 @@ def test_running_out_of_iterations_warns():
     with pytest.warns(sp.ConvergenceWarning, match="max_iter=3 .* duality gap") as caught:
         sp.denoise_tv(blocks((9, 9)), 0.3, max_iter=3)
     assert caught[0].filename == __file__
+    with pytest.warns(sp.ConvergenceWarning, match="max_iter=3 .* tol=1e-09"):
+        sp.TV().prox(blocks((9, 9)), 0.3, max_iter=3, tol=1e-9)
 
 
 def test_denoising_can_be_cancelled():
