@@ -148,9 +148,10 @@ def make_folds(
             labels[rows] = _deal_groups(cv, seed, groups[rows], classes)
         return Folds.partition(labels, cv)
     if is_splitter(cv):
-        # scikit-learn's splitters can stratify by one column, but not by times and events.
-        if y is not None and y.ndim > 1 and strata is not None and library_of(cv) == "sklearn":
-            y = strata
+        if data is not None and data.y.ndim > 1 and strata is not None:
+            # scikit-learn's splitters can stratify by one column, but not by times and events.
+            given = data.y if data.learnt is None else data.learnt.as_given(data.y)
+            y = strata if library_of(cv) == "sklearn" else given
         return Folds.from_pairs(
             cv.split(X, y, **{} if groups is None else {"groups": groups}), n_rows
         )

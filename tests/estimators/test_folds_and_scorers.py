@@ -193,8 +193,8 @@ def test_a_routed_splitter_stratifies_survival_by_event():
 def test_a_splitter_of_ones_own_sees_the_survival_times():
     class ByTime(ms.StratifiedKFold):
         def split(self, X, y, groups=None):
-            return super().split(X, y[:, 0] > 5)
+            return super().split(X, (y[:, 0] > 5) & (y[:, -1] == 1))
 
     X, y = censored(60)
-    model = SparseCoxCV(cv=ByTime(3), lambdas=LAMBDAS).fit(X, y)
+    model = SparseCoxCV(cv=ByTime(3), lambdas=LAMBDAS).fit(X, y, strata=GROUPS)
     assert held_out(model.cv_.folds) == held_out(ByTime(3).split(X, y))
