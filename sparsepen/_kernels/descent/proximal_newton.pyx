@@ -17,7 +17,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from ..layouts cimport GridPoint, Report
 from ..linalg.buffers cimport to_read, to_write
@@ -63,6 +63,26 @@ cdef Py_ssize_t PATIENCE = 5  # rounds of sweeps, after which Newton's method ge
 cdef double SINGLE_LEAD = 1.05, OTHER_LEAD = 0.3
 
 
+# These three last for one grid point.
+cdef struct Progress:
+    Py_ssize_t rounds
+    Py_ssize_t stalls  # rounds in a row in which neither the violation nor the objective fell
+    double least_violation
+    double last_objective
+
+
+cdef struct Damping:
+    double share  # what LEAST_DAMPING and the null model's curvature are multiplied by
+    double extra  # what cut steps have added
+
+
+cdef struct Tactics:
+    bint may_relax  # whether to sweep, unless a factor pays
+    bint must_relax  # whether to sweep even if it does
+    Py_ssize_t n_relaxed
+    double last_step  # the share of the last move that was taken
+
+
 @cython.final
 cdef class ProximalNewton:
     """Solves a sequence of problems, each from the last solution.
@@ -77,7 +97,7 @@ cdef class ProximalNewton:
     cdef Predictor predictor
     cdef bint jumps
     cdef const double[::1] origin  # what has been taken from the response, and so the intercepts
-    cdef double tol, top_gradient, row_gradient, null_curvature, extra_damping
+    cdef double tol, top_gradient, row_gradient, null_curvature, intercept_tolerance
     cdef double[::1] centred  # minus the gradient, for centred columns
     cdef double[:, ::1] listed
     cdef Violator* violators
@@ -197,76 +217,99 @@ cdef class ProximalNewton:
         return size_of(self.point.p.coef, self.point.starts[b], self.point.starts[b + 1])
 
     cdef int converge(self, Py_ssize_t max_rounds, Report* report) except -1 nogil:
-        cdef Problem* p = &self.point.p
-        cdef Py_ssize_t b, rounds = 0, stalls = 0, n_relaxed = 0
-        cdef double step = 1, least_violation = INFINITY, least_objective = INFINITY, objective
-        cdef double share = p.tolerance / self.top_gradient, worst, inside
-        cdef bint has_groups = self.point.n_entries - self.point.n_outputs > p.size
-        cdef bint is_settled, relaxes, may_relax = has_groups, must_relax = False
-        # An intercept's gradient is in the units of y, whatever those of X and lambda.
-        self.system.intercept_unit = max(
-            min(self.row_gradient / self.top_gradient, 1), 1e-13 * self.row_gradient / p.tolerance
-        )
-        cdef double intercept_tolerance = max(
-            INTERCEPT_SHARE * p.tolerance * self.system.intercept_unit, 1e-14 * self.row_gradient
-        )
-        for b in range(p.size):
-            self.is_barred[b] = False
-        self.extra_damping, self.margin, self.may_join = 0, 1, True
+        """Take rounds at the current grid point until the KKT conditions hold, or none helps."""
+        cdef Progress progress = Progress(0, 0, INFINITY, INFINITY)
+        cdef Damping damping = Damping(self.point.p.tolerance / self.top_gradient, 0)
+        cdef Tactics tactics = Tactics(self.has_groups(), False, 0, 1)
+        self.begin_grid_point()
         while True:
-            self.point.fit_intercepts(intercept_tolerance)
+            self.point.fit_intercepts(self.intercept_tolerance)
             self.point.differentiate(self.point.everything)
             self.scan()
-            inside = max(self.worst_inside, self.worst_intercept)
-            is_settled = inside <= p.tolerance
-            if is_settled and not self.must_enter and not (rounds < max_rounds and self.jump()):
+            if self.is_stationary() and not (progress.rounds < max_rounds and self.jump()):
                 break
-            worst, objective = max(inside, self.worst_outside), self.point.loss_value
-            objective += self.point.total_penalty()
-            stalls += 1
-            if worst < least_violation or objective < least_objective - 1e-14 * fabs(objective):
-                stalls = 0
-            least_violation, least_objective = min(least_violation, worst), objective
-            if rounds == max_rounds or stalls > MAX_STALLS:
+            record(&progress, self.worst(), self.point.loss_value + self.point.total_penalty())
+            if progress.rounds == max_rounds or progress.stalls > MAX_STALLS:
                 break
-            rounds += 1
-
-            self.system.damping = self.extra_damping
-            if self.point.loss.reach < INFINITY:
-                self.system.damping += LEAST_DAMPING * self.null_curvature * share
-            relaxes = stalls == 0 and (must_relax or may_relax and not self.wants_factor())
-            if relaxes:
-                n_relaxed += 1
-                may_relax = self.relax(worst) and n_relaxed % PATIENCE != 0
-            else:
-                self.hold_back(0 if is_settled else INFINITY if step < 1 else self.worst_inside)
-                self.take_newton_direction(stalls > 0)
-            step = self.point.search(MAX_HALVINGS) if self.point.move.descent > 0 else 1
-            if step < 1:  # as when blocks leave, which Newton's model cannot foresee
-                may_relax = has_groups and not relaxes
-            must_relax = step < 1 and may_relax
-            if step > 1:  # the damping is holding back a coefficient that has to move
-                share /= DAMPING_RATE
-            if step < 1 and self.point.loss.reach < INFINITY:
-                self.extra_damping *= DAMPING_RATE
-                self.extra_damping = max(self.extra_damping, FIRST_DAMPING * self.mean_curvature())
-            else:
-                self.extra_damping /= DAMPING_RATE
-        report.violation = max(max(self.worst_inside, self.worst_outside), self.worst_intercept)
-        report.can_jump = self.jumps and self.must_enter and report.violation <= p.tolerance
+            progress.rounds += 1
+            self.system.damping = self.added_curvature(&damping)
+            self.take_step(&tactics, progress.stalls > 0)
+            self.adapt_damping(&damping, tactics.last_step)
+        report.violation = self.worst()
+        report.can_jump = self.jumps and self.must_enter and self.worst() <= self.point.p.tolerance
         report.loss, report.penalty_value = self.point.loss_value, self.point.total_penalty()
-        report.rounds = max(rounds, 1)
+        report.rounds = max(progress.rounds, 1)
+        return 0
+
+    cdef void begin_grid_point(self) noexcept nogil:
+        """Scale the intercepts' tolerance, and give every block a new chance to enter."""
+        cdef double tolerance = self.point.p.tolerance, row_gradient = self.row_gradient
+        # An intercept's gradient is in the units of y, whatever those of X and lambda.
+        self.system.intercept_unit = max(
+            min(row_gradient / self.top_gradient, 1), 1e-13 * row_gradient / tolerance
+        )
+        self.intercept_tolerance = max(
+            INTERCEPT_SHARE * tolerance * self.system.intercept_unit, 1e-14 * row_gradient
+        )
+        memset(&self.is_barred[0], 0, self.point.p.size)
+        self.margin, self.may_join = 1, True
+
+    cdef double worst(self) noexcept nogil:
+        """The worst violation that the last scan found."""
+        return worse(worse(self.worst_inside, self.worst_outside), self.worst_intercept)
+
+    cdef bint is_settled(self) noexcept nogil:
+        """Whether the support and the intercepts are within tolerance."""
+        return worse(self.worst_inside, self.worst_intercept) <= self.point.p.tolerance
+
+    cdef bint is_stationary(self) noexcept nogil:
+        return self.is_settled() and not self.must_enter
+
+    cdef bint has_groups(self) noexcept nogil:
+        return self.point.n_entries - self.point.n_outputs > self.point.p.size
+
+    cdef double added_curvature(self, const Damping* damping) noexcept nogil:
+        if self.point.loss.reach == INFINITY:
+            return 0
+        return damping.extra + LEAST_DAMPING * self.null_curvature * damping.share
+
+    cdef void adapt_damping(self, Damping* damping, double step) noexcept nogil:
+        """Damp more after a step that had to be cut, and otherwise less."""
+        if step > 1:  # the damping is holding back a coefficient that has to move
+            damping.share /= DAMPING_RATE
+        if step < 1:
+            damping.extra = max(damping.extra * DAMPING_RATE, FIRST_DAMPING * self.mean_curvature())
+        else:
+            damping.extra /= DAMPING_RATE
+
+    cdef int take_step(self, Tactics* tactics, bint is_stalled) except -1 nogil:
+        """Find a move by sweeps or by Newton's method, and search along it."""
+        cdef bint was_cut = tactics.last_step < 1
+        cdef bint relaxes = not is_stalled and (
+            tactics.must_relax or tactics.may_relax and not self.wants_factor()
+        )
+        if relaxes:
+            tactics.n_relaxed += 1
+            tactics.may_relax = self.relax() and tactics.n_relaxed % PATIENCE != 0
+        else:
+            self.hold_back(0 if self.is_settled() else INFINITY if was_cut else self.worst_inside)
+            self.take_newton_direction(is_stalled)
+        tactics.last_step = self.point.search(MAX_HALVINGS) if self.point.move.descent > 0 else 1
+        # A Newton step is cut when blocks leave, which sweeps foresee and its model cannot.
+        tactics.must_relax = tactics.last_step < 1 and self.has_groups() and not relaxes
+        if tactics.last_step < 1:
+            tactics.may_relax = tactics.must_relax
         return 0
 
     cdef bint wants_factor(self) noexcept nogil:
         self.system.list_support(False)
         return self.system.preconditioner.wants_factor()
 
-    cdef int relax(self, double worst) except -1 nogil:
+    cdef int relax(self) except -1 nogil:
         """Find a move by sweeps alone. Return whether they converged quickly."""
         cdef double goal = self.point.p.tolerance * SWEEP_SHARE
         if self.point.loss.reach < INFINITY:
-            goal = max(goal, SWEEP_FORCING * worst)
+            goal = max(goal, SWEEP_FORCING * self.worst())
         cdef Py_ssize_t sweeps = self.sweep.relax(
             self.violators, self.n_violators, goal, self.system.damping
         )
@@ -291,8 +334,7 @@ cdef class ProximalNewton:
 
     cdef bint enters_smoothly(self) noexcept nogil:
         """Whether blocks are single coefficients, of which the last sweep made none jump."""
-        cdef Py_ssize_t n_coef = self.point.n_entries - self.point.n_outputs
-        return n_coef == self.point.p.size and not self.sweep.has_jumped
+        return not (self.has_groups() or self.sweep.has_jumped)
 
     cdef void hold_back(self, double unsettled) noexcept nogil:
         """Strike off the violators whose excess may be due to the support's own violation.
@@ -400,6 +442,16 @@ cdef class ProximalNewton:
             return False
         self.point.differentiate(self.point.everything)
         return True
+
+
+cdef inline void record(Progress* progress, double worst, double objective) noexcept nogil:
+    """Count a stall unless the violation is the least yet, or the objective has fallen."""
+    cdef bint has_fallen = objective < progress.last_objective - 1e-14 * fabs(objective)
+    progress.stalls += 1
+    if has_fallen or worst < progress.least_violation:
+        progress.stalls = 0
+    progress.least_violation = min(progress.least_violation, worst)
+    progress.last_objective = objective
 
 
 cdef inline double worse(double worst, double excess) noexcept nogil:
