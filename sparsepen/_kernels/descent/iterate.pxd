@@ -66,5 +66,7 @@ cdef class Iterate:
     cdef int fit_intercepts(self, double tolerance) except -1 nogil
     cdef int take_if_better(self) except -1 nogil
     cdef void accept(self) noexcept nogil
+    cdef double length(self, const double* x) noexcept nogil
+    cdef bint is_lost(self, double step) noexcept nogil
     cdef double find_limits(self) noexcept nogil
     cdef double try_step(self, double step) except? -1 nogil

@@ -7,7 +7,7 @@ would pass a bound, stops there while the others go on. So one step can drop man
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
 from ..layouts cimport Feature
@@ -20,6 +20,9 @@ from .problem cimport coordinate, spend
 cdef double SUFFICIENT = 0.01
 # A loss is trusted to this share of its terms' size. Rounding must not veto a good step.
 cdef double ROUNDING = 1e-14
+# Where columns cancel to this share of their terms, what is left of a move is largely rounding
+# error, which a search would fit. Such a step may be only this many times the coefficients' size.
+cdef double CANCELLATION = 1e-10, BLIND_GROWTH = 1e3
 # The rest affect only speed. A quadratic falls by half its promise, so more means flatter ground.
 cdef double FLATTENING = 0.6
 cdef double WORTH_DOUBLING = 0.05
@@ -108,6 +111,10 @@ cdef class Iterate:
         cdef double first = self.find_limits(), step = 1, rise, further
         cdef double noise = ROUNDING * self.loss.magnitude, loss_value = self.loss_value
         cdef Py_ssize_t attempt
+        if self.is_lost(step):
+            if first >= 1 or tries == 1 or self.is_lost(first):
+                return 0
+            step = first
         for attempt in range(tries):
             rise = self.try_step(step) - loss_value
             if rise <= noise - SUFFICIENT * step * self.move.descent:
@@ -120,7 +127,7 @@ cdef class Iterate:
             self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
             return 0
         if step == 1 and (self.move.is_short or rise < -FLATTENING * self.move.descent - noise):
-            while step < 1e12:
+            while step < 1e12 and not self.is_lost(2 * step):
                 further = self.try_step(2 * step) - loss_value
                 if not further < rise * (1 + WORTH_DOUBLING) - noise:
                     self.try_step(step)
@@ -164,6 +171,27 @@ cdef class Iterate:
         for e in self.move.entries.index[:self.move.entries.count]:
             self.p.coef[e] = self.trial_coef[e]
         self.eta, self.trial_eta = self.trial_eta, self.eta
+
+    cdef double length(self, const double* x) noexcept nogil:
+        """The size of V x for the move's blocks, if their columns were orthogonal."""
+        cdef double square = 0
+        cdef Py_ssize_t b
+        for b in self.move.blocks.index[:self.move.blocks.count]:
+            square += self.p.features[b].norm * inner(x, x, self.starts[b], self.starts[b + 1])
+        return sqrt(square)
+
+    cdef bint is_lost(self, double step) noexcept nogil:
+        """Whether a step goes far along a direction in which the columns are dependent."""
+        cdef double length = self.length(self.move.direction), square = 0
+        cdef const double* change
+        cdef Py_ssize_t i, k, n = self.loss.n_rows
+        if not step * length > BLIND_GROWTH * self.length(self.p.coef):
+            return False
+        for k in range(self.n_outputs):
+            change = self.move.change + k * n
+            for i in range(n):
+                square += self.loss.weights[i] * change[i] * change[i]
+        return sqrt(square) < CANCELLATION * length
 
     cdef double find_limits(self) noexcept nogil:
         """Find the step at which each block meets 0 or a bound. Return the least positive one."""

@@ -79,6 +79,7 @@ cdef struct Damping:
 cdef struct Tactics:
     bint may_relax  # whether to sweep, unless a factor pays
     bint must_relax  # whether to sweep even if it does
+    bint newton_failed  # as on a singular system, which is no obstacle to a sweep
     Py_ssize_t n_relaxed
     double last_step  # the share of the last move that was taken
 
@@ -106,6 +107,7 @@ cdef class ProximalNewton:
     cdef double worst_inside, worst_outside, worst_intercept
     cdef bint must_enter, may_join
     cdef double margin  # the share of its threshold at which a block is tried
+    cdef double toehold  # the largest at this grid point
 
     def __init__(self, LossKernel loss, offset, origin, bint has_intercept, bint jumps):
         self.origin = origin
@@ -220,7 +222,7 @@ cdef class ProximalNewton:
         """Take rounds at the current grid point until the KKT conditions hold, or none helps."""
         cdef Progress progress = Progress(0, 0, INFINITY, INFINITY)
         cdef Damping damping = Damping(self.point.p.tolerance / self.top_gradient, 0)
-        cdef Tactics tactics = Tactics(self.has_groups(), False, 0, 1)
+        cdef Tactics tactics = Tactics(self.has_groups(), False, False, 0, 1)
         self.begin_grid_point()
         while True:
             self.point.fit_intercepts(self.intercept_tolerance)
@@ -235,6 +237,7 @@ cdef class ProximalNewton:
             self.system.damping = self.added_curvature(&damping)
             self.take_step(&tactics, progress.stalls > 0)
             self.adapt_damping(&damping, tactics.last_step)
+        self.clear_toeholds()
         report.violation = self.worst()
         report.can_jump = self.jumps and self.must_enter and self.worst() <= self.point.p.tolerance
         report.loss, report.penalty_value = self.point.loss_value, self.point.total_penalty()
@@ -252,7 +255,14 @@ cdef class ProximalNewton:
             INTERCEPT_SHARE * tolerance * self.system.intercept_unit, 1e-14 * row_gradient
         )
         memset(&self.is_barred[0], 0, self.point.p.size)
-        self.margin, self.may_join = 1, True
+        self.margin, self.may_join, self.toehold = 1, True, 0
+
+    cdef void clear_toeholds(self) noexcept nogil:
+        """Return to 0 the coefficients that were let in, and that no step then moved."""
+        cdef Py_ssize_t e
+        for e in range(self.point.n_outputs, self.point.n_entries if self.toehold else 0):
+            if fabs(self.point.p.coef[e]) <= self.toehold:
+                self.point.p.coef[e] = 0
 
     cdef double worst(self) noexcept nogil:
         """The worst violation that the last scan found."""
@@ -285,16 +295,21 @@ cdef class ProximalNewton:
     cdef int take_step(self, Tactics* tactics, bint is_stalled) except -1 nogil:
         """Find a move by sweeps or by Newton's method, and search along it."""
         cdef bint was_cut = tactics.last_step < 1
-        cdef bint relaxes = not is_stalled and (
+        cdef bint relaxes = tactics.newton_failed or not is_stalled and (
             tactics.must_relax or tactics.may_relax and not self.wants_factor()
         )
         if relaxes:
             tactics.n_relaxed += 1
             tactics.may_relax = self.relax() and tactics.n_relaxed % PATIENCE != 0
+            tactics.may_relax &= self.has_groups()
         else:
             self.hold_back(0 if self.is_settled() else INFINITY if was_cut else self.worst_inside)
             self.take_newton_direction(is_stalled)
-        tactics.last_step = self.point.search(MAX_HALVINGS) if self.point.move.descent > 0 else 1
+        if relaxes or self.point.move.descent > 0:
+            tactics.last_step = self.point.search(MAX_HALVINGS)
+        else:  # there is nothing to move, or the direction is no good
+            tactics.last_step = 1 if self.point.move.descent == 0 else 0
+        tactics.newton_failed = tactics.last_step == 0 and not relaxes
         # A Newton step is cut when blocks leave, which sweeps foresee and its model cannot.
         tactics.must_relax = tactics.last_step < 1 and self.has_groups() and not relaxes
         if tactics.last_step < 1:
@@ -314,12 +329,16 @@ cdef class ProximalNewton:
             self.violators, self.n_violators, goal, self.system.damping
         )
         self.system.preconditioner.charge(sweeps // 2, 0)  # each reads the columns only once
+        # Sweeps lead downhill, even where rounding hides their gain.
+        self.point.move.descent = max(self.point.move.descent, 0)
         return not self.sweep.is_slow
 
     cdef int take_newton_direction(self, bint is_stalled) except -1 nogil:
         """Let the violators in, and find a move by Newton's method."""
         cdef bint has_moved = self.n_violators and self.let_in(is_stalled)
         self.system.list_support(is_stalled)
+        if is_stalled:  # perhaps because solves have ended too soon, on trust
+            self.system.contraction = 1
         if has_moved:
             self.point.differentiate(self.point.move.entries)
         self.system.solve(FORCING)
@@ -400,6 +419,7 @@ cdef class ProximalNewton:
             # just failed to, as it may where the penalty is concave.
             for e in move.entries.index[move.entries.count - move.blocks.count:move.entries.count]:
                 self.point.p.coef[e] = TOEHOLD * move.direction[e]
+                self.toehold = max(self.toehold, fabs(self.point.p.coef[e]))
             return False
         if self.margin < 1:  # a part of a jump from under the threshold would lead uphill
             if move.blocks.count and self.point.search(1):

@@ -1,0 +1,66 @@
+"""Singular Newton systems, tight tolerances and NaN mislead neither the solver nor its report."""
+
+import numpy as np
+import pytest
+from common.blocks import violation
+from numpy.testing import assert_allclose
+
+import sparsepen as sp
+from sparsepen._data.matrices.columns import DenseColumns
+from sparsepen._kernels import layouts
+from sparsepen._kernels.descent.proximal_newton import ProximalNewton
+from sparsepen._kernels.losses.rowwise import SquaredLoss
+
+
+def with_copies(rng, n, distinct, p):
+    return rng.standard_normal((n, distinct))[:, rng.integers(0, distinct, p)]
+
+
+@pytest.mark.parametrize("seed", [0, 7, 10, 11, 16, 27, 45, 68])
+def test_groups_that_share_columns_do_not_fit_rounding_error(seed):
+    rng, groups = np.random.default_rng(seed), np.arange(30) // 3
+    X = with_copies(rng, 80, 12, 30)
+    Y = X[:, :4] @ rng.standard_normal((4, 3)) + rng.standard_normal((80, 3))
+    path = sp.fit_path(X, Y, sp.MCP(), feature_groups=groups, tol=1e-8, n_lambdas=20)
+    assert np.abs(path.coef).max() < 1e4
+    assert max(violation(fit, "responses", X, Y, groups) for fit in path) < 2e-8
+
+
+@pytest.mark.parametrize("seed", [32, 67, 80, 95, 111, 118])
+def test_a_support_of_groups_may_outnumber_the_rows(seed):
+    rng, groups = np.random.default_rng(seed), np.arange(90) // 3
+    X = rng.standard_normal((10, 90))
+    y = X[:, 0] + rng.standard_normal(10)
+    path = sp.fit_path(X, y, sp.SCAD(), feature_groups=groups, n_lambdas=8)
+    assert max(violation(fit, "gaussian", X, y, groups) for fit in path) <= 1e-3
+
+
+@pytest.mark.parametrize("seed", [15, 25, 32, 33])
+def test_a_copy_that_is_let_in_and_never_moved_is_exactly_zero(seed):
+    rng = np.random.default_rng(seed)
+    X = with_copies(rng, 18, 15, 30)
+    y = X[:, 0] + rng.standard_normal(18) > 0
+    coef = sp.fit_path(X, y, sp.L1(), family="binomial", n_lambdas=30).coef
+    assert np.abs(coef[coef != 0]).min() > 1e-30
+
+
+def test_short_solves_do_not_end_in_a_stall():
+    rng, options = np.random.default_rng(16), {"l1_ratio": 0.5, "tol": 1e-6, "n_lambdas": 8}
+    X = 5 * rng.standard_normal((140, 1)) + rng.standard_normal((140, 14))
+    y = rng.integers(0, 3, 140)
+    path = sp.fit_path(X, y, sp.MCP(1.2), family="multinomial", **options)
+    assert max(violation(fit, "joint", X, y, np.arange(14), **options) for fit in path) < 1.1e-6
+
+
+@pytest.mark.parametrize("entry", [0.0, np.nan])
+def test_the_report_covers_a_gradient_at_zero(entry):
+    loss = SquaredLoss(np.array([[1.0, -1.0]]), np.full(2, 0.5))
+    kernel, zero = ProximalNewton(loss, None, np.zeros(1), False, False), np.zeros(1, np.intp)
+    kernel.calibrate(1, 1, 1)
+    table = np.ones((1, layouts.FEATURE_WIDTH))
+    table[0, [layouts.LOWER, layouts.UPPER, layouts.JUMP_CURVATURE]] = -np.inf, np.inf, np.inf
+    columns = DenseColumns(np.array([[1.0, entry]])).kernel(1, zero, zero)
+    kernel.bind(columns, np.arange(2, dtype=np.intp), table, zero[:0])
+    point, report = np.ones((1, layouts.POINT_WIDTH)), np.empty(layouts.REPORT_WIDTH)
+    kernel.solve(sp.L1()._code, point, np.ones(1), 1e-3, 10, np.empty(1), report)
+    assert_allclose(report[layouts.VIOLATION], entry)
