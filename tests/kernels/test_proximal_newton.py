@@ -1,5 +1,9 @@
 """Singular Newton systems, tight tolerances and NaN mislead neither the solver nor its report."""
 
+from concurrent.futures import CancelledError
+from contextvars import copy_context
+from threading import Event
+
 import numpy as np
 import pytest
 from common.blocks import violation
@@ -9,7 +13,9 @@ import sparsepen as sp
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._kernels import layouts
 from sparsepen._kernels.descent.proximal_newton import ProximalNewton
+from sparsepen._kernels.losses.base import InterpretedLoss
 from sparsepen._kernels.losses.rowwise import SquaredLoss
+from sparsepen._utils.interrupts import cancellation
 
 
 def with_copies(rng, n, distinct, p):
@@ -52,15 +58,42 @@ def test_short_solves_do_not_end_in_a_stall():
     assert max(violation(fit, "joint", X, y, np.arange(14), **options) for fit in path) < 1.1e-6
 
 
-@pytest.mark.parametrize("entry", [0.0, np.nan])
-def test_the_report_covers_a_gradient_at_zero(entry):
-    loss = SquaredLoss(np.array([[1.0, -1.0]]), np.full(2, 0.5))
+def one_feature(loss, column):
     kernel, zero = ProximalNewton(loss, None, np.zeros(1), False, False), np.zeros(1, np.intp)
     kernel.calibrate(1, 1, 1)
     table = np.ones((1, layouts.FEATURE_WIDTH))
     table[0, [layouts.LOWER, layouts.UPPER, layouts.JUMP_CURVATURE]] = -np.inf, np.inf, np.inf
-    columns = DenseColumns(np.array([[1.0, entry]])).kernel(1, zero, zero)
+    columns = DenseColumns(column[None]).kernel(1, zero, zero)
     kernel.bind(columns, np.arange(2, dtype=np.intp), table, zero[:0])
-    point, report = np.ones((1, layouts.POINT_WIDTH)), np.empty(layouts.REPORT_WIDTH)
+    return kernel
+
+
+def lasso_report(kernel, lam):
+    point, report = np.full((1, layouts.POINT_WIDTH), lam), np.empty(layouts.REPORT_WIDTH)
+    point[0, layouts.RIDGE] = 0
     kernel.solve(sp.L1()._code, point, np.ones(1), 1e-3, 10, np.empty(1), report)
+    return report
+
+
+@pytest.mark.parametrize("entry", [0.0, np.nan])
+def test_the_report_covers_a_gradient_at_zero(entry):
+    loss = SquaredLoss(np.array([[1.0, -1.0]]), np.full(2, 0.5))
+    report = lasso_report(one_feature(loss, np.array([1.0, entry])), lam=1.0)
     assert_allclose(report[layouts.VIOLATION], entry)
+
+
+def test_a_line_search_can_be_interrupted():
+    n, calls, stop = 2 * 10**5, [], Event()
+
+    def uphill(eta):
+        """A loss that rises wherever its gradient leads, so that a search tries every step."""
+        calls.append(None)
+        stop.set()
+        return float(eta.any()), np.full(n, 1 / n), np.full(n, 1 / n)
+
+    kernel = one_feature(InterpretedLoss(uphill, np.full(n, 1 / n), 1), np.ones(n))
+    context = copy_context()
+    context.run(cancellation.set, stop)
+    with pytest.raises(CancelledError):
+        context.run(lasso_report, kernel, lam=0.1)
+    assert len(calls) < 15

@@ -29,6 +29,7 @@ cdef double WORTH_DOUBLING = 0.05
 # After so many halvings, the search goes straight to the first zero or bound.
 cdef Py_ssize_t PROJECTED_TRIES = 4
 cdef Py_ssize_t INTERCEPT_STEPS = 3  # between two checks of the KKT conditions
+cdef double ROW_COST = 50  # of evaluating a loss, in multiply-adds. It paces the checks for Ctrl-C
 
 
 @cython.final
@@ -76,7 +77,7 @@ cdef class Iterate:
 
     cdef int differentiate(self, Entries entries) except -1 nogil:
         self.columns.correlate(entries, self.residual, self.p.neg_gradient)
-        return spend(&self.p, entries.count * self.columns.entry_cost + 50.0 * self.n_values)
+        return spend(&self.p, entries.count * self.columns.entry_cost + ROW_COST * self.n_values)
 
     cdef double total_penalty(self) noexcept nogil:
         cdef double value = 0, size
@@ -241,5 +242,6 @@ cdef class Iterate:
         memcpy(self.trial_eta, self.eta, self.n_values * sizeof(double))
         add_multiple(self.n_values, step, self.move.change, self.trial_eta)
         self.columns.add(clipped, self.overshoot, self.trial_eta)
+        spend(&self.p, ROW_COST * self.n_values)
         self.loss.evaluate(self.trial_eta, &self.loss_value, self.residual, self.curvature)
         return self.loss_value + change
