@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+from common import FILES
 from common.problems import Audit, outcome, regression
 from numpy.testing import assert_allclose
 from scipy import sparse, special
@@ -149,3 +150,23 @@ def test_a_dense_array_of_mostly_zeros_is_fitted_as_a_sparse_one(order, dtype):
     X[600, 7] = np.nan
     with pytest.raises(ValueError, match="row 600, column 7"):
         sp.fit_path(X, y)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial", "cox", "huber"])
+def test_unpenalised_columns_that_differ_by_rounding_get_no_huge_coefficients(family):
+    options = {"family": family, "penalty_factor": [0, 0, 0, 1], "n_lambdas": 3}
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X, y = rng.standard_normal((60, 4)), rng.integers(0, 2 + (family != "binomial"), 60)
+        y = np.c_[rng.random(60), y > 0] if family == "cox" else y
+        X[:, 1] = 100 - 2 * X[:, 0]
+        path = sp.fit_path(X, y, **options)
+        assert np.abs(path.coef).max() < 100
+        X[:, 1] = 0
+        assert_allclose(path.loss, sp.fit_path(X, y, **options).loss, rtol=1e-3)
+
+
+def test_a_jump_that_the_loss_refuses_is_not_tried_for_ever():
+    options = {"family": "poisson", "n_lambdas": 30, "lambda_min_ratio": 0.05}
+    with np.load(FILES / "refused_jump.npz") as data:  # drawn at random, with heavy tails
+        assert sp.fit_path(data["X"], data["y"], sp.Lq(0.9), **options).n_iter.max() < 20

@@ -17,7 +17,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from ..linalg.columns cimport Entries
-from ..linalg.simd cimport add_multiple, dot, vectorised
+from ..linalg.simd cimport add_multiple, dot, total, vectorised
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport Coordinate, room, unit_of
 from .iterate cimport Move, inner, size_of
@@ -29,6 +29,9 @@ cdef enum:
 cdef enum:
     CHANGE, CLIP_CHANGE, CURVED, N_BY_ROW
 
+# Where the penalty is flat, a block gets this share of its curvature as a ridge, in the Hessian
+# alone. Otherwise huge coefficients would fit the rounding errors between collinear columns.
+cdef double LEAST_CURVATURE = 1e-13
 # These affect only speed.
 cdef Py_ssize_t MAX_ITERATIONS = 60
 cdef double FINAL_SHARE = 0.4  # of the tolerance: no solve aims lower
@@ -84,7 +87,8 @@ cdef class NewtonSystem:
         With `tangent`, the penalty is replaced by its tangent, which makes the model convex.
         """
         cdef Py_ssize_t b, start, stop
-        cdef double size, t
+        cdef double size, t, ridge
+        cdef double least = total(self.point.n_values, self.point.curvature) * LEAST_CURVATURE
         cdef Coordinate c
         cdef penalty.Piece piece
         self.point.start_move()
@@ -101,10 +105,11 @@ cdef class NewtonSystem:
                 self.point.p.neg_gradient[start] * size >= t * (piece.slope + c.ridge * t)
             ):
                 continue
+            ridge = max(c.ridge, least * c.feature.norm if piece.slope == 0 else 0)
             self.bending[b] = Bending(
-                c.ridge, piece.slope / t if stop > start + 1 else 0, piece.concavity, 1 / (t * t)
+                ridge, piece.slope / t if stop > start + 1 else 0, piece.concavity, 1 / (t * t)
             )
-            self.is_straight &= not (c.ridge or piece.concavity or self.bending[b].stiffness)
+            self.is_straight &= not (ridge or piece.concavity or self.bending[b].stiffness)
             self.by_entry[LOW, start] = 0 if size > 0 and piece.slope > 0 else c.feature.lower
             self.by_entry[HIGH, start] = 0 if size < 0 and piece.slope > 0 else c.feature.upper
             self.point.enlist(b)

@@ -38,6 +38,8 @@ from .violators cimport Violator, sort_violators
 # Rounds without progress, after which rounding error is taken to be the obstacle.
 cdef Py_ssize_t MAX_STALLS = 6
 cdef Py_ssize_t MAX_HALVINGS = 30
+# Fewer for a jump, a tiny part of which would pass for rounding error and enter in every round.
+cdef Py_ssize_t JUMP_HALVINGS = 12
 # Eta's rounding errors add up, so it is recomputed after this many lambdas.
 cdef Py_ssize_t FRESH_ETA = 8
 # Each row gets this much more curvature, times the null model's and the tolerance's share of the
@@ -426,10 +428,12 @@ cdef class ProximalNewton:
                 return True
             self.margin, self.may_join = 1, False
             return False
-        while not (move.blocks.count and self.point.search(MAX_HALVINGS)):
+        cdef bint may_bar = self.point.p.features[0].jump_curvature < INFINITY
+        cdef Py_ssize_t tries = JUMP_HALVINGS if may_bar else MAX_HALVINGS
+        while not (move.blocks.count and self.point.search(tries)):
             if count == 1 or move.blocks.count == 0:
                 # A jump was judged at a typical curvature, and these blocks' own is greater.
-                for e in range(count if self.point.p.features[0].jump_curvature < INFINITY else 0):
+                for e in range(count if may_bar else 0):
                     self.is_barred[self.violators[e].slot] = True
                 return False
             count = 1
