@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from common import FILES
+from common.awkward import EVERY_LOSS, awkward
 from common.blocks import KINDS, SHORT, every_kind, problem, several_outputs, some_groups, violation
 from common.problems import peak_memory
 from common.strategies import seeds
@@ -17,7 +18,6 @@ from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
 from sklearn.linear_model import MultiTaskLasso
 
 import sparsepen as sp
-from sparsepen._penalties.catalogue import PENALTIES
 
 kinds, flags = st.sampled_from(KINDS), st.booleans()
 few = settings(max_examples=settings().max_examples // 2)
@@ -29,25 +29,13 @@ def assert_same_predictions(path, X, other, Z):
     assert_allclose(path.predict(X), other.predict(Z), atol=1e-6)
 
 
-@every_kind
-@settings(max_examples=settings().max_examples // 5)
-@given(seed=seeds, penalty=st.sampled_from(PENALTIES), data=st.data())
-def test_every_solution_is_stationary(kind, seed, penalty, data):
-    n, p = data.draw(st.sampled_from([(90, 12), (90, 12), (60, 270)]))
-    X, y, family = problem(kind, n, p, seed, density=0.6)
-    groups = some_groups(p, seed) if data.draw(st.integers(0, 3)) else np.arange(p)
-    options = {"fit_intercept": data.draw(flags), "standardize": data.draw(flags)}
-    options["l1_ratio"] = data.draw(st.sampled_from([1.0, 1.0, 0.5]))
-    if data.draw(flags):
-        options["sample_weight"] = np.arange(n) % 4 * 0.7
-    if data.draw(flags):
-        options["penalty_factor"] = {groups[0]: 0, groups[5]: np.inf, groups[7]: 1.7}
-    held = sparse.csc_array(X) if data.draw(flags) else X
-    grid = SHORT | {"n_lambdas": 4, "lambda_min_ratio": 0.5, "tol": 1e-7}
-    path = sp.fit_path(held, y, penalty, family=family, feature_groups=groups, **options, **grid)
-    assert path[-1].n_nonzero
-    for fit in path[1], path[-1]:
-        assert violation(fit, kind, X, y, groups, **options) < 1e-5
+@pytest.mark.parametrize("kind", EVERY_LOSS)
+@few
+@given(seed=seeds)
+def test_every_solution_is_stationary(kind, seed):
+    X, y, penalty, options = awkward(kind, seed)
+    for fit in sp.fit_path(X, y, penalty, **options):
+        assert violation(fit, kind, X, y, **options) <= 1.01 * options["tol"]
 
 
 @every_kind
