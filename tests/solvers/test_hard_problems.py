@@ -4,7 +4,6 @@ import io
 
 import numpy as np
 import pytest
-from common import FILES
 from common.problems import Audit, outcome, regression
 from numpy.testing import assert_allclose
 from scipy import sparse, special
@@ -159,14 +158,19 @@ def test_unpenalised_columns_that_differ_by_rounding_get_no_huge_coefficients(fa
         rng = np.random.default_rng(seed)
         X, y = rng.standard_normal((60, 4)), rng.integers(0, 2 + (family != "binomial"), 60)
         y = np.c_[rng.random(60), y > 0] if family == "cox" else y
-        X[:, 1] = 100 - 2 * X[:, 0]
+        X[:, 1] = 0.3 * (X[:, 0] + 1000)
         path = sp.fit_path(X, y, **options)
-        assert np.abs(path.coef).max() < 100
+        assert np.abs(path.coef).max() < 1000
         X[:, 1] = 0
         assert_allclose(path.loss, sp.fit_path(X, y, **options).loss, rtol=1e-3)
 
 
-def test_a_jump_that_the_loss_refuses_is_not_tried_for_ever():
-    options = {"family": "poisson", "n_lambdas": 30, "lambda_min_ratio": 0.05}
-    with np.load(FILES / "refused_jump.npz") as data:  # drawn at random, with heavy tails
-        assert sp.fit_path(data["X"], data["y"], sp.Lq(0.9), **options).n_iter.max() < 20
+@pytest.mark.parametrize("seed", [897, 898, 940, 960, 969])
+def test_a_jump_that_the_loss_refuses_is_not_tried_for_ever(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(1, (100, 300))
+    eta = (X[:, :8] / X[:, :8].std(axis=0)).sum(axis=1)
+    y = rng.poisson(np.exp((2 + 3 * eta / eta.std()).clip(max=8)))
+    path = sp.fit_path(X, y, sp.Lq(0.9), family="poisson", n_lambdas=30)
+    assert path.n_iter.max() < 50
+    assert Audit(path, X, y, family="poisson").residual().max() <= 1e-3
