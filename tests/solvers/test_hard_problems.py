@@ -158,9 +158,9 @@ def test_unpenalised_columns_that_differ_by_rounding_get_no_huge_coefficients(fa
         rng = np.random.default_rng(seed)
         X, y = rng.standard_normal((60, 4)), rng.integers(0, 2 + (family != "binomial"), 60)
         y = np.c_[rng.random(60), y > 0] if family == "cox" else y
-        X[:, 1] = 0.3 * (X[:, 0] + 1000)
+        X[:, 1] = 0.3 * (X[:, 0] + 10 ** (3 + seed % 2))
         path = sp.fit_path(X, y, **options)
-        assert np.abs(path.coef).max() < 1000
+        assert np.abs(path.coef).max() < 1e3
         X[:, 1] = 0
         assert_allclose(path.loss, sp.fit_path(X, y, **options).loss, rtol=1e-3)
 

@@ -63,6 +63,7 @@ cdef class Iterate:
     cdef void start_move(self) noexcept nogil
     cdef void enlist(self, Py_ssize_t b) noexcept nogil
     cdef double search(self, Py_ssize_t tries) except -1 nogil
+    cdef bint is_steep(self) noexcept nogil
     cdef int fit_intercepts(self, double tolerance) except -1 nogil
     cdef int take_if_better(self) except -1 nogil
     cdef void accept(self) noexcept nogil

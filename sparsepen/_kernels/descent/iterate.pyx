@@ -23,6 +23,8 @@ cdef double ROUNDING = 1e-14
 # Where columns cancel to this share of their terms, what is left of a move is largely rounding
 # error, which a search would fit. Such a step may be only this many times the coefficients' size.
 cdef double CANCELLATION = 1e-10, BLIND_GROWTH = 1e3
+# A step is not doubled along a slope below this share of the tolerance, as it could go on for ever.
+cdef double LEVEL = 0.05
 # The rest affect only speed. A quadratic falls by half its promise, so more means flatter ground.
 cdef double FLATTENING = 0.6
 cdef double WORTH_DOUBLING = 0.05
@@ -127,7 +129,8 @@ cdef class Iterate:
         else:
             self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
             return 0
-        if step == 1 and (self.move.is_short or rise < -FLATTENING * self.move.descent - noise):
+        cdef bint flattens = self.move.is_short or rise < -FLATTENING * self.move.descent - noise
+        if step == 1 and flattens and self.is_steep():
             while step < 1e12 and not self.is_lost(2 * step):
                 further = self.try_step(2 * step) - loss_value
                 if not further < rise * (1 + WORTH_DOUBLING) - noise:
@@ -136,6 +139,15 @@ cdef class Iterate:
                 step, rise = 2 * step, further
         self.accept()
         return step
+
+    cdef bint is_steep(self) noexcept nogil:
+        """Whether the move's slope matters. Along collinear columns it is only rounding error."""
+        cdef Py_ssize_t e
+        cdef double length = 0
+        for e in self.move.entries.index[:self.move.entries.count]:
+            if e >= self.n_outputs:
+                length = max(length, fabs(self.move.direction[e]))
+        return self.move.descent > LEVEL * self.p.tolerance * length
 
     cdef int fit_intercepts(self, double tolerance) except -1 nogil:
         """Newton's method on the intercepts alone, which costs no product with the columns."""

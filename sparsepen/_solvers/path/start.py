@@ -6,9 +6,11 @@ from sparsepen._kernels.kkt import entry
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.piecewise import L1
 from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._utils.typing import Indices
 
 # Gradients below this share of their largest possible size are rounding error.
 NEGLIGIBLE = 1e-9
+LAST_DIGITS = 2e-14  # the share of a value that a few operations may have spoilt, with a margin
 
 
 class Start:
@@ -33,11 +35,23 @@ class Start:
             if not working_set.is_complete:
                 solver.follow(working_set.admit(free))
             # An enormous lambda holds the penalised features at 0.
-            point = np.array([[1e200, 0.0, 1e-11 * self.top_gradient / solver.tol]])
+            tolerance = max(1e-11 * self.top_gradient, self._rounding(free) * solver.row_gradient)
+            point = np.array([[1e200, 0.0, tolerance / solver.tol]])
             neg_gradients = solver.gradients(solver.solve(L1(), point)) * self.features.eligible
             neg_gradients[free] = 0
         neg_gradients[np.abs(neg_gradients) <= noise] = 0
         self.neg_gradients = neg_gradients
+
+    def _rounding(self, free: Indices) -> float:
+        """The part of these blocks' gradients that may come from the last digits of X.
+
+        Aiming below it would fit the rounding errors by which collinear columns differ.
+        """
+        blocks = self.features.blocks
+        design = blocks.design
+        own = np.isin(blocks.block_of(np.arange(design.n_features)), free)
+        errors = LAST_DIGITS * np.abs(design.centre * design.scaling.gain)
+        return float(np.minimum(errors, NEGLIGIBLE * design.lengths)[own].max(initial=0))
 
     def first_lambda(self, penalties: tuple[Penalty, ...], l1_ratio: float) -> float:
         """The least lambda at which no penalised feature is in the model."""
