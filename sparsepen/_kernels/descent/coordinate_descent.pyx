@@ -25,7 +25,7 @@ from ..penalties.coordinate cimport (
 from .hessian cimport Hessian
 from .problem cimport Problem, coordinate, read_points, spend, support_size
 from .support_newton cimport Newton
-from .violators cimport Violator, sort_violators
+from .violators cimport Violator, sort_violators, worse
 
 # The largest support that is factored without a stored Gram matrix: 128 MB.
 cdef Py_ssize_t MAX_FACTORED = 4096
@@ -269,7 +269,7 @@ cdef class Descent:
         for j in self.alert[:self.n_alert]:
             c, size = coordinate(p, j), fabs(p.neg_gradient[j])
             excess = violation(&c, p.coef[j], p.neg_gradient[j])
-            worst = excess if not excess <= worst else worst
+            worst = worse(worst, excess)
             if p.coef[j] != 0:
                 needed |= excess > p.tolerance
                 if excess > 0.3 * p.tolerance:

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from ..penalties.coordinate cimport Coordinate, penalty_value
 from .face cimport Line, Local, change_along, survey
 from .hessian cimport Hessian
-from .problem cimport Problem, coordinate
+from .problem cimport Problem, coordinate, spend
 
 # Both affect only speed.
 cdef enum:
@@ -23,9 +23,9 @@ cdef inline double stop_of(
     return min(max(new, p.features[j].lower), p.features[j].upper)
 
 
-cdef inline bint leap(
+cdef inline int leap(
     Problem* p, const Line* line, Local* local, Hessian hessian, double* clip, Py_ssize_t* clipped
-) noexcept nogil:
+) except -1 nogil:
     """Take a Newton step through the knots, clipped at 0 and the bounds. Return whether it did.
 
     Stopping at each of them in turn costs a solve with the factor each time. `clip` and `clipped`
@@ -57,6 +57,7 @@ cdef inline bint leap(
                 count += 1
         for a in range(count):
             row = hessian.row(clipped[a], clipped, count)
+            spend(p, count * hessian.entry_cost)
             for b in range(count):
                 change += clip[a] * row[clipped[b]] * clip[b] / 2
         if change < min(rival, 0):
@@ -70,6 +71,7 @@ cdef inline bint leap(
         p.neg_gradient[j] -= step * line.image[a]
     for a in range(count):
         row = hessian.row(clipped[a], line.slots, line.count)
+        spend(p, line.count * hessian.entry_cost)
         for j in line.slots[:line.count]:
             p.neg_gradient[j] -= clip[a] * row[j]
     for j in line.slots[:line.count]:

@@ -33,7 +33,7 @@ from .iterate cimport Iterate, Move, size_of
 from .newton_system cimport NewtonSystem
 from .predictor cimport Predictor
 from .problem cimport Problem, coordinate, read_points
-from .violators cimport Violator, sort_violators
+from .violators cimport Violator, sort_violators, worse
 
 # Rounds without progress, after which rounding error is taken to be the obstacle.
 cdef Py_ssize_t MAX_STALLS = 6
@@ -476,8 +476,3 @@ cdef inline void record(Progress* progress, double worst, double objective) noex
         progress.stalls = 0
     progress.least_violation = min(progress.least_violation, worst)
     progress.last_objective = objective
-
-
-cdef inline double worse(double worst, double excess) noexcept nogil:
-    """The larger, or NaN if either is."""
-    return excess if excess > worst or excess != excess else worst

@@ -18,3 +18,8 @@ cdef inline int most_urgent_first(const void* left, const void* right) noexcept 
 
 cdef inline void sort_violators(Violator* violators, Py_ssize_t count) noexcept nogil:
     qsort(violators, count, sizeof(Violator), most_urgent_first)
+
+
+cdef inline double worse(double worst, double excess) noexcept nogil:
+    """The larger, or NaN if either is."""
+    return excess if excess > worst or excess != excess else worst

@@ -14,6 +14,10 @@ from sparsepen._solvers.path.state import PathState
 from sparsepen._solvers.working_set.features import Features
 from sparsepen._utils.typing import Floats, Mask
 
+# A column's effect on the gradient, over a row's gradient, beyond which others must cancel it.
+HUGE = 1e4
+ROUNDING = 1e-15  # the share of such an effect that a few updates leave uncertain
+
 
 def finish(
     state: PathState,
@@ -43,7 +47,8 @@ def finish(
     if context.family.ignores_common_shift and context.family.joins_outputs:
         values = _centred(values, rows, context.n_features, context.family.n_outputs)
     loss = np.maximum(report[:, LOSS], context.least_loss)
-    residual = report[:, VIOLATION] / state.points.yardsticks[position]
+    unseen = _rounding_error(rows, features, family.typical_curvature, state.solver.row_gradient)
+    residual = np.maximum(report[:, VIOLATION], unseen) / state.points.yardsticks[position]
     rows = SparseRows(values, rows.features, rows.starts)
     return Path(
         lambdas=state.points.lambdas[position],
@@ -61,6 +66,18 @@ def finish(
         _unbounded=unbounded,
         _context=context,
     )
+
+
+def _rounding_error(
+    rows: SparseRows, features: Features, curvature: float, row_gradient: float
+) -> Floats | float:
+    """The least violation that can be vouched for, where huge coefficients cancel."""
+    lengths = features.blocks.design.lengths
+    terms = curvature * np.abs(rows.values) * lengths.take(rows.features, mode="wrap")
+    is_huge = terms > HUGE * row_gradient
+    if not is_huge.any():
+        return 0.0
+    return ROUNDING * np.bincount(rows.row_of_each, terms * is_huge, len(rows.counts))
 
 
 def _centred(values: Floats, rows: SparseRows, p: int, n_outputs: int) -> Floats:

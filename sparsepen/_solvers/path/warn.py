@@ -31,6 +31,7 @@ def warn_unless_converged(
     else:
         message += (
             "Rounding error prevents progress, so a larger max_iter will not help: "
-            f"raise tol (now {options.tol:g}) or those lambdas, or standardise X."
+            f"raise tol (now {options.tol:g}) or those lambdas, standardise X, or drop columns "
+            "that nearly repeat others."
         )
     warn(message)
