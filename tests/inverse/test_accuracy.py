@@ -270,6 +270,8 @@ def test_a_step_that_is_lost_in_rounding_certifies_nothing(penalty, lam):
     assert not result.converged
 
 
+# Rounding decides whether an objective on its way to 0 settles in time. Any other warning fails.
+@pytest.mark.filterwarnings("ignore:.* stopped at max_iter")
 @pytest.mark.parametrize("solver", [sp.fista, sp.twist])
 def test_rounding_in_an_exact_fit_is_not_blamed_on_the_adjoint(solver):
     for seed in range(6):
