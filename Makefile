@@ -39,7 +39,7 @@ api: kernels $(VENV)/.demo
 $(addprefix check-,wheel git oldest baseline clang sanitizers): check-%: $(VENV)/.release $(VENV)/.build
 	tools/check_build $* $(ARGS)
 
-check-aarch64 check-cross: check-%: $(VENV)/.build
+check-aarch64 check-windows check-musl: check-%: $(VENV)/.build
 	tools/check_$* $(ARGS)
 
 check-benchmarks: $(VENV)/.release $(VENV)/.package

@@ -1,5 +1,6 @@
 """Dask collections as X, on the local scheduler and on a cluster of two processes."""
 
+import os
 from contextlib import contextmanager
 
 import dask
@@ -126,6 +127,8 @@ def test_what_is_refused(call, message):
 
 @contextmanager
 def two_workers():
+    if "WINEPREFIX" in os.environ:
+        pytest.skip("a cluster never starts under Wine")
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
