@@ -77,7 +77,7 @@ def _rounding_error(
     is_huge = terms > HUGE * row_gradient
     if not is_huge.any():
         return 0.0
-    return ROUNDING * np.bincount(rows.row_of_each, terms * is_huge, len(rows.counts))
+    return np.bincount(rows.row_of_each, ROUNDING * terms * is_huge, len(rows.counts)).astype(float)
 
 
 def _centred(values: Floats, rows: SparseRows, p: int, n_outputs: int) -> Floats:
