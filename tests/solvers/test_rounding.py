@@ -29,6 +29,16 @@ def test_huge_coefficients_that_cancel_are_vouched_for_only_if_right(family, gap
         assert path.converged.all() or (gap, tol) != (1e-6, 1e-3)
 
 
+@pytest.mark.parametrize("unit", [2.0**-10, 2.0**-40, 2.0**30])
+def test_what_can_be_vouched_for_does_not_depend_on_the_units_of_x(unit):
+    X, noise = np.random.default_rng(0).standard_normal((2, 100, 4))
+    X[:, 1] = X[:, 0] + 1e-5 * noise[:, 0]
+    y = noise[:, 0] + 0.1 * noise[:, 1]
+    plain, scaled = (sp.fit(u * X, y, sp.L1(), 0, standardize=False) for u in (1, unit))
+    assert scaled.converged
+    assert scaled.residual == pytest.approx(plain.residual, rel=0.01)
+
+
 def test_a_later_coordinate_does_not_hide_a_nan():
     table = np.ones((2, layouts.FEATURE_WIDTH))
     table[:, layouts.LOWER], table[:, layouts.UPPER] = -np.inf, np.inf

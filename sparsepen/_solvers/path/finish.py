@@ -72,12 +72,14 @@ def _rounding_error(
     rows: SparseRows, features: Features, curvature: float, row_gradient: float
 ) -> Floats | float:
     """The least violation that can be vouched for, where huge coefficients cancel."""
-    lengths = features.blocks.design.lengths
-    terms = curvature * np.abs(rows.values) * lengths.take(rows.features, mode="wrap")
+    lengths = features.blocks.design.lengths.take(rows.features, mode="wrap")
+    terms = curvature * np.abs(rows.values) * lengths
     is_huge = terms > HUGE * row_gradient
     if not is_huge.any():
         return 0.0
-    return np.bincount(rows.row_of_each, ROUNDING * terms * is_huge, len(rows.counts)).astype(float)
+    # The terms are in a row's units, and a column's gradient is also in those of X.
+    errors = np.bincount(rows.row_of_each, ROUNDING * terms * lengths * is_huge, len(rows.counts))
+    return errors.astype(float)
 
 
 def _centred(values: Floats, rows: SparseRows, p: int, n_outputs: int) -> Floats:
