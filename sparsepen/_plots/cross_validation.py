@@ -20,11 +20,11 @@ def plot_cross_validation(cv: CrossValidation, ax: Any) -> "Axes":
         (cv._one_se, f"one_se: {counted(cv.one_se.n_nonzero, 'feature')}", "C1", "o"),
     ]
     if len(cv.surface) > 1:
-        # The colours are spent near the minimum, where the choice is made.
+        # The colours are spent near the best value, where the choice is made.
         errors = cv.mean_error[np.isfinite(cv.mean_error)]
-        axes = plot_surface(
-            cv.surface, cv.mean_error, cv.scoring, ax, vmax=np.quantile(errors, 0.75)
-        )
+        low, high = np.quantile(errors, [0.25, 0.75])
+        limit = {"vmax": high} if cv._sign == 1 else {"vmin": low}
+        axes = plot_surface(cv.surface, cv.mean_error, cv.scoring, ax, **limit)
         for (k, column), label, colour, marker in choices:
             at = columns_of(cv.surface)[column]
             axes.scatter(at, k, 110, colour, marker=marker, edgecolors="white", label=label)

@@ -22,7 +22,8 @@ def plot_surface(surface: Surface, values: Floats, label: str, ax: Any, **style:
     (axes,) = panels(ax)
     order = np.argsort(columns_of(surface))
     image = axes.imshow(values[:, order], aspect="auto", interpolation="nearest", **style)
-    axes.figure.colorbar(image, ax=axes, label=label, extend="max" if "vmax" in style else None)
+    extend = "max" if "vmax" in style else "min" if "vmin" in style else None
+    axes.figure.colorbar(image, ax=axes, label=label, extend=extend)
     legend = "threshold jumps"
     for k, jumps in enumerate((surface.jumps & surface.reached)[:, order]):
         for start, stop in stretches(jumps):

@@ -87,3 +87,20 @@ def test_numbered_groups_are_not_mistaken_for_features():
     stable = sp.stability_selection(X, y, feature_groups=np.arange(20) // 2, n_pairs=1)
     labels = [label.get_text() for label in stable.plot().get_yticklabels()]
     assert set(labels) == {f"group {j // 2}" for j in np.flatnonzero(stable.frequency)} != set()
+
+
+@pytest.mark.filterwarnings("ignore:scoring should be an error")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_colours_of_a_surface_tell_the_best_scores_apart(sign):
+    X = np.random.default_rng(0).standard_normal((40, 6))
+    cv = sp.cross_validate(
+        X[:, 1:],
+        X[:, 0] + X[:, 1],
+        [sp.L1(), sp.MCP()],
+        scoring=lambda y, predicted: sign * np.mean((y - predicted) ** 2),
+    )
+    (image,) = cv.plot().images
+    ranked = sign * np.sort(sign * cv.mean_error, axis=None)
+    shades = image.norm(ranked[: len(ranked) // 2])
+    assert ((shades >= 0) & (shades <= 1)).all()
+    assert image.colorbar.extend == ("max" if sign == 1 else "min")
