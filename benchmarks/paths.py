@@ -68,6 +68,10 @@ def finishers(results):
     return {name: result for name, result in results.items() if "failure" not in result}
 
 
+def timed_out(results):
+    return [name for name, result in results.items() if "over" in result.get("failure", "")]
+
+
 def fastest(results):
     finished = finishers(results).items()
     return min(finished, key=lambda item: item[1]["seconds"], default=(None, None))
@@ -98,7 +102,8 @@ class Lead(NamedTuple):
 
     def add(self, seconds, results, limit):
         peer, best = fastest(results)
-        self.ratios.append((best["seconds"] if best else limit) / seconds)
+        bound = limit if timed_out(results) else np.nan  # other failures say nothing of speed
+        self.ratios.append((best["seconds"] if best else bound) / seconds)
         self.peers.append(peer)
 
     def __str__(self):
@@ -110,7 +115,7 @@ def contenders(results):
     """The peers that may win on another seed: those near the fastest, or any that timed out."""
     best = fastest(results)[1]
     if best is None:
-        return [name for name, result in results.items() if "over" in result["failure"]][:1]
+        return timed_out(results)[:1]
     times = {name: result["seconds"] for name, result in finishers(results).items()}
     return [name for name in sorted(times, key=times.get) if times[name] < NEAR * best["seconds"]]
 
