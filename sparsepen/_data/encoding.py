@@ -8,6 +8,9 @@ import numpy as np
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
 
+# For errors about a factor that may have been meant as one column of numbers.
+AS_AMOUNTS = "Convert any categorical column of amounts to a numeric type before fitting."
+
 
 @dataclass(frozen=True)
 class Encoding:

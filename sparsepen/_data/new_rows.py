@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsepen._data.arrays import RowError, column_names
 from sparsepen._data.chunks import Chunk, map_chunks
-from sparsepen._data.encoding import Encoding
+from sparsepen._data.encoding import AS_AMOUNTS, Encoding
 from sparsepen._data.frames import Unseen, read_encoded
 from sparsepen._data.lazy import is_distributed, is_lazy_frame, shuffles
 from sparsepen._data.matrices.base import Matrix
@@ -43,7 +43,7 @@ def encode_for_refit(X: Any, fitted: HasFeatures, features: Indices) -> Any:
     if unseen:
         from scipy.sparse import coo_array
 
-        used = _locate(encoding.feature_names, fitted.n_features, fitted)[features]
+        used = locate_features(encoding.feature_names, fitted.n_features, fitted)[features]
         for column, rows, _ in unseen:
             levels = used[encoding.sources[used] == column]
             shares = np.tile(np.array(encoding.shares)[levels], len(rows))
@@ -62,11 +62,13 @@ def _encoding_for(X: Any, fitted: HasFeatures) -> Encoding | None:
     return encoding.reordered(locate(names, len(names), known, len(known), "the fit").argsort())
 
 
-def _locate(names: Any, count: int, fitted: HasFeatures) -> Indices:
+def locate_features(names: Any, count: int, fitted: HasFeatures) -> Indices:
+    """Find each fitted feature among columns that need no encoding."""
     if fitted.encoding is not None and count != fitted.n_features:
         raise ValueError(
             f"the fit has factors, so X must be a frame with its {len(fitted.encoding.columns)} "
-            f"columns, or hold all {fitted.n_features} encoded ones; got {counted(count, 'column')}"
+            f"columns, or hold all {fitted.n_features} encoded ones; "
+            f"got {counted(count, 'column')}. {AS_AMOUNTS}"
         )
     return locate(names, count, fitted.feature_names, fitted.n_features, "the fit")
 
@@ -83,7 +85,7 @@ def _combine(
     X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
 ) -> tuple[Floats, UnseenLevels]:
     matrix, unseen = _read(X, fitted)
-    positions = _locate(matrix.names, matrix.shape[1], fitted)[features]
+    positions = locate_features(matrix.names, matrix.shape[1], fitted)[features]
     order = np.argsort(positions)
     with np.errstate(invalid="ignore"):  # from an infinity, which is refused next
         eta = matrix.times(positions[order], coef[order])

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from sparsepen._data.arrays import row_index
 from sparsepen._data.design import Design
 from sparsepen._data.encoding import Encoding
-from sparsepen._data.names import locate
-from sparsepen._data.new_rows import combine_columns
+from sparsepen._data.new_rows import combine_columns, locate_features
 from sparsepen._data.vectors import read_offset
 from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
@@ -150,7 +149,7 @@ class Context:
 
     def locate(self, names: Names | None, n_columns: int) -> Indices:
         """Find each fitted feature among the columns of new data, by name if both have names."""
-        return locate(names, n_columns, self.feature_names, self.n_features, "the fit")
+        return locate_features(names, n_columns, self)
 
 
 class NamedFeatures:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparsepen._data.encoding import AS_AMOUNTS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
 from sparsepen._results.rows import SparseRows
@@ -23,6 +24,7 @@ def marginal_fdr(
     if context.has_groups or (context.output_shape and not context.family.predicts_classes):
         raise ValueError(
             "mfdr does not support groups, factors or several responses; stability_selection does"
+            + f". {AS_AMOUNTS}" * (context.encoding is not None)
         )
     if not context.family.is_quadratic:
         raise ValueError(f"mfdr needs family='gaussian', but this path is {context.family.name!r}")

@@ -122,3 +122,19 @@ def test_columns_whose_squares_underflow_are_not_dropped_in_silence(unit, layout
     with pytest.warns(UserWarning, match="column 3 .*underflows"):
         path = sp.fit_path(layout(X * [1, 1, 1, unit]), y, fit_intercept=fit_intercept)
     assert_allclose(path.coef[:, :3], sp.fit_path(X[:, :3], y, fit_intercept=fit_intercept).coef)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda frame: SparseRegressor().fit(frame, y).fit_.predict(X),
+        lambda frame: SparseRegressor().fit(frame, y).fit_.refit(X, y),
+        lambda frame: SparseRegressor(bounds=(0, np.inf)).fit(frame, y),
+        lambda frame: sp.fit_path(frame, y).mfdr(),
+    ],
+)
+def test_errors_about_a_factor_of_amounts_name_the_remedy(use):
+    frame = D.astype({"a": "category"})
+    with pytest.raises(ValueError, match="categorical column of amounts to a numeric type"):
+        use(frame)
+    use(frame.astype({"a": float}))

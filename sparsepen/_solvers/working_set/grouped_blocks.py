@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.design import Design
+from sparsepen._data.encoding import AS_AMOUNTS
 from sparsepen._data.groups import FeatureGroups
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.tiling import spans
@@ -65,9 +66,10 @@ class GroupedBlocks(Blocks):
         if (bounded := bounded & (np.bincount(self.group_of)[self.group_of] > 1)).any():
             assert self.groups is not None
             label = self.groups.labels[self.group_of[bounded.argmax()]]
+            advice = f". {AS_AMOUNTS}" * (self.design.encoding is not None)
             raise ValueError(
                 f"bounds cannot be used on the group {label!r}, which has several columns; "
-                "give its columns infinite bounds"
+                f"give its columns infinite bounds{advice}"
             )
 
     def widths(self, blocks: Indices) -> Indices:
