@@ -113,7 +113,7 @@ def test_refit_encodes_by_name():
     refit = fit.refit(D[["size", "x", "colour"]], y)
     ones = np.column_stack([np.ones(90), DUMMIES[:, fit.support]])
     assert list(refit.feature_names) == NAMES
-    assert_allclose(refit.predict(D), ones @ np.linalg.lstsq(ones, y)[0], atol=1e-6)
+    assert_allclose(refit.predict(D), ones @ np.linalg.lstsq(ones, y, rcond=None)[0], atol=1e-6)
 
     mixed = DUMMIES.copy()
     mixed[:5, :3] = DUMMIES[:, :3].mean(axis=0)

@@ -29,7 +29,7 @@ def test_smooth_penalties_on_nearly_equal_columns(penalty, family):
 def test_the_intercept_is_fitted_whatever_the_units_of_x(family, unit):
     rng = np.random.default_rng(0)
     x = rng.lognormal(size=(100, 1))
-    y = rng.poisson(np.sqrt(x[:, 0])).clip(max=1 if family == "binomial" else None)
+    y = rng.poisson(np.sqrt(x[:, 0])).clip(0, 1 if family == "binomial" else None)
     options = {"family": family, "standardize": False, "max_iter": 30}
     plain, scaled = (sp.fit_path(u * x, y, sp.L1(), **options) for u in (1, unit))
     assert_allclose(scaled.predict(unit * x), plain.predict(x), rtol=1e-3)
