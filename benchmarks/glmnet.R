@@ -28,4 +28,4 @@ for (run in 1:20) {
 }
 beta <- if (is.list(fit$beta)) fit$beta[[1]] else fit$beta
 writeBin(c(best, if (is.null(options$foldid)) as.vector(as.matrix(beta)) else fit$cvm), at("answer"))
-writeBin(as.numeric(fit$a0), at("intercept"))
+invisible(writeBin(as.numeric(fit$a0), at("intercept")))

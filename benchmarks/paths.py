@@ -126,9 +126,14 @@ def least_squares(seeds, problems, leads):
         label, equal, loose = f"{name}, {penalty.upper()}", Lead([], []), Lead([], [])
         for seed in seeds:
             task = Task(*workloads.make(name, penalty, seed), penalty, "gaussian")
+            everyone = peers_for(task, FAVOURITES.get(name, ()))
             if seed == seeds[0]:
-                strict = lax = peers_for(task, FAVOURITES.get(name, ()))
+                strict = lax = everyone
             (run, ours), (accurate, default) = our_run(task), race(task, strict, lax)
+            if not (finishers(accurate) or timed_out(accurate)):  # as when a path ends early
+                accurate = race(task, everyone)[0]
+            if not (finishers(default) or timed_out(default)):
+                default = race(task, (), everyone)[1]
             (seconds,) = best_times(run, seconds=1)
             equal.add(seconds, accurate, PATIENCE)
             loose.add(seconds, default, PATIENCE_AT_DEFAULT)
