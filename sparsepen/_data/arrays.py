@@ -1,5 +1,6 @@
 """Turning lists, arrays and series into arrays of real numbers."""
 
+import sys
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NoReturn
@@ -35,18 +36,53 @@ def library_of(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
+def is_xarray(value: object) -> bool:
+    """Whether this is an xarray ``DataArray``."""
+    return library_of(value) == "xarray" and type(value).__name__ == "DataArray"
+
+
+def is_anndata(value: object) -> bool:
+    """Whether this is an ``AnnData``, or its `raw` part."""
+    return hasattr(type(value), "var_names") and hasattr(type(value), "obs_names")
+
+
+def axis_labels(values: Any, axis: int) -> Any:
+    """The pandas index along an axis of an xarray or an AnnData, or None if there is none."""
+    if is_anndata(values):
+        return values.var_names if axis else values.obs_names
+    if is_xarray(values) and axis < values.ndim:
+        return values.indexes.get(values.dims[axis])
+    return None
+
+
 def column_names(X: Any, name: str = "X") -> Names | None:
-    """The column names of a data frame or table, as strings."""
+    """The column names of a data frame, a table, an xarray or an AnnData, as strings."""
+    labels = axis_labels(X, 1)
+    return frame_columns(X, name) if labels is None else _as_names(labels)
+
+
+def frame_columns(X: Any, name: str = "X") -> Names | None:
+    """`column_names`, only for frames and tables, whose columns each have their own type."""
     _check_collected(X, name)
     names = getattr(X, "column_names", None) if library_of(X) == "pyarrow" else None
     if names is None and hasattr(type(X), "columns"):
         names = None if callable(X.columns) else X.columns  # our own matrices have a method
-    return None if names is None else np.array([str(name) for name in names], dtype=object)
+    return None if names is None else _as_names(names)
+
+
+def _as_names(labels: Any) -> Names:
+    return np.array([str(label) for label in labels], dtype=object)
 
 
 def _check_collected(values: Any, name: str) -> None:
     if library_of(values) == "polars" and type(values).__name__ == "LazyFrame":
         raise TypeError(f"{name} is a polars LazyFrame; call its collect() method first")
+    # Each column that the solver fetched from such a file could cost a read of all of it.
+    if library_of(values) == "anndata" and hasattr(values, "to_memory") and not is_anndata(values):
+        raise TypeError(
+            f"{name} is a sparse matrix in a backed AnnData's file, which cannot be read in place; "
+            "call to_memory() on it or on the AnnData first"
+        )
 
 
 def is_categorical(values: Any) -> bool:
@@ -62,8 +98,15 @@ def is_missing(item: Any) -> bool:
 
 
 def row_index(values: Any) -> Any:
-    """The row labels of a pandas frame or series, and None for anything else."""
-    return values.index if hasattr(values, "iloc") and not is_distributed(values) else None
+    """The row labels of a pandas frame or series, an xarray or an AnnData. Otherwise None."""
+    is_pandas = hasattr(values, "iloc") and not is_distributed(values)
+    return values.index if is_pandas else axis_labels(values, 0)
+
+
+def indexed_like(values: NDArray[Any], source: Any) -> Any:
+    """Give values the row labels of their source, by which the order of rows is checked."""
+    index = row_index(source)
+    return values if index is None else sys.modules["pandas"].Series(values, index=index)
 
 
 def describe_column(column: int, names: Names | None) -> str:
@@ -71,11 +114,35 @@ def describe_column(column: int, names: Names | None) -> str:
     return f"column {column}" if names is None else f"column {column} ({names[column]!r})"
 
 
+def _may_be_masked(values: Any) -> bool:
+    is_netcdf = library_of(values) == "netCDF4" and hasattr(values, "shape")
+    return is_netcdf or isinstance(values, np.ma.MaskedArray)
+
+
+def _with_mask(values: Any) -> Any:
+    """Read a netCDF variable, or a list of masked rows, whose mask `np.asarray` would drop."""
+    if isinstance(values, list | tuple) and values and hasattr(values[0], "__len__"):
+        if any(map(_may_be_masked, values)) and len(set(map(np.shape, values))) == 1:
+            return np.ma.stack([_with_mask(row) for row in values])
+    elif _may_be_masked(values) and not isinstance(values, np.ndarray):
+        return values[:]
+    return values
+
+
+def unmasked(values: Any, name: str) -> Any:
+    """Return the values, if none of them is masked."""
+    values = _with_mask(values)
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values; fill or drop them")
+    return values
+
+
 def plain_array(values: Any, name: str) -> NDArray[Any]:
     """`np.asarray`, for values that are neither ragged nor masked."""
     _check_collected(values, name)
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked values; fill or drop them")
+    if is_anndata(values):
+        raise TypeError(f"{name} is an AnnData; pass its X, or columns of its obs")
+    values = unmasked(values, name)
     try:
         return np.asarray(values)
     except ValueError as error:
@@ -84,7 +151,7 @@ def plain_array(values: Any, name: str) -> NDArray[Any]:
 
 def real_values(values: Any, name: str) -> NDArray[Any]:
     """Convert to an array of booleans, integers or floats, with NaN for what is missing."""
-    values = computed(values, name)
+    values = _with_mask(computed(values, name))
     if isinstance(values, np.ma.MaskedArray):
         data = real_values(values.data, name)
         return np.where(values.mask, np.nan, data) if np.ma.is_masked(values) else data

@@ -5,16 +5,22 @@ twice, merge partitions differently for each, and shuffle each into another orde
 joined before they are simplified, their partitions are never merged, and arrays are not optimised.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.arrays import check_shape, column_names, real_values, row_index
+from sparsepen._data.arrays import check_shape, frame_columns, real_values, row_index
 from sparsepen._data.frames import read_numbers
-from sparsepen._data.lazy import check_order, is_distributed, is_lazy_frame, shuffles
-from sparsepen._data.vectors import as_vector, warn_if_reordered
+from sparsepen._data.lazy import (
+    check_order,
+    is_cut_by_size,
+    is_distributed,
+    is_lazy_frame,
+    shuffles,
+)
+from sparsepen._data.vectors import as_vector, compare_labels
 from sparsepen._utils.extras import require
 from sparsepen._utils.wording import counted
 
@@ -41,30 +47,48 @@ def known_shape(X: Any) -> tuple[int | None, int]:
 
 def own_lengths(collection: Any) -> tuple[int, ...]:
     """The number of rows in each chunk, at the cost of a pass if they are unknown."""
-    return (
-        _of_each_index(len, collection)
-        if is_lazy_frame(collection)
-        else as_array(collection).chunks[0]
-    )
+    if is_lazy_frame(collection):
+        return _of_each_index(len, collection)
+    return _sized(collection).chunks[0]
 
 
-def as_array(collection: Any, name: str = "X") -> Any:
+def own_index(X: Any) -> Any:
+    """`row_index`, also of a Dask frame, for which it takes a pass."""
+    return _lengths_and_index(X)[1] if is_lazy_frame(X) else row_index(X)
+
+
+def _sized(array: Any) -> Any:
     """A Dask array with known chunk sizes, leaving the caller's object as it was."""
+    return copy(array).compute_chunk_sizes() if np.isnan(array.size) else array
+
+
+def array_and_index(collection: Any, name: str = "X") -> tuple[Any, Any]:
+    """A Dask array with known chunk sizes, and the row labels if it was a frame."""
     if not is_lazy_frame(collection):
-        return copy(collection).compute_chunk_sizes() if np.isnan(collection.size) else collection
+        return _sized(collection), None
     dask, da = require("dask", "A Dask X"), require("dask.array", "A Dask X")
     width = (len(collection.columns),) if collection.ndim == 2 else ()
     meta = np.empty((0,) * collection.ndim)
-    return da.concatenate(
+    lengths, index = _lengths_and_index(collection)
+    array = da.concatenate(
         [
             da.from_delayed(dask.delayed(_dense_values)(block, name), (n, *width), meta=meta)
-            for block, n in zip(_blocks(collection), own_lengths(collection), strict=True)
+            for block, n in zip(_blocks(collection), lengths, strict=True)
         ]
     )
+    return array, index
 
 
-def map_chunks(task: Callable[[Chunk], Any], X: Any, vectors: dict[str, Any]) -> list[Any]:
-    """Delay a task for each chunk of whole rows. A vector may be None or a scalar."""
+def map_chunks(
+    task: Callable[[Chunk], Any],
+    X: Any,
+    vectors: dict[str, Any],
+    gather: Callable[[list[Any]], Any] = list,
+) -> Any:
+    """Run a task on each chunk of whole rows, and compute what `gather` makes of the delayed runs.
+
+    A vector may be None or a scalar.
+    """
     dask = require("dask", "A Dask X")
     n, _ = known_shape(X)
     if not is_lazy_frame(X) and X.numblocks[1] > 1:
@@ -75,14 +99,29 @@ def map_chunks(task: Callable[[Chunk], Any], X: Any, vectors: dict[str, Any]) ->
     _check_pairing(X, vectors)
 
     together = _together(X, *alike.values())
-    lengths = None if n is None and not others else _lengths(X, others)
+    lengths, index = (None, None) if n is None and not others else _measure(X, others)
     starts = [None] * len(together) if lengths is None else np.cumsum([0, *lengths]).tolist()
-    cut = [_cut(vector, name, lengths or ()) for name, vector in others.items()]
+    cut = [_cut(vector, name, lengths or (), index) for name, vector in others.items()]
     run = _ChunkTask(task, [*alike, *others], constant)
-    return [
+    runs = [
         dask.delayed(run)(k, starts[k], blocks, *(pieces[k] for pieces in cut))
         for k, blocks in enumerate(together)
     ]
+    # Labels are compared in the same pass, and come to the client only where they differ.
+    compared = together if alike and is_lazy_frame(X) else []
+    checks = [dask.delayed(_unequal_labels)(list(alike), blocks) for blocks in compared]
+    result, unequal = dask.compute(gather(runs), checks)
+    for name in alike:
+        if pairs := [found[name] for found in unequal if name in found]:
+            own, of_X = map(_end_to_end, zip(*pairs, strict=True))
+            compare_labels(own, name, of_X)
+    return result
+
+
+def _unequal_labels(names: list[str], blocks: Any) -> dict[str, tuple[Any, Any]]:
+    X, *alike = blocks
+    pairs = zip(names, alike, strict=True)
+    return {name: (v.index, X.index) for name, v in pairs if not v.index.equals(X.index)}
 
 
 def in_memory(X: Any, **vectors: Any) -> tuple[Any, ...]:
@@ -134,6 +173,8 @@ class _ChunkTask:
 
     def __call__(self, number: int, start: int | None, blocks: Any, *pieces: Any) -> Any:
         X, *alike = blocks
+        if (index := row_index(X)) is not None:  # the client warns of their order, and only once
+            alike = [v.set_axis(index) if len(v) == len(index) else v for v in alike]
         vectors = dict(zip(self.names, [*alike, *pieces], strict=True))
         return self.task(Chunk(number, start, X, self.constant | vectors))
 
@@ -170,6 +211,8 @@ def _pack(*blocks: Any) -> tuple[Any, ...]:
 def _blocks(collection: Any) -> list[Any]:
     if not is_lazy_frame(collection):
         return list(collection.to_delayed(optimize_graph=False).ravel())
+    if is_cut_by_size(collection):  # simplifying would cut each choice of columns at other rows
+        return collection.to_delayed(optimize_graph=False)
     # Simplifying reads only the columns in use, but it must not give each of them its own shuffle.
     simple = collection.simplify()
     is_safe = len(shuffles(simple)) <= len(shuffles(collection))
@@ -182,30 +225,39 @@ def _of_each_index(function: Callable[[Any], Any], frame: Any) -> tuple[Any, ...
     return dask.compute(*(dask.delayed(function)(block.index) for block in _blocks(narrow)))
 
 
-def _lengths(X: Any, vectors: dict[str, Any]) -> tuple[int, ...]:
-    """`own_lengths`, whose pass also serves to compare X's index with those of pandas vectors."""
-    if not is_lazy_frame(X) or all(row_index(v) is None for v in vectors.values()):
-        return own_lengths(X)
-    indexes = [index for (index,) in _of_each_index(_pack, X)]
-    for name, vector in vectors.items():
-        warn_if_reordered(vector, name, indexes[0].append(indexes[1:]))
-    return tuple(map(len, indexes))
+def _lengths_and_index(frame: Any) -> tuple[tuple[int, ...], Any]:
+    indexes = [index for (index,) in _of_each_index(_pack, frame)]
+    return tuple(map(len, indexes)), _end_to_end(indexes)
 
 
-def _cut(vector: Any, name: str, lengths: tuple[int, ...]) -> list[Any]:
+def _end_to_end(indexes: Sequence[Any]) -> Any:
+    # An empty partition's index may be of another type, about which pandas would warn.
+    first, *rest = [index for index in indexes if len(index)] or indexes[:1]
+    return first.append(rest)
+
+
+def _measure(X: Any, vectors: dict[str, Any]) -> tuple[tuple[int, ...], Any]:
+    """`own_lengths`, and from the same pass X's index, if a vector has one to compare with it."""
+    has_labels = any(is_lazy_frame(v) or row_index(v) is not None for v in vectors.values())
+    return _lengths_and_index(X) if has_labels and is_lazy_frame(X) else (own_lengths(X), None)
+
+
+def _cut(vector: Any, name: str, lengths: tuple[int, ...], index: Any) -> list[Any]:
     da = require("dask.array", "A Dask X")
     if is_distributed(vector):
-        vector = as_array(vector, name)
+        vector, own = array_and_index(vector, name)
     else:
+        own = row_index(vector)
         vector = da.from_array(np.atleast_1d(as_vector(vector, name)), chunks=-1, name=False)
     if len(vector) != sum(lengths):
         raise ValueError(
             f"{name} has {counted(len(vector), 'value')}, but X has {counted(sum(lengths), 'row')}"
         )
+    compare_labels(own, name, index)
     return _blocks(vector.rechunk((lengths, *[-1] * (vector.ndim - 1))))
 
 
 def _dense_values(block: Any, name: str) -> Any:
-    names = column_names(block)
+    names = frame_columns(block)
     values = real_values(block, name) if names is None else read_numbers(block, names, name)
     return values.toarray() if hasattr(values, "toarray") else values.astype(np.float64, copy=False)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import column_names, is_categorical, real_values
+from sparsepen._data.arrays import frame_columns, is_categorical, real_values
 from sparsepen._data.frames import check_no_factors
 from sparsepen._data.lazy import computed, is_distributed
-from sparsepen._data.matrices.convert import as_matrix
+from sparsepen._data.matrices.convert import as_matrix, labelled_like
 from sparsepen._data.matrices.joined import JoinedMatrix
 from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._data.reading import is_tall_collection
@@ -46,14 +46,14 @@ def with_covariates(X: Any, covariates: Any) -> Any:
             "with_covariates does not take a tall Dask X; add the columns to the collection, and "
             "give them a penalty_factor of 0"
         )
-    if (names := column_names(X)) is not None and not is_distributed(X):
+    if (names := frame_columns(X)) is not None and not is_distributed(X):
         check_no_factors(X, names, "with_covariates")
     main, covariates = as_matrix(X, encode=False), computed(covariates, "covariates")
     if main.n_covariates:
         raise ValueError("X already has covariates; give them all in one call")
     warn_if_reordered(covariates, "covariates", main.index)
     try:
-        if (names := column_names(covariates)) is None:
+        if (names := frame_columns(covariates)) is None:
             if is_categorical(covariates):
                 raise TypeError("X is categorical; encode it as numbers or dummy columns")
             values = real_values(covariates, "X")
@@ -78,5 +78,4 @@ def with_covariates(X: Any, covariates: Any) -> Any:
         from scipy.sparse import csc_array
 
         stored = as_matrix(csc_array(values))
-    stored.names, stored.index = added.names, added.index
-    return JoinedMatrix(main, stored)
+    return JoinedMatrix(main, labelled_like(stored, covariates))

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.arrays import row_index
-from sparsepen._data.per_feature import HasFeatures
+from sparsepen._data.arrays import is_xarray, row_index
+from sparsepen._data.per_feature import HasFeatures, from_xarray
 from sparsepen._utils.typing import Indices, Names
 from sparsepen._utils.wording import counted
 
@@ -25,6 +25,7 @@ class FeatureGroups(NamedTuple):
         # A series that merely counts the columns goes by position.
         if not isinstance(values, Mapping) and len(keys) != len(self.labels):
             return values
+        values = values.to_series() if is_xarray(values) else values
         return np.array([values.get(label, 1.0) for label in self.labels])[self.group_of]
 
 
@@ -34,7 +35,7 @@ def check_feature_groups(given: Any, data: HasFeatures) -> FeatureGroups | None:
     if given is None:
         return None if encoding is None else _number(list(encoding.feature_groups))
     columns = data.feature_names if encoding is None else encoding.columns
-    labels = _by_column(given, columns)
+    labels = _by_column(from_xarray(given, "feature_groups", data), columns)
     n_columns = data.n_features if columns is None else len(columns)
     if len(labels) == n_columns and encoding is not None:
         labels = [labels[source] for source in encoding.sources]

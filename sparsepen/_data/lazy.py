@@ -25,6 +25,12 @@ def is_lazy_frame(value: object) -> bool:
     return is_distributed(value) and not hasattr(type(value), "chunks")
 
 
+def is_cut_by_size(frame: Any) -> bool:
+    """Whether a Dask frame's partitions come from ``repartition(partition_size=...)``."""
+    steps = (node for node in frame.expr.walk() if "partition_size" in node._parameters)
+    return any(node.operand("partition_size") is not None for node in steps)
+
+
 def shuffles(value: Any) -> set[str]:
     """The names of the shuffles that the rows pass through, as in a merge or `set_index`.
 

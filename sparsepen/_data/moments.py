@@ -12,6 +12,7 @@ from sparsepen._data.dataset import Dataset
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.frames import check_not_encoded
 from sparsepen._data.lazy import is_distributed
+from sparsepen._data.matrices.convert import as_matrix, ready_for_names
 from sparsepen._data.matrices.statistics import Profile
 from sparsepen._data.names import locate
 from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
@@ -51,6 +52,7 @@ class Moments:
 
     # Only the moments that cross-validation takes of a whole frame have factors.
     encoding: Encoding | None = None
+    _has_offset = False
 
     def __init__(
         self,
@@ -145,7 +147,9 @@ class Moments:
         elif getattr(X, "shape", (1,))[:1] == (0,) and len(y) == 0:
             return self
         else:
-            data = Dataset.check(X, y, sample_weight, offset)
+            data = Dataset.check(
+                ready_for_names(as_matrix(X), self.feature_names), y, sample_weight, offset
+            )
             check_not_encoded(data.encoding, "Moments")  # each chunk would have its own levels
             chunk = Moments._of(data)
         vars(self).update(vars(self.merge(chunk)))
@@ -176,6 +180,7 @@ class Moments:
         merged.n_samples, merged.feature_names = sum(part.n_samples for part in parts), names
         merged.total_weight, shares = float(weights.sum()), weights / weights.sum()
         merged.encoding = parts[0].encoding
+        merged._has_offset = any(part._has_offset for part in parts)
         merged._knows_y = all(part._knows_y for part in parts)
 
         # The covariance is that within the parts plus that between their means. Nothing cancels.
@@ -241,7 +246,7 @@ class Moments:
             return self
         data = data.without_offset()
         profile, self.feature_names = data.profile, data.feature_names
-        self.encoding = data.encoding
+        self.encoding, self._has_offset = data.encoding, data.has_offset
         self.n_samples, self.total_weight = data.n_samples, data.total_weight
         self._origin = np.concatenate([profile.origin, [data.y_origin]])
         self._remainder = np.concatenate([profile.remainder, [data.y_remainder]])

@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import RowError, column_names
+from sparsepen._data.arrays import RowError, frame_columns, is_xarray
 from sparsepen._data.chunks import Chunk, map_chunks
 from sparsepen._data.encoding import AS_AMOUNTS, Encoding
 from sparsepen._data.frames import Unseen, read_encoded
 from sparsepen._data.lazy import is_distributed, is_lazy_frame, shuffles
 from sparsepen._data.matrices.base import Matrix
-from sparsepen._data.matrices.convert import as_matrix, frame_matrix
+from sparsepen._data.matrices.convert import as_matrix, frame_matrix, ready_for_names
 from sparsepen._data.names import locate
 from sparsepen._data.per_feature import HasFeatures, PlainFeatures
 from sparsepen._data.vectors import per_row
-from sparsepen._utils.extras import require
 from sparsepen._utils.typing import Floats, Indices
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
@@ -36,6 +35,8 @@ def combine_columns(
 
 def encode_for_refit(X: Any, fitted: HasFeatures, features: Indices) -> Any:
     """Encode a frame as the fit's was. An unseen level is the old mixture of `features`' levels."""
+    if is_xarray(X) or isinstance(X, Matrix):
+        return ready_for_names(as_matrix(X), fitted.feature_names)
     encoding = None if is_distributed(X) else _encoding_for(X, fitted)
     if encoding is None:
         return X
@@ -55,7 +56,7 @@ def encode_for_refit(X: Any, fitted: HasFeatures, features: Indices) -> Any:
 
 def _encoding_for(X: Any, fitted: HasFeatures) -> Encoding | None:
     """The fit's encoding in X's order of columns, or None if X holds the features themselves."""
-    encoding, names = fitted.encoding, column_names(X)
+    encoding, names = fitted.encoding, frame_columns(X)
     if encoding is None or names is None or sorted(names) == sorted(encoding.feature_names):
         return None
     known = np.array(encoding.columns, dtype=object)
@@ -76,7 +77,7 @@ def locate_features(names: Any, count: int, fitted: HasFeatures) -> Indices:
 def _read(X: Any, fitted: HasFeatures) -> tuple[Matrix, list[Unseen]]:
     encoding = _encoding_for(X, fitted)
     if encoding is None:
-        return as_matrix(X, encode=False), []
+        return ready_for_names(as_matrix(X, encode=False), fitted.feature_names), []
     values, unseen = read_encoded(X, encoding)
     return frame_matrix(X, values, encoding), unseen
 
@@ -111,10 +112,10 @@ def _goes_by_chunks(X: Any) -> bool:
 def _combine_chunks(
     X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
 ) -> tuple[Floats, UnseenLevels]:
-    tasks = map_chunks(partial(_combine_chunk, fitted, features, coef), X, {"offset": offset})
+    outcomes = map_chunks(partial(_combine_chunk, fitted, features, coef), X, {"offset": offset})
     blocks: list[Floats] = []
     unseen: UnseenLevels = {}
-    for outcome in require("dask", "A Dask X").compute(*tasks):
+    for outcome in outcomes:
         if isinstance(outcome, RowError):
             raise outcome.shifted(sum(map(len, blocks)))
         blocks.append(outcome[0])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sparsepen._data.arrays import describe_column, row_index
+from sparsepen._data.arrays import describe_column, is_xarray, row_index
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.vectors import as_vector
 from sparsepen._utils.typing import Floats, Names
@@ -46,6 +46,7 @@ def per_feature(values: Any, name: str, data: HasFeatures, default: float | None
     """
     p, encoding = data.n_features, data.encoding
     n_columns = p if encoding is None else len(encoding.columns)
+    values = from_xarray(values, name, data)
     labels = _labels(values, name, data)
     is_mapping = isinstance(values, Mapping)
     vector = as_vector(list(values.values()) if is_mapping else values, name)
@@ -61,6 +62,25 @@ def per_feature(values: Any, name: str, data: HasFeatures, default: float | None
     if np.isnan(vector).any():
         raise ValueError(f"{name} contains NaN for {_first(np.isnan(vector), data)}")
     return vector
+
+
+def from_xarray(values: Any, name: str, data: HasFeatures) -> Any:
+    """An xarray as a series if its coordinates name X's columns, and otherwise as an array."""
+    if not is_xarray(values):
+        return values
+    index, features = row_index(values), data.feature_names
+    if index is not None and features is not None and values.ndim == 1:
+        labels = [str(label) for label in index]
+        columns = list(features if data.encoding is None else data.encoding.columns)
+        if index.is_unique and set(labels) in (set(columns), set(features)):
+            return values.to_series().set_axis(labels)
+        if index.dtype.kind not in "iu" and labels != columns:
+            warn(
+                f"{name} has the coordinates {labels[:5]}, but X has the columns {columns[:5]}, so "
+                "they are paired by position.",
+                UserWarning,
+            )
+    return values.to_numpy()
 
 
 def _labels(values: Any, name: str, data: HasFeatures) -> list[str] | None:

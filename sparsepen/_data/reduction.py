@@ -28,22 +28,23 @@ def reduce_rows(summarise: Summarise, X: Any, vectors: dict[str, Any]) -> list[A
 
     `vectors` has y, sample_weight and offset, and whatever else `summarise` reads from its chunk.
     """
-    dask = require("dask", "A Dask X")
     if vectors["y"] is None:
         raise TypeError("y is required, unless X is a Moments")
     if (names := column_names(X)) is not None:
         check_no_factors(X._meta, names, "a Dask frame")
-    tasks = map_chunks(partial(_summarise, summarise), X, vectors)
-    while len(tasks) > 1:
-        tasks = [
-            dask.delayed(_combine)(*tasks[k : k + FAN_IN]) for k in range(0, len(tasks), FAN_IN)
-        ]
-    total: Partial = tasks[0].compute()
+    total: Partial = map_chunks(partial(_summarise, summarise), X, vectors, _merge_in_tree)
     if total.error is not None:
         raise total.error
     if total.n_rows == 0:
         raise ValueError("X has no rows")
     return total.summaries
+
+
+def _merge_in_tree(tasks: list[Any]) -> Any:
+    combine = require("dask", "A Dask X").delayed(_combine)
+    while len(tasks) > 1:
+        tasks = [combine(*tasks[k : k + FAN_IN]) for k in range(0, len(tasks), FAN_IN)]
+    return tasks[0]
 
 
 def _summarise(summarise: Summarise, chunk: Chunk) -> Partial:

@@ -10,6 +10,7 @@ from sparsepen._data.arrays import (
     column_names,
     describe_column,
     describe_nonfinite,
+    frame_columns,
     is_missing,
     plain_array,
     real_values,
@@ -52,7 +53,7 @@ def per_row(values: Any, name: str, n_rows: int, index: Any = None) -> Floats:
 def as_table(values: Any, name: str) -> NDArray[Any]:
     """Numbers of any shape, from a frame or a sparse matrix too. They may be the caller's own."""
     values = computed(values, name)
-    if (names := column_names(values, name)) is not None:
+    if (names := frame_columns(values, name)) is not None:
         values = read_numbers(values, names, name)
     return real_values(values.toarray() if hasattr(values, "toarray") else values, name)
 
@@ -121,14 +122,19 @@ def row_groups(groups: Any, n_rows: int, index: Any, may_be_missing: bool = Fals
 
 
 def warn_if_reordered(values: Any, name: str, index: Any) -> None:
-    """Warn if a pandas vector has X's row labels in another order."""
-    own = row_index(values)
+    """Warn if a vector has X's row labels in another order."""
+    compare_labels(row_index(values), name, index)
+
+
+def compare_labels(own: Any, name: str, index: Any) -> None:
+    """`warn_if_reordered`, given the vector's own labels."""
     if index is None or own is None or len(own) != len(index) or own.equals(index):
         return
     if own.nlevels == index.nlevels and own.isin(index).all() and index.isin(own).all():
         warn(
-            f"{name} has X's index in another order, but rows are paired by position. Pass "
-            f"{name}.loc[X.index] to pair them by label, or {name}.to_numpy() to keep this order.",
+            f"{name} has X's index in another order, but rows are paired by position. To pair them "
+            f"by label, put it in X's order, as {name}.loc[X.index] does in pandas. To keep this "
+            "order, pass it as a plain array.",
             UserWarning,
         )
 

@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepen._data.arrays import indexed_like
 from sparsepen._data.chunks import Chunk, known_shape, own_lengths
-from sparsepen._data.lazy import check_order, has_fixed_order, is_distributed, refuse_unordered
+from sparsepen._data.lazy import (
+    check_order,
+    computed,
+    has_fixed_order,
+    is_distributed,
+    refuse_unordered,
+)
 from sparsepen._data.vectors import row_labels
 from sparsepen._selection.folds import Dealer, Folds, is_count, make_folds
 from sparsepen._utils.typing import Indices
@@ -36,9 +43,10 @@ def label_chunks(X: Any, cv: Any, groups: Any, seed: int) -> Labelling:
         consequence = "cv cannot list its rows" if lists_rows else "groups cannot be paired with X"
         check_order(X, "X", consequence)
     if by_position or has_fixed_order(X):
+        groups = computed(groups, "groups")
         folds = _draw(cv, groups, seed, sum(own_lengths(X)))
-        given = folds.labels if groups is None else _indexed_like(groups, folds.labels)
-        return Labelling(folds, _given, {"groups": given})
+        assert folds.labels is not None
+        return Labelling(folds, _given, {"groups": indexed_like(folds.labels, groups)})
 
     if groups is None:
         lengths = own_lengths(X)
@@ -60,12 +68,6 @@ def label_chunks(X: Any, cv: Any, groups: Any, seed: int) -> Labelling:
 
 def _draw(cv: Any, groups: Any, seed: int, n_rows: int) -> Folds:
     return make_folds(cv, groups, seed, n_rows, None, None, np.empty((n_rows, 0)))
-
-
-def _indexed_like(groups: Any, labels: Any) -> Any:
-    """The labels under a pandas vector's index, which is then compared with X's."""
-    is_series = hasattr(groups, "iloc") and not is_distributed(groups)
-    return type(groups)(labels, index=groups.index) if is_series else labels
 
 
 # What follows runs on the workers.

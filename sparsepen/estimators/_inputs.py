@@ -12,7 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from sparsepen._data.arrays import column_names, describe_column, is_categorical, row_index
+from sparsepen._data.arrays import (
+    axis_labels,
+    column_names,
+    describe_column,
+    is_categorical,
+    row_index,
+    unmasked,
+)
+from sparsepen._data.arrays import indexed_like as indexed_like
 from sparsepen._data.chunks import in_memory
 from sparsepen._data.factors import is_text
 from sparsepen._data.matrices.convert import stays_in_place
@@ -35,7 +43,7 @@ def rows_to_score(X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Any,
     X, y, sample_weight, offset = in_memory(X, y=y, sample_weight=sample_weight, offset=offset)
     warn_if_reordered(y, "y", row_index(X))
     warn_if_reordered(sample_weight, "sample_weight", row_index(X))
-    return X, y, sample_weight, offset
+    return X, unmasked(y, "y"), unmasked(sample_weight, "sample_weight"), offset
 
 
 def check_training_data(estimator: Any, X: Any, y: Any, min_rows: int) -> None:
@@ -62,14 +70,15 @@ def record_columns(estimator: Any, X: Any) -> None:
         estimator.feature_names_in_ = names
 
 
-def _has_names(frame: Any) -> bool:
-    """Whether every column's label is a string. Only pandas has labels of other types."""
-    return not hasattr(frame, "iloc") or all(isinstance(label, str) for label in frame.columns)
+def _has_names(X: Any) -> bool:
+    """Whether every column's label is a string. Only a pandas index has labels of other types."""
+    labels = X.columns if hasattr(X, "iloc") else axis_labels(X, 1)
+    return labels is None or all(isinstance(label, str) for label in labels)
 
 
 def check_new_data(estimator: Any, X: Any) -> None:
-    """Check an array's shape. A frame's columns are matched by name when it is read."""
-    if not (is_frame(X) or stays_in_place(X)):
+    """Check an array's shape. Named columns are matched by name when they are read."""
+    if not (is_frame(X) or stays_in_place(X)) and axis_labels(X, 1) is None:
         validate_data(estimator, X, reset=False, **CHECKS)
 
 
@@ -128,15 +137,6 @@ def read_labels(y: Any) -> NDArray[Any]:
     if labels.dtype.kind == "f" and np.isinf(labels).any():
         raise ValueError(f"y contains infinity at row {np.isinf(labels).argmax()}")
     return labels
-
-
-def indexed_like(values: NDArray[Any], source: Any) -> Any:
-    """Give values the pandas index of their source, by which the order of rows is checked."""
-    if (index := row_index(source)) is None:
-        return values
-    from pandas import Series
-
-    return Series(values, index=index)
 
 
 def _shape(values: Any) -> tuple[int, ...]:

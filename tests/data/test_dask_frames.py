@@ -1,5 +1,6 @@
 """Dask frames whose partitions Dask would merge, or whose rows it would reorder."""
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -44,6 +45,82 @@ def test_a_selection_of_columns_from_many_files(files):
         )
     with pytest.warns(UserWarning, match="y has X's index in another order"):
         sp.fit_path(lazy, D.y[::-1], **OPTIONS)
+
+
+@pytest.fixture(params=["loc", "merged by size", "split by size"])
+def recut(request):
+    """A frame whose graph Dask's optimisers break, or cut at other rows, and its rows."""
+    lazy = dd.from_pandas(D, npartitions=4 if request.param != "split by size" else 1)
+    with dask.config.set(scheduler="synchronous"):
+        if request.param == "loc":
+            yield lazy.loc[20:139], D.loc[20:139]
+        else:
+            yield lazy.repartition(partition_size="17kB"), D
+
+
+@pytest.mark.filterwarnings("ignore:The best lambda")
+@pytest.mark.parametrize(
+    ("family", "response"),
+    [
+        ("binomial", lambda t: t.y > 0),
+        ("poisson", lambda t: t.w),
+        ("huber", lambda t: t.y),
+        ("multinomial", lambda t: t.w),
+        ("gaussian", lambda t: t[["y", "w"]]),
+        ("gaussian", lambda t: t.y),
+    ],
+)
+def test_sliced_and_repartitioned_frames(recut, family, response):
+    lazy, rows = recut
+    options = {"family": family, "lambdas": [0.02], "tol": 1e-9}
+    expected = sp.fit_path(rows[COLUMNS], response(rows), **options)
+    assert_same_path(sp.fit_path(lazy[COLUMNS], response(lazy), **options), expected)
+    assert_allclose(expected.predict(lazy[COLUMNS]), expected.predict(rows[COLUMNS]))
+
+
+@pytest.mark.filterwarnings("ignore:The best lambda")
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_sliced_and_repartitioned_frames_pair_with_vectors_in_memory(recut, family):
+    rows = recut[1]
+    options = {"family": family, "lambdas": [0.02], "tol": 1e-9, "cv": KFold(2), "offset": rows.c4}
+    lazy, eager = (sp.cross_validate(t[COLUMNS], t.w, **options) for t in recut)
+    assert_allclose(lazy.fold_errors, eager.fold_errors)
+    assert_allclose(*(eager.best.predict(t[COLUMNS], offset=rows.c4) for t in recut))
+
+
+def in_parts(values, n):
+    return dd.from_pandas(values, npartitions=n, sort=False).clear_divisions()
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+@pytest.mark.parametrize("n_parts", [None, 2, 3], ids=["pandas", "cut alike", "cut otherwise"])
+@pytest.mark.parametrize("name", ["y", "sample_weight", "offset", "groups"])
+@pytest.mark.filterwarnings("ignore:The best lambda")
+def test_a_vector_in_another_order_gets_one_warning(family, n_parts, name):
+    given = {"y": D.w, "sample_weight": D.w, "offset": D.c4, "groups": D.k}
+    backwards = given[name][::-1]
+    given[name] = backwards if n_parts is None else in_parts(backwards, n_parts)
+    with pytest.warns(UserWarning, match=f"{name} has X's index in another order") as caught:
+        sp.cross_validate(in_parts(D[COLUMNS], 2), **given, family=family, cv=2, lambdas=[9])
+    assert sum("another order" in str(warning.message) for warning in caught) == 1
+
+
+def test_rows_that_are_reordered_within_a_partition_get_one_warning():
+    swapped, fit = in_parts(D.y.iloc[np.r_[1, 0, 2:240]], 2), sp.fit_path(D[COLUMNS], y)[-1]
+    for call in sp.Moments, lambda X, offset: fit.predict(X, offset=offset):
+        with pytest.warns(UserWarning, match="has X's index in another order") as caught:
+            call(in_parts(D[COLUMNS], 2), swapped)
+        assert len(caught) == 1
+
+
+def test_a_wide_frame_compares_its_index(monkeypatch):
+    monkeypatch.setattr("sparsepen._data.reading.MAX_REDUCED", 2)
+    lazy = in_parts(D[COLUMNS], 2)
+    for given in D.y[::-1], in_parts(D.y[::-1], 2):
+        with pytest.warns(UserWarning, match="y has X's index in another order"):
+            sp.fit_path(lazy, given, lambdas=[1])
+    for given in D.y, in_parts(D.y, 3), D.y.set_axis(D.index + 1):
+        sp.fit_path(lazy, given, lambdas=[1])
 
 
 def test_only_the_columns_in_use_are_read(files):

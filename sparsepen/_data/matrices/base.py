@@ -20,7 +20,8 @@ class Matrix(ABC):
     shape: tuple[int, int]
     names: Names | None = None
     encoding: Encoding | None = None  # if X was a frame with factors
-    index: Any = None  # the labels of a pandas frame's rows
+    index: Any = None  # the labels of the rows
+    has_coordinates = False  # whether names came from an xarray. See `ready_for_names`
     # Bounds the rounding error of `products`, relative to the norms of its two vectors.
     precision: float
     # Whether a pass reads a file or a cluster, so that it pays to make few and to share them.

@@ -1,9 +1,20 @@
 """The one way by which X becomes a matrix."""
 
 import sys
+from copy import copy
 from typing import Any
 
-from sparsepen._data.arrays import check_shape, column_names, real_values, row_index
+import numpy as np
+
+from sparsepen._data.arrays import (
+    check_shape,
+    column_names,
+    frame_columns,
+    is_anndata,
+    is_xarray,
+    real_values,
+    row_index,
+)
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.frames import read_frame, read_numbers
 from sparsepen._data.lazy import is_distributed
@@ -12,6 +23,8 @@ from sparsepen._data.matrices.dense import DenseMatrix
 from sparsepen._data.matrices.distributed import DistributedMatrix
 from sparsepen._data.matrices.genotypes import GenotypeMatrix, is_bed
 from sparsepen._data.matrices.stored import StoredMatrix, is_stored
+from sparsepen._utils.typing import Names
+from sparsepen._utils.warnings import warn
 
 
 def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
@@ -26,18 +39,48 @@ def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
         return DistributedMatrix(X)
     if is_bed(X):
         return GenotypeMatrix(X)
-    if is_stored(X):
-        return StoredMatrix(X)
-    names = column_names(X)
+    if is_anndata(X):
+        if X.X is None:
+            raise ValueError("X is an AnnData without an X; set its X to one of its layers")
+        return labelled_like(as_matrix(X.X), X)
+    names = frame_columns(X)
     if names is None:
-        return _wrap(X)
+        return labelled_like(StoredMatrix(X) if is_stored(X) else _wrap(X), X)
     values, encoding = read_frame(X, names) if encode else (read_numbers(X, names), None)
     return frame_matrix(X, values, encoding)
 
 
+def labelled_like(matrix: Matrix, source: Any) -> Matrix:
+    """Give a new matrix any labels that the source of its values has."""
+    matrix.names, matrix.index = column_names(source), row_index(source)
+    matrix.has_coordinates = is_xarray(source) and matrix.names is not None
+    return matrix
+
+
+def ready_for_names(matrix: Matrix, known: Names | None) -> Matrix:
+    """The matrix, without its names if they are coordinates that cannot be matched to `known`.
+
+    Coordinates need not name features: they may be the dates of a window, for example.
+    """
+    names = matrix.names
+    if not matrix.has_coordinates or names is None or known is None or len(names) != len(known):
+        return matrix
+    if np.array_equal(names, known) or len(set(names) & set(known)) == len(known):
+        return matrix
+    warn(
+        f"X's columns have the coordinates {list(names[:5])}, which do not match the names "
+        f"{list(known[:5])} one to one, so they are paired by position.",
+        UserWarning,
+    )
+    matrix = copy(matrix)
+    matrix.names = None
+    return matrix
+
+
 def stays_in_place(X: Any) -> bool:
-    """Whether X is a file or one of our own matrices, which no other library may convert."""
-    return isinstance(X, Matrix) or is_bed(X) or (is_stored(X) and not is_distributed(X))
+    """Whether X is a file, an AnnData or our own matrix, which no other library may convert."""
+    is_file = is_bed(X) or (is_stored(X) and not is_distributed(X))
+    return is_file or is_anndata(X) or isinstance(X, Matrix)
 
 
 def frame_matrix(frame: Any, values: Any, encoding: Encoding | None) -> Matrix:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.arrays import check_shape, column_names, real_values
-from sparsepen._data.chunks import as_array, known_shape
+from sparsepen._data.chunks import array_and_index, known_shape
 from sparsepen._data.frames import check_no_factors
-from sparsepen._data.lazy import check_order
+from sparsepen._data.lazy import check_order, is_lazy_frame
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.dense import DenseMatrix, centred_products, dense_precision
 from sparsepen._data.matrices.requests import Request
@@ -53,7 +53,7 @@ class DistributedMatrix(StreamedMatrix):
         self.names = column_names(X)
         if self.names is not None:
             check_no_factors(X._meta, self.names, "a Dask frame")
-        self.array = as_array(X)
+        self.array, self.index = array_and_index(X)
         self.shape = self.array.shape
         check_shape(self.shape)
         if not isinstance(self.array._meta, np.ndarray):
@@ -66,7 +66,9 @@ class DistributedMatrix(StreamedMatrix):
             [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
             for sizes in self.array.chunks
         )
-        self.blocks = self.array.to_delayed()
+        # Dask's optimiser for arrays loses tasks of some frames, such as those of a `loc`.
+        self.may_optimise = not is_lazy_frame(X)
+        self.blocks = self.array.to_delayed(optimize_graph=self.may_optimise)
 
     def _delay(
         self,
@@ -158,7 +160,8 @@ class DistributedMatrix(StreamedMatrix):
 
     def rows(self, rows: Indices) -> DenseMatrix:
         """See `Matrix`."""
-        return DenseMatrix(_dense(self.array[rows].compute()).array, self.names)
+        values = self.array[rows].compute(optimize_graph=self.may_optimise)
+        return DenseMatrix(_dense(values).array, self.names)
 
 
 class TallMatrix(DistributedMatrix):

@@ -24,6 +24,7 @@ class JoinedMatrix(StreamedMatrix):
         self.is_costly, self.precision = main.is_costly, max(main.precision, covariates.precision)
         self.own, self.added = slice(0, self.n_main), slice(self.n_main, self.shape[1])
         self.index = covariates.index if main.index is None else main.index
+        self.has_coordinates = main.has_coordinates or covariates.has_coordinates
         if main.names is not None or covariates.names is not None:
             self.names = np.concatenate([_names(main, "x"), _names(covariates, "covariate")])
 
