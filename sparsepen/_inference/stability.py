@@ -15,7 +15,9 @@ from sparsepen._inference.halves import Halves
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.context import Context
+from sparsepen._results.path import Path
 from sparsepen._results.stability import StabilitySelection, false_selection_bound
+from sparsepen._selection.depth import LEAST_RATIO, NEGLIGIBLE
 from sparsepen._selection.folds import draw_seed
 from sparsepen._solvers.options import Options, parse_options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY
@@ -70,7 +72,8 @@ def stability_selection(
     random_state, n_jobs, executor
         As for `cross_validate`. The result does not depend on the last two.
     **options
-        The other options of `fit_path`, except `max_support`.
+        The other options of `fit_path`, except `max_support`. Unless `lambdas` or
+        `lambda_min_ratio` is given, a half's grid is extended until it reaches q candidates.
 
     Returns
     -------
@@ -105,7 +108,7 @@ def stability_selection(
             "stability_selection divides the rows, so X cannot be Moments or a tall Dask "
             "collection; pass the rows in memory"
         )
-    halves = Halves(data, groups, family_of(data, settings.family).fold_strata(data.y))
+    halves = Halves(data, groups, family_of(data, settings.family))
 
     quiet = replace(settings, progress=False)
     # The first model of the whole data checks the options, and tells which features can enter.
@@ -179,17 +182,55 @@ class Selector:
 
     def _select(self, mask: Mask) -> tuple[Indices, bool]:
         half = self.data.reweighted(mask.astype(np.float64))
+        path = self._solve(half, self.options)
+        chosen, converged = self._last_allowed(path)
+        # The strongest effect sets the default grid, so weaker ones may lie below its end.
+        while len(chosen) < self.max_selected and (options := self._deeper(path)):
+            path = self._solve(half, options)
+            more, is_solved = self._last_allowed(path)
+            if not is_solved:
+                break
+            chosen, converged = more, is_solved
+        return chosen, converged
+
+    def _solve(self, half: Dataset, options: Options) -> Path:
         try:
-            (path,) = PathProblem(half, (self.penalty,), self.options).solve()
+            return PathProblem(half, (self.penalty,), options).solve()[0]
         except ValueError as error:
+            if "max_support" in str(error):  # which is ours, and not the caller's to raise
+                raise self._too_many() from None
             raise ValueError(f"in one half of the rows, {error}") from error
+
+    def _last_allowed(self, path: Path) -> tuple[Indices, bool]:
         for k in path.lambdas.argsort():
             fit = path[k]
             if len(chosen := self.candidates.among(fit.support)) <= self.max_selected:
                 return chosen, fit.converged
-        raise ValueError(
-            f"in one half of the rows, every lambda selects more than {self.max_selected} "
-            "candidates; add larger lambdas, or raise max_false"
+        raise self._too_many()
+
+    def _deeper(self, path: Path) -> Options | None:
+        """Options for a default grid that goes on in the same steps, if it could select more."""
+        options, last, context = self.options, path[-1], path._context
+        if options.lambdas is not None or options.lambda_min_ratio is not None:
+            return None
+        if path.stop_reason or len(self.candidates.among(last.support)) > self.max_selected:
+            return None
+        # A fit that is exact, or has few rows to spare, has nothing more to find.
+        left, whole = last.loss - context.least_loss, context.null_loss - context.least_loss
+        if left <= NEGLIGIBLE * whole or 2 * last.n_nonzero >= context.n_samples:
+            return None
+        ratio = last.lam / path.lambdas[0]
+        if not 2 * LEAST_RATIO < ratio < 1:
+            return None
+        deeper = max(ratio * ratio, LEAST_RATIO)
+        steps = round((len(path) - 1) * math.log(deeper) / math.log(ratio))
+        return replace(options, lambda_min_ratio=deeper, n_lambdas=steps + 1)
+
+    def _too_many(self) -> ValueError:
+        return ValueError(
+            "in one half of the rows, every lambda selects more than the "
+            f"{counted(self.max_selected, 'candidate')} that the bound allows; add larger lambdas, "
+            "leave lambdas out, or raise max_false"
         )
 
 

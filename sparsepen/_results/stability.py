@@ -84,12 +84,14 @@ class StabilitySelection(NamedFeatures):
             note = "unpenalised" if is_unpenalised[j] else "stable" if is_stable[j] else ""
             rows.append([name, f"{self.frequency[j]:.2f}", note])
         n_stable = np.count_nonzero((is_stable & ~is_unpenalised)[self._leaders])
+        least, most = self.n_selected.min(), self.n_selected.max()
+        chosen = f"{most}" if least == most else f"{least} to {most}"
         lines = [
             f"StabilitySelection({self.penalty!r}, {self._context.family.name}: {n_stable} of "
             f"{counted(self.n_candidates, 'candidate')} {'reaches' if n_stable == 1 else 'reach'} "
             f"frequency {self.threshold:g})",
             f"  at most {self.false_bound:.2g} expected to be false, from {len(self.n_selected)} "
-            f"half samples that each chose up to {self.max_selected}",
+            f"half samples that each chose {chosen}, of {self.max_selected} allowed",
         ]
         if not self.converged.all():
             lines.append(f"  NOT converged in {np.count_nonzero(~self.converged)} of them")

@@ -35,6 +35,7 @@ def test_frequencies_count_the_paths_of_the_halves(family, penalty, method, halv
         X, y, penalty, n_pairs=3, sample_weight=weights, offset=offset, **options
     )
     assert stable.max_selected == 6  # 6**2 <= (2 * 0.75 - 1) * 80 < 7**2
+    deeper = {"n_lambdas": 59, "lambda_min_ratio": (0.01 if penalty == sp.L1() else 0.05) ** 2}
     chosen = [
         sp.fit_path(
             X[h],
@@ -43,7 +44,7 @@ def test_frequencies_count_the_paths_of_the_halves(family, penalty, method, halv
             max_support=6,
             sample_weight=weights[h],
             offset=offset[h],
-            **options,
+            **options | deeper,
         ).coef[-1]
         != 0
         for h in np.concatenate(halves)
@@ -51,6 +52,22 @@ def test_frequencies_count_the_paths_of_the_halves(family, penalty, method, halv
     assert_allclose(stable.frequency, np.mean(chosen, axis=0))
     assert_array_equal(stable.n_selected, np.sum(chosen, axis=1))
     assert_array_equal(stable.support, np.flatnonzero(np.mean(chosen, axis=0) >= 0.75))
+
+
+@pytest.mark.parametrize(("penalty", "strongest"), [(sp.MCP(), 30), (sp.L1(), 3e4)])
+def test_a_strong_effect_does_not_hide_weaker_ones(penalty, strongest):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 100))
+    y = X[:, :4] @ [strongest, 0.8, 0.8, 0.8] + rng.standard_normal(200)
+    assert_array_equal(sp.stability_selection(X, y, penalty, n_pairs=5).support, range(4))
+    short = sp.stability_selection(X, y, penalty, n_pairs=2, lambda_min_ratio=0.1)
+    assert_array_equal(short.support, [0])
+    assert "each chose 1, of 7 allowed" in repr(short)
+
+
+def test_an_exact_fit_ends_the_grid():
+    X = regression(60, 50)[0]
+    assert_array_equal(sp.stability_selection(X, X[:, 3], n_pairs=2).n_selected, 1)
 
 
 def test_halves_are_disjoint_and_share_out_a_rare_class(halves):
@@ -153,7 +170,7 @@ def test_it_prints_and_plots():
         ({"l1_ratio": 0}, "ridge"),
         ({"groups": np.arange(40) % 3}, "at least 4 groups"),
         ({"groups": [1, 2]}, "X has 40 rows"),
-        ({"lambdas": [1e-4]}, "in one half of the rows"),
+        ({"lambdas": [1e-4]}, "in one half .* than the 3 candidates .* or raise max_false$"),
         ({"family": "binomial", "y": np.arange(40) == 0}, "one half .* only one class"),
         ({"X": sp.Moments(*regression(40, 20)), "y": None}, "cannot be Moments"),
     ],
