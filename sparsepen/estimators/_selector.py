@@ -4,10 +4,15 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from sparsepen._data.arrays import column_names, library_of
 from sparsepen._data.chunks import in_memory
+from sparsepen._data.matrices.convert import stays_in_place
+from sparsepen._data.names import locate
+from sparsepen._data.new_rows import combine_columns
 from sparsepen._inference.halves import MIN_UNITS
 from sparsepen._inference.stability import MAX_FALSE, N_PAIRS, THRESHOLD, stability_selection
 from sparsepen._losses.base import Loss
@@ -15,8 +20,8 @@ from sparsepen._losses.binomial import Binomial
 from sparsepen._losses.catalogue import check_family
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.options import Options
-from sparsepen._utils.typing import Mask
-from sparsepen._utils.warnings import convergence_warnings_as
+from sparsepen._utils.typing import Indices, Mask
+from sparsepen._utils.warnings import convergence_warnings_as, warn
 from sparsepen.estimators._base import ConvergenceWarning, SparseEstimator
 from sparsepen.estimators._inputs import indexed_like, read_labels, record_columns
 
@@ -103,6 +108,52 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         self.stability_, self.frequency_, self.n_iter_ = stable, frequency, len(stable.n_selected)
         return self
 
+    def transform(self, X: Any) -> Any:
+        """Keep the stable columns.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix, data frame or file of shape (n, n_features_in_)
+
+        Returns
+        -------
+        ndarray, sparse matrix or data frame
+            If the fit had categorical or text columns, a frame stays a frame of its own library,
+            so that the next step sees its factors. Of a file or `sparsepen.with_covariates`, the
+            stable columns are read into an array, where covariates are columns like any other.
+        """
+        check_is_fitted(self)
+        context = self.stability_._context
+        if stays_in_place(X):
+            kept = self._kept()
+            return combine_columns(X, context, kept, np.eye(len(kept)), None)
+        if context.encoding is None or (names := column_names(X)) is None:
+            return super().transform(X)
+        known = np.array(context.encoding.columns, dtype=object)
+        kept = locate(names, len(names), known, len(known), "the fit")[self._kept()]
+        (frame,) = in_memory(X)
+        factors = {known[j] for j in context.encoding.factors}
+        return self._as_configured(_take_columns(frame, kept), factors)
+
+    def _kept(self) -> Indices:
+        if len(kept := np.flatnonzero(self._get_support_mask())) == 0:
+            warn("No features were selected: none is stable.", UserWarning)
+        return kept
+
+    def _as_configured(self, frame: Any, factors: set[str]) -> Any:
+        """Convert as `set_output` asks, where scikit-learn would turn factors into numbers."""
+        own = getattr(self, "_sklearn_output_config", {})
+        library = own.get("transform", get_config()["transform_output"])
+        if library == "pandas" and not hasattr(frame, "iloc"):
+            return frame.to_pandas()
+        if library == "polars" and library_of(frame) != "polars":
+            import polars as pl
+
+            frame = pl.DataFrame(frame)  # whose levels can only be text
+            levels = pl.col([name for name in frame.columns if name in factors])
+            return frame.with_columns(levels.cast(pl.String).cast(pl.Categorical))
+        return frame
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
@@ -122,3 +173,11 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
             classes, codes = np.unique(read_labels(y), return_inverse=True)
             y = indexed_like(codes, y) if len(classes) == 2 else y
         return y, sample_weight, family
+
+
+def _take_columns(frame: Any, positions: Indices) -> Any:
+    if hasattr(frame, "iloc"):
+        return frame.iloc[:, positions]
+    if library_of(frame) == "pyarrow":
+        return frame.select(positions.tolist())
+    return frame[:, positions.tolist()]

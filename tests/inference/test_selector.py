@@ -2,17 +2,20 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+from bed_reader import open_bed, to_bed
 from common.problems import outcome
 from common.survival import censored
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 import sparsepen as sp
-from sparsepen.estimators import StabilitySelector
+from sparsepen.estimators import SparseRegressor, StabilitySelector
 
 
 @pytest.mark.filterwarnings("ignore:No features were selected")
@@ -56,3 +59,53 @@ def test_it_passes_on_the_strata_of_survival_times():
     expected = sp.stability_selection(X, y, sp.L1(), strata=strata, **options).frequency
     assert_array_equal(selector.fit(X, y, strata=strata).frequency_, expected)
     assert (selector.fit(X, y).frequency_ != expected).any()
+
+
+def frame_with_factors():
+    """A factor whose codes are numbers, and one of text. Neither has an effect that is linear."""
+    rng, site, kind = np.random.default_rng(0), np.arange(120) % 3, np.arange(120) // 2 % 2
+    X = pd.DataFrame(rng.standard_normal((120, 30))).add_prefix("g")
+    X.insert(1, "site", pd.Categorical(site))
+    X["kind"] = np.array(["a", "b"])[kind]
+    return X, (X.g7 + 2 * (site == 1) + 2 * kind + rng.standard_normal(120) / 2).to_numpy()
+
+
+def as_polars(X):
+    return pl.from_pandas(X.assign(site=X.site.astype(str).astype("category")))
+
+
+@pytest.mark.parametrize("output", ["default", "pandas", "polars"])
+@pytest.mark.parametrize("convert", [pd.DataFrame, as_polars, pa.Table.from_pandas])
+def test_the_next_step_sees_the_factors(convert, output):
+    X, y = frame_with_factors()
+    selector = StabilitySelector(sp.L1(), n_pairs=3).set_output(transform=output)
+    pipeline = make_pipeline(selector, SparseRegressor(sp.L1(), lam=0)).fit(convert(X), y)
+    A = np.c_[np.ones(120), X.g7, X.site == 1, X.site == 2, X.kind == "b"].astype(float)
+    expected = A @ np.linalg.lstsq(A, y, rcond=None)[0]
+    assert_allclose(pipeline.predict(convert(X[X.columns[::-1]])), expected, atol=1e-5)
+    if output == "default":
+        assert type(selector.transform(convert(X))) is type(convert(X))
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas])
+def test_a_frame_of_numbers_becomes_an_array(convert):
+    X = frame_with_factors()[0].drop(columns=["site", "kind"])
+    kept = StabilitySelector(n_pairs=2).fit_transform(convert(X), X.g7.to_numpy())
+    assert isinstance(kept, np.ndarray)
+    assert_array_equal(kept, X[["g7"]])
+
+
+def test_only_the_stable_columns_of_a_file_are_read(tmp_path):
+    rng = np.random.default_rng(0)
+    calls, age = rng.binomial(2, 0.4, (100, 40)).astype(float), rng.standard_normal(100)
+    to_bed(tmp_path / "study.bed", calls)
+    bed, y = open_bed(tmp_path / "study.bed"), 3 * calls[:, 7] + age
+    for X, expected in (
+        (bed, calls[:, [7]]),
+        (sp.with_covariates(bed, age), np.c_[calls[:, 7], age]),
+        (sp.with_covariates(calls, age), np.c_[calls[:, 7], age]),
+    ):
+        selector = StabilitySelector(n_pairs=4, threshold=1)
+        assert_allclose(selector.fit_transform(X, y), expected)
+    with pytest.warns(UserWarning, match="No features were selected"):
+        assert selector.fit(bed, np.ones(100)).transform(bed).shape == (100, 0)
