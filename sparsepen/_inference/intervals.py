@@ -18,6 +18,7 @@ from sparsepen._data.design import Design, GramDesign, RowDesign, least_squares_
 from sparsepen._data.reading import Data, is_remote, read_data, require_one_response
 from sparsepen._inference.nodewise import GramLassos, LeastSquares, Nodewise, Projection, RowLassos
 from sparsepen._inference.pilot import Pilot, universal_level
+from sparsepen._inference.rare import Correction, Corrector
 from sparsepen._inference.validity import check_fit, count_observations, suits_full_model
 from sparsepen._results.context import Context
 from sparsepen._results.intervals import ADJUSTMENTS, Intervals
@@ -36,6 +37,7 @@ NODEWISE_SHARE = 0.7
 MAX_GRAM = 8192  # columns, for 512 MB
 COLUMNS_PER_PATH = 200  # a Gram matrix of p columns costs about as much as p / 200 paths
 FEATURES_PER_TASK = 32
+VALUES_PER_TASK = 2**22  # of the residuals that are held while features are corrected
 
 
 @refuses_feature_groups
@@ -60,6 +62,9 @@ def intervals(
     columns for the rows, they are the classical intervals of the unpenalised fit. Otherwise they
     come from debiasing a sparse fit, and hold approximately if few features have an effect.
     Rows must be independent, and the model right. Nothing is random.
+
+    In logistic regression, a feature that rests on few cases, such as a rare variant, gets its
+    interval and p-value from the likelihood, and not from its standard error.
 
     Parameters
     ----------
@@ -168,11 +173,17 @@ def intervals(
     estimate[baselines] = error[baselines] = 0
     coef = fit.coef * design.spread
     neg_gradients = design.neg_gradients(support, coef[support])
-    for j, z in zip(tested, _project(nodewise, tested, n_threads, progress), strict=True):
-        if z.variance > 0:
-            correction = (neg_gradients[j] - z.coef @ neg_gradients[z.features]) / z.overlap
-            estimate[j] = (coef[j] + correction) / design.spread[j]
-            error[j] = unit_error * np.sqrt(z.variance) / z.overlap / design.spread[j]
+    projections = _project(nodewise, tested, n_threads, progress)
+    for j, z in projections.items():
+        correction = (neg_gradients[j] - z.coef @ neg_gradients[z.features]) / z.overlap
+        estimate[j] = (coef[j] + correction) / design.spread[j]
+        error[j] = unit_error * np.sqrt(z.variance) / z.overlap / design.spread[j]
+    by_likelihood = np.full((data.n_features, 3), np.nan)
+    if isinstance(pilot.data, Dataset) and not loss.is_quadratic:
+        corrector = Corrector(pilot.data, fit, pilot.linear_predictor(fit), design.spread, level)
+        for j, found in _correct(corrector, projections, n_threads, progress).items():
+            estimate[j], error[j] = found.estimate, found.standard_error
+            by_likelihood[j] = found.lower, found.upper, found.statistic
 
     if len(lost := chosen[np.isinf(error[chosen])]):
         warn(
@@ -192,6 +203,7 @@ def intervals(
         sigma=sigma,
         degrees_of_freedom=float(degrees),
         _context=context,
+        _by_likelihood=by_likelihood[chosen],
     )
 
 
@@ -254,7 +266,8 @@ def _design(data: Data, fit_intercept: bool, n_regressions: int) -> Design:
 
 def _project(
     nodewise: Nodewise, features: Indices, n_threads: int, progress: bool
-) -> list[Projection]:
+) -> dict[int, Projection]:
+    """The regressions of those features that the others do not determine."""
     parts = np.split(features, range(FEATURES_PER_TASK, len(features), FEATURES_PER_TASK))
     with ProgressBar("column blocks", len(parts), progress) as bar:
         done = run_tasks((partial(nodewise.project, part) for part in parts), n_threads, None, bar)
@@ -264,4 +277,15 @@ def _project(
             f"Regression on the other columns did not converge for {counted(failed, 'column')}, "
             "whose intervals may be biased. Remove columns of X that are nearly collinear."
         )
-    return projections
+    return {j: z for j, z in zip(features.tolist(), projections, strict=True) if z.variance > 0}
+
+
+def _correct(
+    corrector: Corrector, projections: dict[int, Projection], n_threads: int, progress: bool
+) -> dict[int, Correction]:
+    items = list(projections.items())
+    size = min(max(VALUES_PER_TASK // len(corrector.eta), 1), FEATURES_PER_TASK)
+    parts = [dict(items[first : first + size]) for first in range(0, len(items), size)]
+    with ProgressBar("likelihood blocks", len(parts), progress) as bar:
+        done = run_tasks((partial(corrector.correct, part) for part in parts), n_threads, None, bar)
+    return {j: found for part in done for j, found in part.items()}

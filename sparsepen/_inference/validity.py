@@ -81,7 +81,11 @@ def check_fit(pilot: Pilot, fit: Fit, needs_noise: bool) -> None:
 
 
 def _runs_away(pilot: Pilot, fit: Fit) -> bool:
-    if fit.saturated or len(fit.unbounded):
+    data = pilot.data
+    assert isinstance(data, Dataset)
+    # Proportions that are neither 0 nor 1 are fitted exactly by finite coefficients.
+    has_pure_rows = np.isin(data.y[data.sample_weight > 0], (0, 1)).any()
+    if (fit.saturated and has_pure_rows) or len(fit.unbounded):
         return True
     quadratic, _ = pilot.quadratic_model(fit)
     options = replace(pilot.options, family=LEAST_SQUARES)

@@ -34,7 +34,11 @@ def plot_intervals(table: Intervals, ax: Any, n_features: int, standardize: bool
     shown = shown[table._is_tested[shown]]
     features, context = table.features[shown], table._context
     scale = context.spreads(features) if check_flag(standardize, "standardize") else 1.0
-    centres, radii = table.estimate[shown] * scale, table._radius[shown] * scale
+    centres, *ends = np.array([table.estimate, table.lower, table.upper])[:, shown] * scale
+    # An infinite end is drawn beyond all the others, with an arrowhead.
+    is_open = np.isinf(ends)
+    edge = 1.1 * np.abs(ends).max(initial=np.abs(centres).max(initial=0), where=~is_open)
+    arms = np.abs(np.clip(ends, -edge, edge) - centres)
     axes = _named_rows(ax, context.labels(features))
     axes.axvline(0, color="0.2", linewidth=0.8)
     is_significant = np.isin(features, table.significant)
@@ -43,7 +47,12 @@ def plot_intervals(table: Intervals, ax: Any, n_features: int, standardize: bool
         (~is_significant, OTHER, "not significant"),
     ):
         if len(rows := np.flatnonzero(chosen)):
-            axes.errorbar(centres[rows], rows, xerr=radii[rows], fmt="o", color=colour, label=label)
+            axes.errorbar(
+                centres[rows], rows, xerr=arms[:, rows], fmt="o", color=colour, label=label
+            )
+    for open_rows, place, marker in zip(is_open, (-edge, edge), "<>", strict=True):
+        if len(rows := np.flatnonzero(open_rows)):
+            axes.plot(np.full(len(rows), place), rows, marker, color="0.2")
     quantity = "effect per standard deviation" if standardize else "coefficient"
     axes.set_xlabel(f"{quantity}, with {100 * table.level:g}% interval")
     if len(shown):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ADJUSTMENTS = ("holm", "bonferroni", "bh", "by")
+LOWER, UPPER, STATISTIC = range(3)  # the columns of `Intervals._by_likelihood`
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,6 +25,9 @@ class Intervals:
     A column that is constant or a combination of others has the estimate NaN and an infinite
     standard error. A factor's baseline level has 0 for both. Neither counts as a test, and the
     p-value of each is 1.
+
+    In logistic regression, a feature that rests on few cases has its interval and p-value from
+    the likelihood. `summary` marks it. Its interval is not symmetric, and may have an infinite end.
 
     Attributes
     ----------
@@ -50,6 +54,8 @@ class Intervals:
     sigma: float | None
     degrees_of_freedom: float
     _context: Context
+    # Each feature's lower end, upper end and normal deviate, or NaN if its standard error serves.
+    _by_likelihood: Floats | None = None
 
     @property
     def feature_names(self) -> Names | None:
@@ -60,12 +66,12 @@ class Intervals:
     @property
     def lower(self) -> Floats:
         """Each interval's lower end, which is not adjusted for the number of intervals."""
-        return np.nan_to_num(self.estimate) - self._radius
+        return self._corrected(np.nan_to_num(self.estimate) - self._radius, LOWER)
 
     @property
     def upper(self) -> Floats:
         """Each interval's upper end."""
-        return np.nan_to_num(self.estimate) + self._radius
+        return self._corrected(np.nan_to_num(self.estimate) + self._radius, UPPER)
 
     @property
     def p_value(self) -> Floats:
@@ -102,16 +108,19 @@ class Intervals:
         numbers = np.array([self.estimate, self.standard_error, self.lower, self.upper]).T
         p_values = np.array([self.p_value, self.adjusted_p_value]).T
         rows = [["feature", "estimate", "std. error", "lower", "upper", "p-value", self.adjust]]
-        for k, name in zip(shown, context.labels(self.features[shown]), strict=True):
+        marks = np.where(self._is_corrected[shown], " ~", "")
+        for k, name, mark in zip(shown, context.labels(self.features[shown]), marks, strict=True):
             cells = [*(f"{x:.4g}" for x in numbers[k]), *(f"{x:.2g}" for x in p_values[k])]
-            rows.append([name, *(cells if self.standard_error[k] else ["baseline"] + [""] * 5)])
+            cells = cells if self.standard_error[k] else ["baseline"] + [""] * 5
+            rows.append([name + mark, *cells])
         title = (
             f"Intervals({100 * self.level:g}%, {self.method}, {context.family.name}: "
             f"{counted(context.n_samples, 'row')}, "
             f"{len(self.significant)} of {counted(len(self.features), 'feature')} "
             "significant)"
         )
-        return table([title], rows, len(self.features) - len(shown))
+        note = "  ~ rests on few cases, so its interval and p-value come from the likelihood"
+        return table([title] + [note] * any(marks), rows, len(self.features) - len(shown))
 
     def plot(
         self, ax: "Axes | None" = None, *, n_features: int = 20, standardize: bool = True
@@ -140,7 +149,19 @@ class Intervals:
     @property
     def _statistic(self) -> Floats:
         size = np.zeros(len(self.features))
-        return np.divide(abs(self.estimate), self.standard_error, out=size, where=self._is_tested)
+        np.divide(abs(self.estimate), self.standard_error, out=size, where=self._is_tested)
+        return self._corrected(size, STATISTIC)
+
+    @property
+    def _is_corrected(self) -> Mask:
+        if self._by_likelihood is None:
+            return np.zeros(len(self.features), bool)
+        return ~np.isnan(self._by_likelihood[:, STATISTIC])
+
+    def _corrected(self, values: Floats, column: int) -> Floats:
+        if self._by_likelihood is None:
+            return values
+        return np.where(self._is_corrected, self._by_likelihood[:, column], values)
 
     @property
     def _radius(self) -> Floats:

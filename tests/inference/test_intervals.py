@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from common.problems import outcome, regression
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, stats
+from scipy import optimize, sparse, stats
 from scipy.special import expit
 from sklearn.linear_model import Lasso, LogisticRegression
 
@@ -242,3 +242,99 @@ def test_data_that_gives_no_valid_interval_is_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             sp.intervals(*data, family=family)
+
+
+def test_pure_noise_is_not_refused():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X, y = rng.standard_normal((200, 40)), rng.random(200) < 0.3
+        assert np.isfinite(sp.intervals(X, y, family="binomial").upper).all()
+
+
+def variant(carriers, affected, cases, n=1000):
+    """A dummy, an outcome, and their table of counts."""
+    x, y = np.arange(n) < carriers, np.zeros(n, bool)
+    y[:affected] = y[carriers : carriers + cases - affected] = True
+    return x, y, stats.contingency.crosstab(x, y).count
+
+
+def unrelated(x, y, count):
+    """Columns of mean 0 in each cell of the table, which leave Fisher's test the right one."""
+    noise = pd.DataFrame(np.random.default_rng(0).standard_normal((len(x), count)))
+    return noise - noise.groupby(2 * x + y).transform("mean")
+
+
+@pytest.mark.parametrize("method", ["classical", "debiased"])
+@pytest.mark.parametrize(
+    "counts", [(7, 3, 50), (7, 2, 50), (100, 7, 20), (60, 1, 100), (20, 19, 500)]
+)
+def test_a_rare_variant_has_about_fishers_p_value(counts, method):
+    x, y, crossed = variant(*counts)
+    if method == "classical":
+        table = sp.intervals(x[:, None], y, family="binomial")
+    else:
+        table = sp.intervals(np.c_[x, unrelated(x, y, 60)], y, family="binomial", features=[0])
+    assert table.method == method
+    assert 1 / 2 < table.p_value[0] / stats.fisher_exact(crossed).pvalue < 2
+    exact = np.log(stats.contingency.odds_ratio(crossed).confidence_interval())
+    assert exact[0] - 0.1 < table.lower[0] < table.estimate[0] < table.upper[0] < exact[1] + 0.1
+    assert table.summary().splitlines()[-1].startswith("x0 ~")
+
+
+def test_a_rare_variants_interval_inverts_the_tests_of_the_whole_model():
+    x, y, _ = variant(12, 4, 60)
+    covariates = np.random.default_rng(0).standard_normal((1000, 3)) + np.c_[y, x, 0 * x]
+    A = np.c_[x, covariates, np.ones(1000)]
+
+    def fitted(columns, offset):
+        def loss(coef):
+            eta = offset + columns @ coef
+            return np.sum(np.logaddexp(0, eta) - y * eta), columns.T @ (expit(eta) - y)
+
+        best = optimize.minimize(loss, np.zeros(columns.shape[1]), jac=True)
+        return best.fun, expit(offset + columns @ best.x)
+
+    def deviate(value):
+        loss, mean = fitted(A[:, 1:], value * x)
+        score = x @ (y - mean) * np.linalg.inv(A.T * (mean * (1 - mean)) @ A)[0, 0] ** 0.5
+        return min(abs(score), np.sqrt(2 * (loss - fitted(A, 0)[0])))
+
+    table = sp.intervals(A[:, :4], y, family="binomial", level=0.9)
+    found = [deviate(value) for value in (table.lower[0], table.upper[0], 0)]
+    assert_allclose(found, stats.norm.isf([0.05, 0.05, table.p_value[0] / 2]), rtol=0.01)
+    touching = sp.intervals(A[:, :4], y, family="binomial", level=1 - table.p_value[0])
+    assert touching.lower[0] == pytest.approx(0, abs=1e-4)
+
+
+def test_rare_variants_without_effect_are_rarely_significant():
+    rng = np.random.default_rng(0)
+    X, y = rng.random((400, 200)) < 0.04, np.arange(400) < 20
+    table = sp.intervals(X, y, family="binomial")
+    assert np.mean(table.p_value < 0.01) <= 0.01
+    assert_array_equal(table.p_value < 0.05, (table.lower > 0) | (table.upper < 0))
+    assert ((table.lower <= table.estimate) & (table.estimate <= table.upper)).all()
+
+
+def test_a_variant_without_cases_has_no_lower_end():
+    x, y, crossed = variant(20, 0, 20, n=200)
+    table = sp.intervals(np.c_[x, unrelated(x, y, 30)], y, family="binomial", features=[0])
+    assert table.lower[0] == -np.inf
+    assert (
+        0
+        < table.upper[0]
+        < np.log(stats.contingency.odds_ratio(crossed).confidence_interval()[1]) + 0.1
+    )
+    assert table.plot().lines[-1].get_marker() == "<"
+    plt.close("all")
+
+
+def test_counts_and_units_do_not_change_a_rare_variants_interval():
+    x, y, crossed = variant(7, 3, 50)
+    rows, trials = sp.intervals(x[:, None], y, family="binomial"), crossed.sum(axis=1)
+    table = sp.intervals(
+        [[5], [5 - 1e-6]], crossed[:, 1] / trials, family="binomial", sample_weight=trials
+    )
+    assert_allclose([table.lower, table.upper], [-1e6 * rows.upper, -1e6 * rows.lower], rtol=1e-4)
+    assert_allclose(table.p_value, rows.p_value, rtol=1e-4)
+    del vars(rows)["_by_likelihood"]  # as in a pickle from before that field
+    assert_allclose(rows.upper, rows.estimate + stats.norm.ppf(0.975) * rows.standard_error)
