@@ -82,6 +82,16 @@ def test_the_report_covers_a_gradient_at_zero(entry):
     assert_allclose(report[layouts.VIOLATION], entry)
 
 
+def test_a_return_from_far_away_leaves_no_error_in_the_gradient():
+    x, y = np.random.default_rng(0).standard_normal((2, 20))
+    kernel = one_feature(SquaredLoss((x + y)[None], np.full(20, 1 / 20)), x)
+    kernel.restart(np.array([1e15]), np.zeros(1))
+    report, (coef,) = lasso_report(kernel, lam=0.1), kernel.position()[0]
+    true = abs(x @ (x + y - coef * x) / 20 - 0.1)
+    assert true <= 1e-4
+    assert_allclose(report[layouts.VIOLATION], true, atol=1e-12)
+
+
 def test_a_line_search_can_be_interrupted():
     n, calls, stop = 2 * 10**5, [], Event()
 

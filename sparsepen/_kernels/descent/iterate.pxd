@@ -41,7 +41,7 @@ cdef class Iterate:
     cdef const Py_ssize_t* starts
     cdef Entries everything
     cdef Move move
-    cdef double loss_value
+    cdef double loss_value, travel
     cdef double* eta
     cdef double* residual
     cdef double* curvature
@@ -66,7 +66,8 @@ cdef class Iterate:
     cdef bint is_steep(self) noexcept nogil
     cdef int fit_intercepts(self, double tolerance) except -1 nogil
     cdef int take_if_better(self) except -1 nogil
-    cdef void accept(self) noexcept nogil
+    cdef void accept(self, double step) noexcept nogil
+    cdef int refresh(self) except -1 nogil
     cdef double length(self, const double* x) noexcept nogil
     cdef bint is_lost(self, double step) noexcept nogil
     cdef double find_limits(self) noexcept nogil

@@ -23,6 +23,7 @@ cdef double ROUNDING = 1e-14
 # Where columns cancel to this share of their terms, what is left of a move is largely rounding
 # error, which a search would fit. Such a step may be only this many times the coefficients' size.
 cdef double CANCELLATION = 1e-10, BLIND_GROWTH = 1e3
+cdef double MOST_TRAVEL = 1e3  # times the coefficients' size
 # A step is not doubled along a slope below this share of the tolerance, as it could go on for ever.
 cdef double LEVEL = 0.05
 # The rest affect only speed. A quadratic falls by half its promise, so more means flatter ground.
@@ -41,6 +42,7 @@ cdef class Iterate:
     Block b is the entries from starts[b] to starts[b + 1]. `p` describes the blocks, and its
     `coef` and `neg_gradient` are by entry. Between calls, `eta` belongs to `coef`, and
     `loss_value`, `residual` (minus the loss's gradient in eta) and `curvature` belong to `eta`.
+    `travel` is the total length of the steps that have been added to `eta` since `locate`.
     """
 
     def __init__(self, LossKernel loss, const double[::1] offset, bint has_intercept):
@@ -72,10 +74,21 @@ cdef class Iterate:
 
     cdef int locate(self) except -1 nogil:
         """Compute everything by row afresh from the coefficients."""
+        self.travel = 0
         self.columns.combine(self.everything, self.p.coef, self.eta)
         if self.offset is not None:
             add_multiple(self.n_values, 1, &self.offset[0], self.eta)
         return self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
+
+    cdef int refresh(self) except -1 nogil:
+        """Locate the point if long steps have left more rounding error in eta than that would."""
+        cdef double square = 0
+        cdef Py_ssize_t b
+        for b in range(self.p.size):
+            square += self.p.features[b].norm * inner(
+                self.p.coef, self.p.coef, self.starts[b], self.starts[b + 1]
+            )
+        return self.locate() if self.travel > MOST_TRAVEL * sqrt(square) else 0
 
     cdef int differentiate(self, Entries entries) except -1 nogil:
         self.columns.correlate(entries, self.residual, self.p.neg_gradient)
@@ -137,7 +150,7 @@ cdef class Iterate:
                     self.try_step(step)
                     break
                 step, rise = 2 * step, further
-        self.accept()
+        self.accept(step)
         return step
 
     cdef bint is_steep(self) noexcept nogil:
@@ -160,6 +173,8 @@ cdef class Iterate:
             for k in range(self.n_outputs):
                 gradient = self.p.neg_gradient[k]
                 curvature = max(total(n, self.curvature + k * n), fabs(gradient) / self.loss.reach)
+                # A class without rows has no optimum, and would otherwise fall at every step.
+                gradient *= fabs(gradient) > tolerance / self.n_outputs
                 self.move.direction[k] = gradient / curvature if gradient else 0
                 self.move.descent += gradient * self.move.direction[k]
                 worst = max(worst, fabs(gradient))
@@ -176,11 +191,12 @@ cdef class Iterate:
         self.find_limits()
         if not self.try_step(1) < before:
             return self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
-        self.accept()
+        self.accept(1)
         return 0
 
-    cdef void accept(self) noexcept nogil:
+    cdef void accept(self, double step) noexcept nogil:
         cdef Py_ssize_t e
+        self.travel += step * self.length(self.move.direction)
         for e in self.move.entries.index[:self.move.entries.count]:
             self.p.coef[e] = self.trial_coef[e]
         self.eta, self.trial_eta = self.trial_eta, self.eta

@@ -18,6 +18,7 @@ cdef enum:
 
 cdef double FURTHEST = 2  # the longest guess, in lengths of the last step
 cdef double ADRIFT = 0.02  # a coefficient's curvature over a typical one's, as it separates rows
+cdef double VANISHED = 1e-6  # the same for the intercept of a class without rows
 cdef double CREEP = 2e-3  # of the loss's reach: a slower coefficient gets nowhere in a path
 
 
@@ -51,8 +52,13 @@ cdef class Predictor:
 
     cdef void hold(self, Py_ssize_t e) noexcept nogil:
         """Keep one coefficient out of the guess, by pretending that it has not moved."""
+        cdef Py_ssize_t i, n = self.point.loss.n_rows
         self.point.overshoot[e] = self.point.p.coef[e] - self.coefs[EARLIER, e]
-        self.point.columns.add(Entries(1, &e), self.point.overshoot, &self.etas[EARLIER, 0])
+        if e < self.point.n_outputs:
+            for i in range(e * n, (e + 1) * n):
+                self.etas[EARLIER, i] += self.point.overshoot[e]
+        else:
+            self.point.columns.add(Entries(1, &e), self.point.overshoot, &self.etas[EARLIER, 0])
         self.coefs[EARLIER, e] = self.point.p.coef[e]
 
     cdef bint is_adrift(self, Py_ssize_t b, Py_ssize_t e, double mass) noexcept nogil:
@@ -81,7 +87,7 @@ cdef class Predictor:
         cdef const double* coef = self.point.p.coef
         cdef const double* earlier = &self.coefs[EARLIER, 0]
         cdef double lam = self.point.p.point.strength + self.point.p.point.ridge, share
-        cdef Py_ssize_t b, e, start, stop
+        cdef Py_ssize_t b, e, start, stop, n = self.point.loss.n_rows
         cdef bint is_zero
         if afresh:
             self.point.locate()
@@ -90,6 +96,9 @@ cdef class Predictor:
             return 0
         self.point.start_move()
         cdef double mass = total(self.point.n_values, self.point.curvature) / self.point.n_outputs
+        for e in range(self.point.n_outputs if self.point.has_intercept else 0):
+            if total(n, self.point.curvature + e * n) < VANISHED * mass:
+                self.hold(e)
         for b in range(self.point.p.size):
             start, stop = self.point.starts[b], self.point.starts[b + 1]
             is_zero = size_of(coef, start, stop) == 0

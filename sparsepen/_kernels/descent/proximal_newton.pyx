@@ -227,6 +227,7 @@ cdef class ProximalNewton:
         cdef Tactics tactics = Tactics(self.has_groups(), False, False, 0, 1)
         self.begin_grid_point()
         while True:
+            self.point.refresh()
             self.point.fit_intercepts(self.intercept_tolerance)
             self.point.differentiate(self.point.everything)
             self.scan()
