@@ -90,6 +90,11 @@ def is_remote(data: Data) -> bool:
     return isinstance(data, Dataset) and data.matrix.is_remote
 
 
+def has_rows(data: Data) -> bool:
+    """Whether the rows are at hand, or were when these moments were taken."""
+    return not data.matrix.is_remote if isinstance(data, Dataset) else data._is_tall is not None
+
+
 def _remote_matrix(X: Any, family: Family) -> TallMatrix:
     if not family.sums_over_rows:
         raise ValueError(

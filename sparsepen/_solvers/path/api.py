@@ -76,8 +76,8 @@ def fit_path(
         A default grid ends at the first likelihood model that is `Fit.saturated`.
     offset : array_like of shape (n,), or (n, K) for K responses or classes, optional
         A fixed part of the linear predictor, such as the log of an exposure.
-    strata : array_like of shape (n,), optional
-        For the Cox family, a label for each row. Each stratum has its own baseline hazard.
+    strata : array_like of shape (n,) or (n, m), optional
+        For the Cox family, each row's label or labels. Each stratum has its own baseline hazard.
     method : {"cd", "swap", "dc", "alm", "cm"}, default "cd"
         Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`. "swap"
         follows descent with a search that adds, drops and swaps features, so its objective is
@@ -101,7 +101,7 @@ def fit_path(
         Whether s is each column's standard deviation (without an intercept, its root mean
         square), or 1. Coefficients are always returned on the scale of X.
     max_support : int, optional
-        End the path before the first model with more features than this.
+        End the path before the first model with more features than this, penalised or not.
     tol : float, default 1e-3
         The largest acceptable `Path.residual`.
     max_iter : int, default 1000

@@ -8,7 +8,7 @@ from sparsepen._kernels.layouts import STRENGTH, VIOLATION
 from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.inner.solutions import Solutions
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.state import NO_LIMITS, Attempt, Limits, PathState
+from sparsepen._solvers.path.state import Attempt, Limits, PathState
 from sparsepen._solvers.working_set.kkt import Candidates, Verdict, check_kkt, first_gradient_ratio
 from sparsepen._solvers.working_set.members import NONE, WorkingSet
 from sparsepen._solvers.working_set.update import RESERVE, exchange, strongest
@@ -39,11 +39,11 @@ class Driver:
         """Solve at every grid point, given each feature's gradient at the top of the path."""
         if not self.working_set.is_complete:
             self._seed(neg_gradients)
-        with ProgressBar("lambdas", len(self.strengths), self.options.progress) as bar:
+        with ProgressBar("lambdas", self.limits.n_points, self.options.progress) as bar:
             while self.states:
                 checkpoint()
                 self._advance()
-                bar.update(self.done)
+                bar.update(min(self.done, self.limits.n_points))
 
     @property
     def solvers(self) -> list[InnerSolver]:
@@ -68,8 +68,8 @@ class Driver:
         """The first grid point that is out of bounds for now."""
         total = len(self.strengths)
         if self.working_set.is_complete:
-            watched = self.options.progress or self.limits != NO_LIMITS
-            return min(self.done + WATCHED_LEAD, total) if watched else total
+            lead = WATCHED_LEAD if self.limits.is_watched else total
+            return min(self.done + lead, self.limits.n_points)
         if self.strengths[-1] == 0 and self.done < total - 1:
             total -= 1  # lambda = 0 shares no scale with the others
         return min(self.done + LEAD, total)
@@ -92,7 +92,7 @@ class Driver:
         live = [state for state in self.states if state.stop_reason is None]
         furthest = max(state.done for state in self.states)
         self.done = min((state.done for state in live), default=furthest)
-        self.states = [state for state in live if state.done < len(self.strengths)]
+        self.states = [state for state in live if state.done < self.limits.n_points]
         if verdict is not None and self.states:
             self._renew(verdict, list(attempts.values()))
 

@@ -32,6 +32,11 @@ def finish(
     rows, report = state.stacked_rows(), np.concatenate(state.reports)
     position = grid.position[grid.position < len(report)]
     if len(position) == 0:
+        if (n_free := np.count_nonzero(context.factors == 0)) > (options.max_support or 0):
+            raise ValueError(
+                f"max_support={options.max_support} counts unpenalised features and covariates "
+                f"too, and there are {n_free} of those; raise it"
+            )
         raise ValueError(
             f"even the largest lambda, {grid.requested.max():.4g}, gives a model with more than "
             f"max_support={options.max_support} features; raise one or the other"

@@ -12,6 +12,7 @@ from sparsepen._utils.typing import Floats, Mask
 
 # At lambda = 0, violations are relative to this share of the largest gradient of the null model.
 ZERO_LAMBDA_SHARE = 1e-4
+SAME = 1e-9  # lambdas that differ by this share are one
 
 
 class GridPoints(NamedTuple):
@@ -46,7 +47,11 @@ class LambdaGrid:
         The sequence.
     position : ndarray
         Where in it each requested lambda is.
+    follows_default : bool
+        See `follow_default`.
     """
+
+    follows_default = False
 
     def __init__(
         self, requested: Floats, first: float, default: Callable[[], float], stride: int
@@ -58,18 +63,33 @@ class LambdaGrid:
         self.is_plain = requested[0] > 0.99 * first and not rough_steps
         if self.is_plain:
             return
-        # The default grid supplies the unseen steps, so one lambda taken from a default path
-        # leads to the same local minimum as that path did.
+        # The default grid supplies the unseen steps.
         ratio = default()
         tail = log_grid(first * ratio, 1e-3, 16)[1:]
         spare = np.concatenate([log_grid(first, ratio, 100)[::stride], tail])
         rising = np.unique(requested)
         edges = np.concatenate([rising, [np.inf]])
-        gap = np.searchsorted(rising, spare * (1 - 1e-9))
+        gap = np.searchsorted(rising, spare * (1 - SAME))
         in_wide_gap = (gap > 0) & (edges[gap - 1] < 0.5 * edges[gap])
-        unseen = spare[in_wide_gap & (spare * (1 + 1e-9) < edges[gap])]
+        unseen = spare[in_wide_gap & (spare * (1 + SAME) < edges[gap])]
         self.lambdas = np.sort(np.concatenate([rising, unseen]))[::-1]
         self.position = np.searchsorted(-self.lambdas, -requested)
+
+    def follow_default(self, first: float, default: Callable[[], float]) -> None:
+        """Become the whole default grid, if that has every requested lambda.
+
+        A working set is chosen for a batch of lambdas, and decides which local minimum is found.
+        So only the same batches lead to the same models as the default path's.
+        """
+        if self.is_plain and abs(self.requested[0] - first) > SAME * first:
+            return
+        lambdas = log_grid(first, default(), Options.n_lambdas)
+        position = (-lambdas).searchsorted(-self.requested * (1 + SAME)).clip(max=len(lambdas) - 1)
+        if np.allclose(lambdas[position], self.requested, rtol=SAME, atol=0):
+            lambdas[position] = self.requested
+            if np.array_equal(lambdas[position], self.requested):  # no two share a place
+                self.lambdas, self.position = lambdas, position
+                self.is_plain, self.follows_default = False, True
 
     def points(
         self, lambdas: Floats, penalty: Penalty, l1_ratio: float, top_gradient: float

@@ -8,7 +8,7 @@ import numpy as np
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, RemoteDesign, RowDesign, least_squares_design
 from sparsepen._data.groups import check_feature_groups
-from sparsepen._data.reading import Data, family_of, is_remote, is_tall
+from sparsepen._data.reading import Data, family_of, has_rows, is_remote, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.blocks import Grouping
@@ -36,8 +36,10 @@ from sparsepen._solvers.working_set.blocks import Blocks, Singletons
 from sparsepen._solvers.working_set.features import Features
 from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
 from sparsepen._solvers.working_set.members import WorkingSet
+from sparsepen._solvers.working_set.whitening import needs_rows
 from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.team import team_of
+from sparsepen._utils.warnings import warn
 
 # A reweighting method's lassos are solved this much more tightly than the method itself.
 INNER_SHARE = 0.2
@@ -61,6 +63,13 @@ class PathProblem:
             self.design = self._design()
             self.groups = check_feature_groups(options.feature_groups, self.design)
             blocks = self._blocks()
+        if not has_rows(data) and (group := blocks.unresolved_group()) is not None:
+            warn(
+                f"The columns of group {group!r} are too nearly collinear to tell apart from their "
+                "moments, so a direction among them is left out. Centre them before forming powers "
+                "or products, or pass the rows in memory.",
+                UserWarning,
+            )
         if options.sigma is not None and not blocks.are_scalar:
             raise ValueError("sigma calibrates single coefficients, not groups or factors")
         if options.method == "swap" and not blocks.are_scalar:
@@ -85,6 +94,8 @@ class PathProblem:
 
     def _design(self) -> Design:
         data, options = self.data, self.options
+        if options.family.is_quadratic and isinstance(data, Dataset) and needs_rows(data, options):
+            return RowDesign(data.without_offset(), options.fit_intercept, options.standardize)
         if options.family.is_quadratic:
             return least_squares_design(data, options.fit_intercept, options.standardize)
         assert isinstance(data, Dataset)
@@ -129,7 +140,11 @@ class PathProblem:
         """Take the paths down the grid."""
         options, context = self.options, self._context()
         saturated_loss = context.saturated_loss if options.lambdas is None else -np.inf
-        limits = Limits(options.max_support, saturated_loss)
+        is_watched = options.progress or options.max_support is not None
+        if options.lambdas is None or self.grid.follows_default:
+            is_watched |= context.saturated_loss > -np.inf
+        n_points = int(self.grid.position.max()) + 1
+        limits = Limits(options.max_support, saturated_loss, n_points, is_watched)
         if np.count_nonzero(self.features.eligible):
             states = [self.states[k] for k in self.order]
             link_in_order([state for state in states if isinstance(state, SurfaceState)])
@@ -141,7 +156,7 @@ class PathProblem:
         end_with_leader(self.grid)
         if options.method == "swap" and self.features.eligible.any():
             states = [self.states[k] for k in self.order]
-            limits = Limits(options.max_support, context.saturated_loss)
+            limits = limits._replace(saturated_loss=context.saturated_loss)
             stop = self.grid.position.max(initial=-1) + 1
             improve_by_swaps(states, self.solver, options, limits, stop)
         paths = []
@@ -165,7 +180,10 @@ class PathProblem:
             requested = log_grid(first, options.lambda_min_ratio or ratio(), options.n_lambdas)
         # Where the warm start cannot change the answer, longer steps lose nothing.
         convex = all_lasso or options.l1_ratio == 0 or options.reweights
-        return LambdaGrid(requested, first, ratio, stride=4 if convex else 1)
+        grid = LambdaGrid(requested, first, ratio, stride=4 if convex else 1)
+        if not convex and options.lambdas is not None:
+            grid.follow_default(first, ratio)
+        return grid
 
     def _state(self, penalty: Penalty, solver: InnerSolver) -> PathState:
         options, lambdas = self.options, self.grid.lambdas

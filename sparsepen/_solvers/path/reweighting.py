@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsepen._data.arrays import plain_array
 from sparsepen._data.per_feature import nonnegative_per_feature
 from sparsepen._data.reading import read_data
 from sparsepen._penalties.base import Penalty
@@ -142,7 +143,7 @@ def _reweight(
             raise ValueError(
                 f"weights must have one row for each class, got {counted(len(weights), 'row')}"
             )
-        rows = np.asarray(weights) if is_by_output else [weights]
+        rows = plain_array(weights, "weights") if is_by_output else [weights]
         checked = np.array([nonnegative_per_feature(row, "weights", data) for row in rows])
         start = blocks.from_features(checked if is_by_output else checked[0], "weights")
         features.eligible &= start < np.inf

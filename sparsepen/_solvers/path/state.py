@@ -31,9 +31,8 @@ class Limits(NamedTuple):
 
     max_support: int | None
     saturated_loss: float
-
-
-NO_LIMITS = Limits(None, -np.inf)
+    n_points: int  # of the grid, from its top, that are needed
+    is_watched: bool  # whether to record solutions every few lambdas, even if no pass is due
 
 
 class PathState:

@@ -9,14 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.design import Design
+from sparsepen._data.dataset import Dataset
+from sparsepen._data.design import Design, RowDesign, prefers_gram
+from sparsepen._data.groups import check_feature_groups
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.tiling import COPIED_VALUES
+from sparsepen._solvers.options import Options
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices, Mask
 
-# A direction with less than this share of a group's largest variance is taken to have none.
-LEAST_VARIANCE = 1e-11
+# Shares of a group's largest variance. A Gram matrix gives a direction's variance to a few digits
+# above WEAK, can tell it from none above LEAST_VARIANCE, and may be all rounding error below NOISE.
+WEAK, LEAST_VARIANCE, NOISE = 1e-9, 1e-11, 1e-13
+# The rows resolve a deviation down to this share of the largest, and this many roundings of X.
+LEAST_DEVIATION, ROUNDINGS = 1e-10, 8
 BALANCED = 1e3  # the widest range of variances among columns for which that holds unstandardised
 # The rest affect only speed and memory.
 MULTIPLIED = 64  # columns whose Gram matrix is formed at once, of which groups use the diagonal
@@ -46,12 +52,16 @@ class Whitening:
         The largest eigenvalue of each group's Gram matrix in those columns.
     ranks : ndarray
         Each group's rank or, without standardisation, its number of columns that vary.
+    weak, unresolved : list of int
+        The groups with a WEAK direction that the rows show to be real; and, without rows, those
+        with one that was dropped although it may be real.
     """
 
     def __init__(self, design: Design, group_of: Indices, n_groups: int) -> None:
         from scipy.sparse import csc_array
 
         self.design, self.redundancies = design, list[tuple[Indices, Floats]]()
+        self.weak, self.unresolved = list[int](), list[int]()
         self.has_spare_column = np.zeros(n_groups, bool)  # one more in W than its rank
         varying = np.flatnonzero(design.norms > 0)
         order = varying[np.argsort(group_of[varying], kind="stable")]
@@ -95,16 +105,23 @@ class Whitening:
                 continue
             variances, axes = np.linalg.eigh(_diagonal_blocks(columns, count, design.weights))
             variances, axes = variances[:, ::-1], axes[:, :, ::-1]
+            kept = variances > LEAST_VARIANCE * variances[:, :1]
             if not design.standardize:
                 # A rotation keeps the norm, and uncouples the columns for the solver. Their units
                 # may differ so much that no small variance can be called rounding error.
                 is_rotated = variances[:, -1] > LEAST_VARIANCE * variances[:, 0]
                 is_rotated |= _is_balanced(design.norms[members])
-                kept = variances > LEAST_VARIANCE * variances[:, :1]
                 axes = np.where(is_rotated[:, None, None], axes * kept[:, None], np.eye(count))
                 yield _stack(own, members, axes, variances[:, 0])
                 continue
-            kept = variances > LEAST_VARIANCE * variances[:, :1]
+            if design.stores_gram:
+                is_lost = ~kept & (variances > NOISE * variances[:, :1])
+                self.unresolved += own[is_lost.any(axis=1)].tolist()
+            else:
+                for k in _with_weak_directions(columns, design.weights, variances, axes):
+                    variances[k], axes[k], kept[k] = _axes_from_rows(design, members[k])
+                    if variances[k, kept[k]][-1] < WEAK * variances[k, 0]:
+                        self.weak.append(own[k])
             axes = axes * (kept / np.sqrt(np.where(kept, variances, 1)))[:, None]
             yield _stack(own, members, axes, np.ones(len(own)))
 
@@ -133,6 +150,45 @@ class Whitening:
         return Basis(
             group, width, np.array([norm]), owners, features[basis.row], basis.col, basis.data
         )
+
+
+def needs_rows(data: Dataset, options: Options) -> bool:
+    """Whether least squares would use moments, and lose a direction of some group in them."""
+    if options.feature_groups is None or not prefers_gram(data) or data.matrix.is_remote:
+        return False
+    design = RowDesign(data, options.fit_intercept, options.standardize)
+    groups = check_feature_groups(options.feature_groups, design)
+    assert groups is not None
+    return bool(Whitening(design, groups.group_of, len(groups.labels)).weak)
+
+
+def _with_weak_directions(
+    columns: Columns, weights: Floats, variances: Floats, axes: Floats
+) -> Indices:
+    """The groups with a WEAK direction, unless one product shows that none of those varies."""
+    is_weak = variances < WEAK * variances[:, :1]
+    if is_weak.any():
+        mixture = is_weak * np.random.default_rng(0).uniform(1, 2, is_weak.shape)
+        image = columns.combine(np.einsum("gjk,gk->gj", axes, mixture).ravel())
+        is_weak &= weights @ image**2 > LEAST_DEVIATION**2
+    return np.flatnonzero(is_weak.any(axis=1))
+
+
+def _axes_from_rows(design: Design, features: Indices) -> tuple[Floats, Floats, Mask]:
+    """A group's variances and axes by an SVD, and which of them exceed the rounding of X."""
+    assert isinstance(design, RowDesign)
+    count, identity = len(features), np.eye(len(features))
+    half = design.columns(features).combine(identity) * np.sqrt(design.weights)
+    _, found, axes = np.linalg.svd(np.linalg.qr(half.T, mode="r"))
+    deviations = np.pad(found, (0, count - len(found)))
+    values = design.data.matrix.times(features, identity, np.flatnonzero(design.weights)[:64])
+    with np.errstate(over="ignore"):
+        stored = np.float32 if (values.astype(np.float32) == values).all() else np.float64
+    sizes = np.hypot(1, design.centre[features] * design.scaling.gain[features])
+    rounding = ROUNDINGS * float(np.finfo(stored).eps) * (np.abs(axes) @ sizes)
+    shares = np.clip(rounding / deviations[0], LEAST_DEVIATION, np.sqrt(LEAST_VARIANCE))
+    kept = np.logical_and.accumulate(deviations > shares * deviations[0])
+    return deviations**2, axes.T, kept
 
 
 def _stack(groups: Indices, features: Indices, blocks: Floats, norms: Floats) -> Basis:
