@@ -9,7 +9,8 @@ from sparsepen._data.encoding import Encoding
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, compacted
 from sparsepen._data.matrices.statistics import Profile
-from sparsepen._data.vectors import per_row, read_offset, row_weights
+from sparsepen._data.offsets import read_offset
+from sparsepen._data.vectors import per_row, row_weights
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
 
@@ -33,6 +34,8 @@ class Dataset:
         As its loss read it. The statistics of y are those of `scalar_y`.
     learnt : Loss or None
         What the loss became on reading all the rows, if it changed. Every subset of them keeps it.
+    has_offset : bool
+        Whether a nonzero offset was given, even if it has since been taken from y.
     """
 
     matrix: Matrix
@@ -40,6 +43,7 @@ class Dataset:
     sample_weight: Floats
     offset: Floats | None = None
     learnt: Any = None
+    has_offset: bool = False
 
     @classmethod
     def check(
@@ -61,15 +65,18 @@ class Dataset:
         else:
             y, learnt = family.read_response(y, n, index)
         if offset is not None:
-            offset = read_offset(offset, n, index, 1 if learnt is None else learnt.n_outputs)
-        return cls(compacted(matrix), y, weights, offset, None if learnt is family else learnt)
+            offset = read_offset(offset, n, index, learnt and learnt.outputs)
+        has_offset = offset is not None and bool(offset.any())
+        learnt = None if learnt is family else learnt
+        return cls(compacted(matrix), y, weights, offset, learnt, has_offset)
 
     def rows(self, rows: Indices) -> "Dataset":
         """The dataset of some rows."""
         offset = None if self.offset is None else self.offset[rows]
         matrix = self.matrix.rows(rows)
         matrix.encoding = self.encoding
-        return Dataset(matrix, self.y[rows], self.sample_weight[rows], offset, self.learnt)
+        y, weights = self.y[rows], self.sample_weight[rows]
+        return replace(self, matrix=matrix, y=y, sample_weight=weights, offset=offset)
 
     def at_hand(self) -> "Dataset":
         """These rows or, if they must stay on a cluster, a sample of them for a pilot estimate."""

@@ -72,6 +72,7 @@ class Design(ABC):
         self.total_weight = data.total_weight
         self.feature_names, self.profile = data.feature_names, profile
         self.encoding = data.encoding
+        self.has_offset = data.has_offset if isinstance(data, Dataset) else data._has_offset
         self.n_covariates = data.matrix.n_covariates if isinstance(data, Dataset) else 0
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:

@@ -1,6 +1,8 @@
 """Matching columns by name."""
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,3 +33,11 @@ def locate(
     if len(position) < count:
         raise ValueError("X's columns are in another order, and repeated names hide which")
     return np.array([position[name] for name in known])
+
+
+def order_like(names: Names | None, wanted: Sequence[Any]) -> Indices | slice:
+    """Where each wanted label is among a frame's columns, if those are the same labels."""
+    given, labels = [] if names is None else list(names), [str(label) for label in wanted]
+    if not given or sorted(given) != sorted(set(labels)):
+        return slice(None)
+    return np.array([given.index(label) for label in labels])

@@ -3,23 +3,25 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sparsepen._data.arrays import RowError
+from sparsepen._data.arrays import RowError, column_names
 from sparsepen._data.factors import Factor, level_name
 from sparsepen._data.lazy import computed
+from sparsepen._data.names import order_like
 from sparsepen._data.vectors import as_table, per_row_table, row_labels
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.wording import counted
 
 FORMS = "the columns (time, event) or (start, stop, event)"
+TIED = 1.5e-8  # the relative gap up to which two times are one, as in R's survival package
 
 
 def read_times(y: Any, n_rows: int, index: Any) -> Floats:
     """Copy y as two or three columns, of which the last says whether the event was seen."""
     y = computed(y, "y")
     if isinstance(y, np.ndarray) and y.dtype.names:
-        # scikit-survival puts the event first, and gives it a type of its own.
-        fields = sorted(y.dtype.names, key=lambda name: y.dtype[name].kind == "b")
+        fields = _event_last(y.dtype)
         y = np.column_stack([as_table(y[name], f"y's field {name!r}") for name in fields])
     if (shape := as_table(y, "y").shape)[1:] not in ((2,), (3,)):
         raise ValueError(f"y must have {FORMS} for family='cox', got shape {shape}")
@@ -46,16 +48,53 @@ def read_times(y: Any, n_rows: int, index: Any) -> Floats:
             row,
             ". The two columns look swapped" if is_empty.all() else "",
         )
+    table[:, :-1] = _merge_ties(table[:, :-1])
     return table
 
 
-def read_strata(strata: Any, n_rows: int, index: Any = None) -> Factor:
-    """Number one label of any type for each row."""
+def _merge_ties(times: Floats) -> Floats:
+    """Give times that differ only by rounding the least of their values."""
+    distinct, places = np.unique(times, return_inverse=True)
+    # R's coxph measures every gap against the mean, which would merge the short times of a
+    # skewed sample.
+    sizes = np.minimum(np.maximum(distinct, 1e-4 * np.median(distinct)), distinct.mean())
+    is_first = np.diff(distinct, prepend=-np.inf) > TIED * sizes
+    merged = distinct[is_first][is_first.cumsum() - 1][places].reshape(times.shape)
+    if times.shape[1] == 2:  # a spell must keep some length
+        merged[:, 1] = np.where(merged[:, 0] < merged[:, 1], merged[:, 1], times[:, 1])
+    return merged
+
+
+def record_fields(y: Any) -> tuple[tuple[str, str], ...]:
+    """The name and type of each field of a structured y."""
+    dtype: Any = y.dtype if isinstance(y, np.ndarray) else np.dtype(float)
+    return tuple((name, dtype[name].str) for name in dtype.names or ())
+
+
+def as_records(table: Floats, fields: tuple[tuple[str, str], ...]) -> NDArray[Any]:
+    """Undo `read_times` for a structured y."""
+    records = np.empty(len(table), list(fields))
+    for name, column in zip(_event_last(records.dtype), table.T, strict=True):
+        records[name] = column
+    return records
+
+
+def _event_last(dtype: Any) -> list[str]:
+    # scikit-survival puts the event first, and gives it a type of its own.
+    return sorted(dtype.names, key=lambda name: dtype[name].kind == "b")
+
+
+def read_strata(
+    strata: Any, n_rows: int, index: Any = None, columns: tuple[str, ...] = ()
+) -> Factor:
+    """Number each row's label of any type, or its labels in a table with these `columns`."""
     labels = row_labels(strata, "strata", index)
-    labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
-    if labels.shape != (n_rows,):
+    if labels.ndim not in (1, 2) or len(labels) != n_rows or labels.size == 0:
         raise ValueError(f"strata has shape {labels.shape}, but X has {counted(n_rows, 'row')}")
-    if labels.dtype == object:  # whose items need not be comparable
-        labels = np.array([level_name(label) for label in labels])
-    levels, codes = np.unique(labels, return_inverse=True)
+    if labels.shape[1:] > (1,):
+        labels = labels[:, order_like(column_names(strata, "strata"), columns)]
+        labels = np.array([str(tuple(map(level_name, row))) for row in labels.tolist()])
+    elif labels.dtype == object:  # whose items need not be comparable
+        labels = np.array([level_name(label) for label in labels.ravel()])
+    levels, codes = np.unique(labels.ravel(), return_inverse=True)
     return Factor(codes, tuple(level_name(level) for level in levels.tolist()))

@@ -78,19 +78,6 @@ def per_row_table(values: Any, name: str, n_rows: int, index: Any = None) -> Flo
     return table
 
 
-def read_offset(values: Any, n_rows: int, index: Any, n_outputs: int) -> Floats:
-    """Copy an offset: a vector, or with several outputs a column for each."""
-    if n_outputs == 1:
-        return per_row(values, "offset", n_rows, index)
-    values = computed(values, "offset")
-    if (shape := as_table(values, "offset").shape)[1:] != (n_outputs,):
-        raise ValueError(
-            f"offset must have a column for each response or class, and so the shape "
-            f"{(n_rows, n_outputs)}; got {shape}"
-        )
-    return per_row_table(values, "offset", n_rows, index)
-
-
 def row_labels(
     values: Any, name: str, index: Any = None, may_be_missing: bool = False
 ) -> NDArray[Any]:

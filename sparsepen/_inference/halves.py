@@ -6,7 +6,9 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.vectors import row_groups
-from sparsepen._utils.typing import Floats, Indices, Mask
+from sparsepen._losses.base import Loss
+from sparsepen._selection.folds import fold_units
+from sparsepen._utils.typing import Indices, Mask
 
 MIN_UNITS = 4  # so that each half has two, and its columns can vary
 
@@ -18,7 +20,8 @@ class Halves:
     have their share of a rare class. Of an odd number, one sits out.
     """
 
-    def __init__(self, data: Dataset, groups: Any, strata: Floats | None) -> None:
+    def __init__(self, data: Dataset, groups: Any, family: Loss) -> None:
+        groups = fold_units(family, data, MIN_UNITS) if groups is None else groups
         self.n_rows, self.rows = len(data.sample_weight), np.flatnonzero(data.sample_weight)
         self.unit_of_row = (
             np.arange(len(self.rows)) if groups is None else self._number(groups, data.matrix.index)
@@ -29,6 +32,7 @@ class Halves:
             raise ValueError(
                 f"stability_selection needs at least {MIN_UNITS} {kind}, got {len(sizes)}"
             )
+        strata = family.fold_strata(data.y)
         strata = np.zeros(self.n_rows) if strata is None else strata
         self.strata = np.bincount(self.unit_of_row, strata[self.rows]) / sizes
 

@@ -12,7 +12,7 @@ from sparsepen._data.design import Design
 from sparsepen._data.vectors import per_row
 from sparsepen._kernels.losses.base import InterpretedLoss, LossKernel
 from sparsepen._losses.baseline import Baseline
-from sparsepen._utils.typing import Floats, Indices
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 
 class Model(NamedTuple):
@@ -140,6 +140,14 @@ class Loss:
 
         Kinds are numbered from 0. A row with a value between two numbers is partly of each.
         """
+        return None
+
+    def fold_units(self, y: Floats) -> Indices | None:
+        """Labels that are shared by rows which say little apart, and so go to one fold."""
+        return None
+
+    def learnable(self, y: Floats, train: Floats) -> Mask | None:
+        """The rows that a fit under these weights could get right, if that may not be all."""
         return None
 
     def fold_needs(self, y: Floats) -> dict[str, Floats]:

@@ -44,12 +44,21 @@ class Baseline:
         """Where a stratum lies in `times`."""
         return slice(self.starts[stratum], self.starts[stratum + 1])
 
-    def survival(self, eta: Floats, strata: Indices, times: Floats) -> Floats:
-        """One model's chance that each row outlives each time."""
+    def cumulative_hazard(self, eta: Floats, strata: Indices, times: Floats) -> Floats:
+        """One model's hazard for each row, summed up to each time."""
         present, stratum_of_row = np.unique(strata, return_inverse=True)
         log_hazards = np.empty((len(present), len(times)))
         for row, own in zip(log_hazards, map(self.steps, present), strict=True):
             passed = self.times[own].searchsorted(times, "right")
             row[:] = np.append(-np.inf, self.log_hazard[own])[passed]
         with np.errstate(over="ignore", under="ignore"):
-            return np.exp(-np.exp(log_hazards[stratum_of_row] + eta[:, None]))
+            return np.exp(log_hazards[stratum_of_row] + eta[:, None])
+
+    def median(self, eta: Floats, strata: Indices) -> Floats:
+        """The first time by which each row's chance of surviving is at most a half, or infinity."""
+        medians = np.empty(len(eta))
+        for stratum in np.unique(strata):
+            own, rows = self.steps(stratum), strata == stratum
+            reached = self.log_hazard[own].searchsorted(np.log(np.log(2)) - eta[rows])
+            medians[rows] = np.append(self.times[own], np.inf)[reached]
+        return medians

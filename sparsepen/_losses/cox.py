@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sparsepen._data.arrays import column_names
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design
-from sparsepen._data.survival import read_strata, read_times
+from sparsepen._data.survival import as_records, read_strata, read_times, record_fields
 from sparsepen._kernels.losses.cox import CoxLoss
 from sparsepen._losses.base import Loss, Model
 from sparsepen._losses.baseline import Baseline
@@ -19,6 +21,7 @@ from sparsepen._utils.scalars import check_choice
 from sparsepen._utils.typing import Floats, Indices
 
 PREDICTORS_AT_ONCE = 2**22  # values of eta that are held while baselines are found
+LARGEST_SET = 10  # rows of a stratum that stays in one fold, however many events it has
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,11 @@ class Cox(Loss):
     ties: str = "efron"
     # The strata's names, once they are read. Their numbers are then a further column of y.
     _levels: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    _strata_columns: tuple[str, ...] = field(default=(), repr=False, compare=False, kw_only=True)
+    # Those of a structured y, in which form scorers get it back.
+    _fields: tuple[tuple[str, str], ...] = field(
+        default=(), repr=False, compare=False, kw_only=True
+    )
 
     name = "cox"
     has_intercept = sums_over_rows = False
@@ -65,17 +73,20 @@ class Cox(Loss):
     def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Self]:
         """See `Loss`."""
         table, strata = read_times(y, n_rows, index), vars(self).get("_strata")
+        learnt = replace(self, _fields=record_fields(y))
         if strata is None:
             if self._levels:
                 raise ValueError("the model has strata, so give strata for these rows too")
-            return table, self
+            return table, learnt
         codes, levels = read_strata(strata, n_rows, index)
-        return np.column_stack([table, codes]), replace(self, _levels=levels)
+        names = column_names(strata, "strata")
+        learnt = replace(learnt, _levels=levels, _strata_columns=() if names is None else (*names,))
+        return np.column_stack([table, codes]), learnt
 
     def spells(self, y: Floats) -> Spells:
         """What y, as it has been read, says of each row."""
         stratum = y[:, -1].astype(np.intp) if self._levels else np.zeros(len(y), np.intp)
-        *start, stop, event = self.as_given(y).T
+        *start, stop, event = self._times(y).T
         # Without a start, a row is at risk even for an event at time 0.
         return Spells(start[0] if start else np.full(len(y), -1.0), stop, event == 1, stratum)
 
@@ -89,9 +100,8 @@ class Cox(Loss):
             )
         if strata is None:
             return np.zeros(n_rows, np.intp)
-        codes, levels = read_strata(
-            [strata] * n_rows if np.isscalar(strata) else strata, n_rows, index
-        )
+        strata = [strata] * n_rows if np.isscalar(strata) else strata
+        codes, levels = read_strata(strata, n_rows, index, self._strata_columns)
         known = {level: k for k, level in enumerate(self._levels) if baseline.ends[k] >= 0}
         if unseen := [level for level in levels if level not in known]:
             raise ValueError(f"strata has {unseen[0]!r}, which the fit did not see")
@@ -101,8 +111,11 @@ class Cox(Loss):
         """The relative risk."""
         return np.exp(np.minimum(eta, 700))
 
-    def as_given(self, y: Floats) -> Floats:
+    def as_given(self, y: Floats) -> NDArray[Any]:
         """See `Loss`."""
+        return as_records(self._times(y), self._fields) if self._fields else self._times(y)
+
+    def _times(self, y: Floats) -> Floats:
         return y[:, :-1] if self._levels else y
 
     def as_mean(self, y: Floats) -> Floats:
@@ -113,6 +126,15 @@ class Cox(Loss):
     def fold_strata(self, y: Floats) -> Floats:
         """See `Loss`."""
         return self.spells(y).event.astype(float)
+
+    def fold_units(self, y: Floats) -> Indices | None:
+        """See `Loss`. A part of a matched set may have no event, or nothing to compare it with."""
+        _, _, event, stratum = self.spells(y)
+        sizes = np.bincount(stratum)
+        is_set = (sizes <= LARGEST_SET) | (np.bincount(stratum, event) == 1)
+        if not (self._levels and (is_set & (sizes > 1)).any()):
+            return None
+        return np.where(is_set[stratum], stratum, len(sizes) + np.arange(len(y)))
 
     def fold_needs(self, y: Floats) -> dict[str, Floats]:
         """See `Loss`."""

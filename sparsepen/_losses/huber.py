@@ -13,6 +13,8 @@ from sparsepen._losses.noise import EFFICIENT, estimate_noise, robust_scale, wei
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats
 
+OUTLYING = 2.5  # robust scales, beyond which a residual counts as an outlier's
+
 
 @dataclass(frozen=True)
 class Huber(Loss):
@@ -40,8 +42,8 @@ class Huber(Loss):
 
     name = "huber"
     usable_share = 0.5  # a larger model can fit the outliers, whose loss outweighs any charge
-    scores = ("robust_scale", "deviance", "mse", "mae")
-    fold_scores = ("robust_scale",)
+    scores = ("robust_deviance", "robust_scale", "deviance", "mse", "mae")
+    fold_scores = ("robust_deviance", "robust_scale")
 
     def __post_init__(self) -> None:
         if self.threshold is not None:
@@ -72,7 +74,21 @@ class Huber(Loss):
     def score_fold(self, name: str, y: Floats, eta: Floats, train: Floats, test: Floats) -> Floats:
         """See `Loss`. Outliers would swamp the standard error of the loss itself."""
         rows = np.flatnonzero(test)
-        return np.array([robust_scale(y[rows] - own, test[rows]) for own in eta[rows].T])
+        y, eta, shares = y[rows], eta[rows], test[rows] / test.sum()
+        if name == "robust_scale":
+            return np.array([robust_scale(y - own, shares) for own in eta.T])
+        return self._robust_deviance(y, eta, shares)
+
+    def _robust_deviance(self, y: Floats, eta: Floats, shares: Floats) -> Floats:
+        """Each model's deviance, less one number: what outliers add to that of the best."""
+        # Further out, y adds the same to every model's loss, and would take their digits.
+        y = y.clip(eta.min(axis=1) - self._threshold, eta.max(axis=1) + self._threshold)
+        losses = self.row_losses(y[:, None], eta)
+        best = (shares @ losses).argmin()
+        errors = y - eta[:, best]
+        limit = OUTLYING * robust_scale(errors, shares)
+        excess = losses[:, best] - self.row_losses(errors.clip(-limit, limit), np.zeros(1))
+        return 2 * shares @ (losses - excess[:, None])
 
     def misfit(self, loss: Floats, null_loss: float, least_loss: float, count: float) -> Floats:
         """See `Loss`. The noise is that which the threshold implies, so outliers cannot swell it.

@@ -14,7 +14,7 @@ from sparsepen._kernels.losses.softmax import SoftmaxLoss
 from sparsepen._losses.base import Loss
 from sparsepen._losses.likelihood import CountLikelihood
 from sparsepen._utils.scalars import check_flag
-from sparsepen._utils.typing import Floats
+from sparsepen._utils.typing import Floats, Mask
 from sparsepen._utils.wording import counted
 
 # The probability at which a class without rows starts. Its gradient is then below any tolerance.
@@ -126,6 +126,9 @@ class Multinomial(CountLikelihood):
 
     def fold_strata(self, y: Floats) -> Floats:
         return y
+
+    def learnable(self, y: Floats, train: Floats) -> Mask:
+        return np.isin(y, y[train > 0])
 
     def count_observations(self, total_weight: float, n_rows: int) -> float:
         return max(super().count_observations(total_weight, n_rows), n_rows)

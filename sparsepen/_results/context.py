@@ -6,15 +6,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import row_index
+from sparsepen._data.chunks import own_index
 from sparsepen._data.design import Design
 from sparsepen._data.encoding import Encoding
 from sparsepen._data.new_rows import combine_columns, locate_features
-from sparsepen._data.vectors import read_offset
+from sparsepen._data.offsets import is_constant, read_offset
 from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
 from sparsepen._results.blocks import Grouping
+from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats, Indices, Names
+from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
 
 
@@ -39,6 +41,8 @@ class Context:
     encoding: Encoding | None = None  # of a frame with factors
     grouping: Grouping | None = None
     n_events: int | None = None  # of a survival model
+    centre: Floats | None = None  # the row of X that a survival model's risks are relative to
+    has_offset: bool = False
 
     @classmethod
     def describe(cls, design: Design, **details: Any) -> Self:
@@ -54,6 +58,8 @@ class Context:
             "fit_intercept": design.fit_intercept,
             "standardize": design.standardize,
             "spread": design.spread,
+            "centre": None if family.has_intercept else design.centre,
+            "has_offset": design.has_offset,
             "loss_is_known": design.loss_is_known,
             "null_loss": float(design.y_norm / 2),
         }
@@ -131,6 +137,15 @@ class Context:
         if not self.loss_is_known:
             raise ValueError(f"{purpose} needs y_variance; pass it to Moments.from_covariance")
 
+    def warn_unless_given(self, offset: Any) -> None:
+        """Warn if the fit had an offset, and new rows have none."""
+        if self.has_offset and offset is None:
+            warn(
+                "The model was fitted with an offset, but none is given for these rows, so 0 is "
+                "used. Pass their offset, or offset=0 if that is meant.",
+                UserWarning,
+            )
+
     def response(self, eta: Floats) -> Floats:
         """Put linear predictors on the response's scale."""
         return self.family.mean(eta)
@@ -140,11 +155,14 @@ class Context:
     ) -> Floats:
         """Apply `coef`, whose axes are `features`, the models and any outputs."""
         flat = coef.reshape(len(features), intercept.size)
+        self.warn_unless_given(offset)
+        if is_constant(offset):
+            intercept, offset = intercept + check_number(offset, "offset"), None
         if not self.output_shape:
             return combine_columns(X, self, features, flat, offset) + intercept
         eta = combine_columns(X, self, features, flat, None).reshape(-1, *intercept.shape)
         if offset is not None:
-            eta = eta + read_offset(offset, len(eta), row_index(X), eta.shape[2])[:, None]
+            eta = eta + read_offset(offset, len(eta), own_index(X), self.family.outputs)[:, None]
         return eta + intercept
 
     def locate(self, names: Names | None, n_columns: int) -> Indices:

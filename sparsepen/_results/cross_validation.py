@@ -30,7 +30,7 @@ class CrossValidation:
         Its standard error over folds, which does not shrink when folds test the same rows again.
         For a lone validation set it is over rows, or NaN if the score is not a mean over rows.
     fold_errors : ndarray
-        Each fold's errors, along an extra first axis.
+        Each fold's errors, along an extra first axis. NaN for a fold with no row to score.
     converged : ndarray
         Whether the fit to all the data and that in every fold converged.
     surface : Surface

@@ -104,15 +104,16 @@ class Fit(NamedOutputs):
         X : array_like, sparse matrix or data frame of shape (n, p)
             A data frame's columns are matched by name if the fit has names.
         offset : array_like of shape (n,) or (n, K), optional
-            Added to the linear predictor. By default 0, even if the fit had an offset.
+            Added to the linear predictor. If the fit had an offset, leaving this out gives a
+            warning, and 0 does not. A frame's columns are matched to the K outputs by name.
 
         Returns
         -------
         ndarray of shape (n,), or (n, K) for K responses or classes
-            Means: for the binomial and multinomial families, probabilities. For Cox, relative
-            risks.
+            Means: for the binomial and multinomial families, probabilities. For Cox, risks
+            relative to that of a row at the training means.
         """
-        return self._context.response(self.linear_predictor(X, offset=offset))
+        return self._context.response(self.linear_predictor(X, offset=offset) - self._reference)
 
     def linear_predictor(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict on the scale of the link: log odds, or the log of a mean count.
@@ -130,16 +131,30 @@ class Fit(NamedOutputs):
         coef, intercept = self.coef.T[support, None], np.array([self.intercept])
         return self._context.linear_predictor(X, support, coef, intercept, offset)[:, 0]
 
-    def survival(self, X: Any, times: Any, *, strata: Any = None, offset: Any = None) -> Floats:
+    @property
+    def _reference(self) -> Any:
+        """The linear predictor that predictions are relative to."""
+        centre = self._context.centre
+        return 0.0 if centre is None else self.coef @ centre
+
+    @property
+    def event_times(self) -> Floats | None:
+        """The distinct times of a Cox model's training events, rising. None for other families."""
+        return None if self._baseline is None else np.unique(self._baseline.times)
+
+    def survival(
+        self, X: Any, times: Any = None, *, strata: Any = None, offset: Any = None
+    ) -> Floats:
         """For the Cox family, predict each row's chance of outliving each time.
 
         Parameters
         ----------
         X, offset
             As for `predict`.
-        times : array_like of shape (T,)
-            In any order. A curve is level after the last event of its stratum.
-        strata : array_like of shape (n,), or one label
+        times : array_like of shape (T,), optional
+            In any order, and by default `event_times`. A curve is level after the last event of
+            its stratum.
+        strata : array_like of shape (n,) or (n, m), or one label
             Required if the fit had strata.
 
         Returns
@@ -147,6 +162,21 @@ class Fit(NamedOutputs):
         ndarray of shape (n, T)
         """
         return self._curves(X, strata, offset).at(times)
+
+    def median_survival(self, X: Any, *, strata: Any = None, offset: Any = None) -> Floats:
+        """For the Cox family, predict the time at which each row's curve first falls to a half.
+
+        Parameters
+        ----------
+        X, strata, offset
+            As for `survival`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Infinity where the curve is still above a half after the last event.
+        """
+        return self._curves(X, strata, offset).median()
 
     def plot_survival(
         self,
@@ -202,7 +232,8 @@ class Fit(NamedOutputs):
             The data, as for `fit_path`. It may be new.
         **options
             `sample_weight`, `offset`, `strata`, `bounds`, `tol` or `max_iter`. None is remembered
-            from this fit, but its family and `fit_intercept` are.
+            from this fit, but its family and `fit_intercept` are. To drop an offset without a
+            warning, pass ``offset=0``.
 
         Returns
         -------

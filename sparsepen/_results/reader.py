@@ -131,7 +131,7 @@ def _is_consistent(result: Path | Fit) -> bool:
     context = result._context
     p, by_feature = (
         context.n_features,
-        (context.feature_names, context.spread, context.penalty_factor),
+        (context.feature_names, context.spread, context.penalty_factor, context.centre),
     )
     if any(x is not None and x.shape != (p,) for x in by_feature):
         return False

@@ -70,15 +70,16 @@ class ModelSequence(NamedOutputs, ABC):
         X : array_like, sparse matrix or data frame of shape (n, p)
             A data frame's columns are matched by name if the fit has names.
         offset : array_like of shape (n,) or (n, K), optional
-            Added to the linear predictor. By default 0, even if the fit had an offset.
+            Added to the linear predictor. If the fit had an offset, leaving this out gives a
+            warning, and 0 does not. A frame's columns are matched to the K outputs by name.
 
         Returns
         -------
         ndarray of shape (n, L), or (n, L, K) for K responses or classes
-            Means: for the binomial and multinomial families, probabilities. For Cox, relative
-            risks.
+            Means: for the binomial and multinomial families, probabilities. For Cox, risks
+            relative to that of a row at the training means.
         """
-        return self._context.response(self.linear_predictor(X, offset=offset))
+        return self._context.response(self.linear_predictor(X, offset=offset) - self._reference)
 
     def linear_predictor(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict on the scale of the link: log odds, or the log of a mean count.
@@ -148,6 +149,14 @@ class ModelSequence(NamedOutputs, ABC):
 
     def __iter__(self) -> Iterator[Fit]:
         return (self[k] for k in range(len(self)))
+
+    @property
+    def _reference(self) -> Any:
+        """See `Fit._reference`."""
+        rows, centre = self._rows, self._context.centre
+        if centre is None:
+            return 0.0
+        return np.bincount(rows.row_of_each, rows.values * centre[rows.features], len(self))
 
     def _dense(self, rows: SparseRows) -> Floats:
         context = self._context

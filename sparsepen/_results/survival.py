@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.arrays import row_index
+from sparsepen._data.chunks import own_index
 from sparsepen._data.vectors import as_vector
 from sparsepen._losses.baseline import Baseline
 from sparsepen._losses.cox import Cox
@@ -31,20 +31,30 @@ class Curves(NamedTuple):
         if baseline is None:
             raise ValueError(f"survival curves need family='cox', but this fit is {family.name!r}")
         assert isinstance(family, Cox)
-        return cls(baseline, eta, family.number_strata(strata, len(eta), row_index(X), baseline))
+        index = None if strata is None else own_index(X)
+        return cls(baseline, eta, family.number_strata(strata, len(eta), index, baseline))
 
-    def at(self, times: Any) -> Floats:
-        """Each row's chance of outliving each of the user's times."""
-        times = as_vector(times, "times").ravel()
+    def hazard(self, times: Any) -> Floats:
+        """Each row's cumulative hazard at the user's times, by default those of the events."""
+        times = np.unique(self.baseline.times) if times is None else as_vector(times, "times")
         if not (times >= 0).all():
             raise ValueError(f"times must be at least 0, got {times[~(times >= 0)][0]:g}")
-        return self.baseline.survival(self.eta, self.strata, times)
+        return self.baseline.cumulative_hazard(self.eta, self.strata, times.ravel())
+
+    def at(self, times: Any) -> Floats:
+        """Each row's chance of outliving each of those times."""
+        with np.errstate(under="ignore"):
+            return np.exp(-self.hazard(times))
+
+    def median(self) -> Floats:
+        """See `Fit.median_survival`."""
+        return self.baseline.median(self.eta, self.strata)
 
     def steps(self, row: int) -> tuple[Floats, Floats]:
         """The corners of one row's curve, from time 0 to the end of its stratum's follow-up."""
         baseline, stratum, own = self.baseline, self.strata[row], slice(row, row + 1)
         times = np.r_[baseline.times[baseline.steps(stratum)], baseline.ends[stratum]]
-        chances = baseline.survival(self.eta[own], self.strata[own], times)[0]
+        chances = Curves(baseline, self.eta[own], self.strata[own]).at(times)[0]
         return np.r_[0, times], np.r_[1, chances]
 
     def plot(self, ax: "Axes | None", labels: Any) -> "Axes":

@@ -63,13 +63,14 @@ def cross_validate(
         A number of shuffled folds, stratified by class, event or whether a count is 0; an object
         with scikit-learn's ``split`` method; or pairs of row indices. One pair is a validation set.
     groups : array_like of shape (n,), optional
-        Rows of one group stay in one fold.
+        Rows of one group stay in one fold. By default, so do Cox strata that are matched sets.
     scoring : str or callable, optional
         "mse", "mae", "deviance" (the default), or for the binomial family "error_rate" or "auc",
         which is reported as 1 - AUC. A callable takes ``(y_true, y_pred)``, and `sample_weight`
         if there are weights, and returns an error: lower is better. One that rewards good
         predictions with higher values is maximised, with a warning. The Cox family has "deviance"
-        and "concordance", reported as 1 - C. Huber's default is "robust_scale".
+        and "concordance", reported as 1 - C. Huber has "robust_deviance", its default, and
+        "robust_scale". A test row is not scored if its class is absent from the training rows.
     random_state : int, Generator or RandomState, optional
         Shuffles the folds when `cv` is a number. None is the same as 0, so results repeat.
     n_jobs : int, optional
@@ -93,7 +94,8 @@ def cross_validate(
     penalties = check_penalties(penalty) if is_several(penalty) else (check_penalty(penalty),)
     scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
     n_threads = check_workers(n_jobs, executor)
-    split = split_data(X, y, sample_weight, offset, cv, groups, draw_seed(random_state), scorer)
+    seed = draw_seed(random_state)
+    split = split_data(X, y, sample_weight, offset, cv, groups, seed, scorer, settings)
     scorer = replace(scorer, family=family_of(split.whole, scorer.family))
     split.check(scorer, is_grouped=groups is not None)
     scorer = scorer.oriented(split.rows)
@@ -128,7 +130,8 @@ def _validate(
         surface, outcomes = _fit_apart(split, penalties, options, scorer, n_threads, executor)
 
     errors = np.where(surface.reached, outcomes.error, np.nan)
-    mean, spread = _pool(errors, outcomes.standard_error, split.folds, split.label_totals())
+    weights = split.label_totals(split.scored)
+    mean, spread = _pool(errors, outcomes.standard_error, split.folds, weights)
     cells: Any = np.s_[..., :, :] if several else np.s_[..., 0, :]
     result = CrossValidation(
         surface=surface,
@@ -169,6 +172,9 @@ def _pool(
 ) -> tuple[Floats, Floats]:
     """Average the folds in proportion to their weight, and find the standard error of that."""
     sizes = folds.test @ label_weights
+    if not (kept := sizes > 0).all():  # a fold may have had no row to score
+        folds = Folds(None, folds.train[kept], folds.test[kept])
+        errors, within, sizes = errors[kept], within[kept], sizes[kept]
     mean = np.average(errors, axis=0, weights=sizes)
     spare_folds = folds.effective_count(label_weights) - 1
     if folds.has_one_test_set or spare_folds <= 0:

@@ -13,7 +13,7 @@ from sparsepen._results.path import Path
 from sparsepen._selection.scoring import ModelError, Scorer
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.problem import PathProblem
-from sparsepen._utils.typing import Floats, Mask
+from sparsepen._utils.typing import Floats, Indices, Mask
 
 
 class Outcome(NamedTuple):
@@ -42,9 +42,9 @@ class FoldTask:
         """Fit and score."""
         train, test = self._whole(self.train), self._whole(self.test)
         paths = PathProblem(train, self.penalties, self.options).solve()
-        errors, spreads = zip(*(self._score(path, train, test) for path in paths), strict=True)
         converged = np.array([path.converged for path in paths])
-        return Outcome(np.array(errors), np.array(spreads), converged)
+        errors, spreads = (x.reshape(converged.shape) for x in self._score(paths, train, test))
+        return Outcome(errors, spreads, converged)
 
     def _whole(self, part: Dataset | list[Moments]) -> Data:
         if isinstance(part, Dataset):
@@ -53,34 +53,48 @@ class FoldTask:
         merged._is_tall = self.is_tall
         return merged
 
-    def _score(self, path: Path, train: Data, test: Data) -> tuple[Floats, Floats]:
-        features, coef = path._compact()
-        if (encoding := path._context.encoding) is not None:
-            features, coef = encoding.with_unseen_levels(features, coef)
+    def _score(self, paths: list[Path], train: Data, test: Data) -> tuple[Floats, Floats]:
+        """The errors of one path after another, and their standard errors."""
+        unknown = np.full(sum(map(len, paths)), np.nan)
+        if test.n_samples == 0:
+            return unknown, unknown
         if isinstance(test, Moments):
-            return _squared_error(test, features, coef.T, path.intercept), np.full(
-                len(path), np.nan
-            )
+            return np.concatenate([_squared_error(path, test) for path in paths]), unknown
         rule, family, weights = self.scorer.rule, self.scorer.family, test.sample_weight
         is_joint = isinstance(rule, str) and rule in family.fold_scores
         trained = train.sample_weight if is_joint and isinstance(train, Dataset) else 0 * weights
         rows = np.flatnonzero(weights + trained)
-        eta = test.matrix.times(features, coef.reshape(len(features), path.intercept.size), rows)
-        eta = eta.reshape(len(rows), *path.intercept.shape) + path.intercept
-        if test.offset is not None:
-            eta += test.offset[rows, None]
+        y, etas = test.y[rows], (_linear_predictor(path, test, rows) for path in paths)
         if is_joint:
-            errors = family.score_fold(str(rule), test.y[rows], eta, trained[rows], weights[rows])
-            return errors, np.full(len(path), np.nan)
-        if isinstance(self.scorer.rule, ModelError):
-            return self.scorer.rule(path, test, rows, eta), np.full(len(path), np.nan)
-        return self.scorer(test.y[rows], eta, test.sample_weight[rows])
+            eta = np.hstack(list(etas))
+            return family.score_fold(str(rule), y, eta, trained[rows], weights[rows]), unknown
+        pairs = zip(paths, etas, strict=True)
+        if isinstance(rule, ModelError):
+            return np.concatenate([rule(path, test, rows, eta) for path, eta in pairs]), unknown
+        scores = [self.scorer(y, eta - path._reference, weights[rows]) for path, eta in pairs]
+        errors, spreads = np.hstack(scores)
+        return errors, spreads
 
 
-def _squared_error(test: Moments, features: np.ndarray, coef: Floats, intercept: Floats) -> Floats:
+def _coefficients(path: Path) -> tuple[Indices, Floats]:
+    """`Path._compact`, with the levels that only the test rows have."""
+    features, coef = path._compact()
+    encoding = path._context.encoding
+    return (features, coef) if encoding is None else encoding.with_unseen_levels(features, coef)
+
+
+def _linear_predictor(path: Path, test: Dataset, rows: Indices) -> Floats:
+    features, coef = _coefficients(path)
+    eta = test.matrix.times(features, coef.reshape(len(features), path.intercept.size), rows)
+    eta = eta.reshape(len(rows), *path.intercept.shape) + path.intercept
+    return eta if test.offset is None else eta + test.offset[rows, None]
+
+
+def _squared_error(path: Path, test: Moments) -> Floats:
     """The variance of the residual plus the square of its mean."""
+    (features, coef), intercept = _coefficients(path), path.intercept
     columns = np.append(features, test.n_features)
-    contrast = np.column_stack([-coef, np.ones(len(coef))])
+    contrast = np.column_stack([-coef.T, np.ones(len(path))])
     covariance = test._covariance.take(columns, axis=0).take(columns, axis=1)
     variance = np.einsum("kj,kj->k", contrast @ covariance, contrast)
     bias = (contrast @ test._origin[columns] - intercept) + contrast @ test._remainder[columns]

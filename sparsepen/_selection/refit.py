@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsepen._data.moments import Moments
 from sparsepen._data.new_rows import encode_for_refit
 from sparsepen._data.reading import read_data, require_one_response
 from sparsepen._penalties.piecewise import L1
@@ -23,7 +24,10 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     X = encode_for_refit(X, context, fit.support)
     strata = given.pop("strata", None)
     family = context.family if strata is None else context.family.with_strata(strata)
-    data = read_data(X, y, given.pop("sample_weight", None), given.pop("offset", None), family)
+    offset = given.pop("offset", None)
+    if not isinstance(X, Moments):  # which have taken in their offset
+        context.warn_unless_given(offset)
+    data = read_data(X, y, given.pop("sample_weight", None), offset, family)
     positions = context.locate(data.feature_names, data.n_features)
     if context.family.is_quadratic:
         require_one_response(data, "refitting a model of one response")
@@ -49,6 +53,8 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     new = replace(
         new, feature_names=fit.feature_names, spread=new.spread[positions], penalty_factor=None
     )
+    if new.centre is not None:
+        new = replace(new, centre=new.centre[positions])
     if grouping is not None and new.grouping is not None:
         ranks = new.grouping.ranks[new.grouping.labels.argsort()]
         new = replace(new, grouping=replace(grouping, ranks=ranks))

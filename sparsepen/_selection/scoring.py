@@ -24,6 +24,7 @@ DESCRIPTIONS = {
     "error_rate": "error rate",
     "auc": "1 - AUC",
     "concordance": "1 - concordance",
+    "robust_deviance": "mean deviance without outliers' excess",
     "robust_scale": "robust scale of the errors",
 }
 # scikit-learn's names for the same rankings. Each loss knows the name of its own deviance.

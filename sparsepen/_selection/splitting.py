@@ -21,9 +21,12 @@ from sparsepen._data.reading import (
     read_data,
     require_rows,
 )
+from sparsepen._losses.base import Loss
 from sparsepen._selection.distributed_folds import label_chunks
-from sparsepen._selection.folds import Folds, is_count, make_folds
+from sparsepen._selection.folds import Folds, fold_units, is_count, make_folds
 from sparsepen._selection.scoring import Scorer
+from sparsepen._solvers.options import Options
+from sparsepen._solvers.working_set.whitening import needs_rows
 from sparsepen._utils.typing import Floats
 
 Part = Dataset | list[Moments]
@@ -45,6 +48,7 @@ class Split:
     folds: Folds
     rows: Dataset | None = None
     groups: list[Moments] | None = None
+    scored: Floats | float = 1.0  # 0 for the rows that count in no fold's error
 
     def parts(self, scorer: Scorer) -> Iterator[tuple[Part, Part]]:
         """Yield each fold's training and test data."""
@@ -53,13 +57,13 @@ class Split:
         for train, test in zip(self.folds.train, self.folds.test, strict=True):
             yield (
                 self._part(train, self.groups is None),
-                self._part(test, by_rows or self.groups is None),
+                self._part(test, by_rows or self.groups is None, self.scored),
             )
 
-    def _part(self, uses: Any, by_rows: bool) -> Part:
+    def _part(self, uses: Any, by_rows: bool, shares: Floats | float = 1.0) -> Part:
         if by_rows:
             assert self.rows is not None
-            return self.rows.reweighted(uses[self.folds.labels])
+            return self.rows.reweighted(uses[self.folds.labels] * shares)
         assert self.groups is not None
         return [self.groups[label] for label in np.arange(len(uses)).repeat(uses)]
 
@@ -110,7 +114,15 @@ def _require(uses: Any, present: Any, role: str, what: str, advice: str) -> None
 
 
 def split_data(
-    X: Any, y: Any, sample_weight: Any, offset: Any, cv: Any, groups: Any, seed: int, scorer: Scorer
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    offset: Any,
+    cv: Any,
+    groups: Any,
+    seed: int,
+    scorer: Scorer,
+    options: Options,
 ) -> Split:
     """Read the data and draw the folds."""
     family = scorer.family
@@ -127,6 +139,8 @@ def split_data(
     family = family_of(data, family)
     family.bind(data)
     n = len(data.y)
+    if groups is None and is_count(cv):
+        groups = fold_units(family, data, cv)
     folds = make_folds(
         cv,
         groups,
@@ -139,13 +153,26 @@ def split_data(
     n_labels = folds.n_labels
     few = n_labels <= min(MAX_LABELS, MAX_MOMENT_VALUES / data.n_features**2)
     few &= not data.matrix.n_covariates  # moments would not know them
-    if not family.is_quadratic or not few or is_distributed(X) or not prefers_gram(data):
-        return Split(data, folds, data)
+    by_moments = family.is_quadratic and few and not is_distributed(X) and prefers_gram(data)
+    if not by_moments or needs_rows(data, options):
+        return Split(data, folds, data, scored=_scored_rows(family, data, folds))
     assert folds.labels is not None
     by_label = moments_by_label(data, folds.labels, n_labels)
     whole = Moments().merge(*by_label)
     whole._is_tall = data.is_tall
     return Split(whole, folds, data, by_label)
+
+
+def _scored_rows(family: Loss, data: Dataset, folds: Folds) -> Floats | float:
+    """Leave out the test rows that every model must get wrong, unless no others remain."""
+    is_scored, labels = data.sample_weight > 0, folds.labels
+    assert labels is not None
+    for train, test in zip(folds.train, folds.test, strict=True):
+        learnable = family.learnable(data.y, data.sample_weight * train[labels])
+        if learnable is None:
+            return 1.0
+        is_scored &= learnable | (test[labels] == 0)
+    return is_scored.astype(float) if folds.test[:, labels[is_scored]].any() else 1.0
 
 
 def _split_moments(parts: list[Moments], cv: Any, groups: Any, scorer: Scorer) -> Split:

@@ -93,9 +93,9 @@ class SparseEstimator(BaseEstimator):
         """Return y and the weights as the functions take them, and the loss."""
         raise NotImplementedError
 
-    def _decode(self, y: Floats, weights: Floats) -> tuple[Any, Floats]:
-        """Undo `_encode`."""
-        return y, weights
+    def _decode(self, y: Floats, weights: Floats, family: Loss) -> tuple[Any, Floats]:
+        """Undo `_encode`, and the reading of y by this loss."""
+        return family.as_given(y), weights
 
     def _adopt(self, model: Fit) -> Self:
         self.fit_, self.n_iter_ = model, model.n_iter
@@ -113,18 +113,36 @@ class SparseEstimator(BaseEstimator):
         given = {"X": parse_numerals(X), "y": y, "sample_weight": sample_weight, "family": family}
         return options | given | {"penalty": self._penalty}
 
-    def _linear_predictor(self, X: Any, offset: ArrayLike | None) -> Floats:
+
+class Predictor(SparseEstimator):
+    """Predicts from a linear model."""
+
+    def linear_predictor(self, X: Any, offset: ArrayLike | None = None) -> Floats:
+        """Predict on the scale of the link: log odds, or the log of a mean count or of a hazard.
+
+        Parameters
+        ----------
+        X, offset
+            As for `sparsepen.Fit.predict`.
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n, K) for K responses or over two classes
+        """
         check_is_fitted(self)
         if self._held_out is not None and X is self._held_out[0] and offset is None:
             return self._held_out[1].copy()
         X, offset = in_memory(X, offset=offset)
         check_new_data(self, X)
-        # From coef_ and intercept_, which scikit-learn's users may have edited.
+        model = ready_for_columns(self._model, X, hasattr(self, "feature_names_in_"))
+        return model.linear_predictor(parse_numerals(X, model), offset=offset)
+
+    @property
+    def _model(self) -> Fit:
+        """`fit_` with `coef_` and `intercept_`, which scikit-learn's users may have edited."""
         shape = self.fit_._context.output_shape
         coef = by_feature(np.reshape(self.coef_, (*shape, -1)), self.fit_)
-        model = replace(self.fit_, coef=coef, intercept=np.reshape(self.intercept_, shape))
-        model = ready_for_columns(model, X, hasattr(self, "feature_names_in_"))
-        return model.linear_predictor(parse_numerals(X, model), offset=offset)
+        return replace(self.fit_, coef=coef, intercept=np.reshape(self.intercept_, shape))
 
 
 class ScoredByMetric:

@@ -23,13 +23,13 @@ from sparsepen.estimators._base import (
     N_FOLDS,
     AtOneLambda,
     CrossValidated,
+    Predictor,
     ScoredByMetric,
-    SparseEstimator,
 )
 from sparsepen.estimators._inputs import indexed_like, read_labels
 
 
-class Classifier(ScoredByMetric, ClassifierMixin, SparseEstimator):
+class Classifier(ScoredByMetric, ClassifierMixin, Predictor):
     """Models the log odds of the second of two sorted labels, or the softmax of more."""
 
     _metric = staticmethod(accuracy_score)
@@ -49,7 +49,7 @@ class Classifier(ScoredByMetric, ClassifierMixin, SparseEstimator):
         -------
         ndarray of shape (n,) or (n, K)
         """
-        return self._linear_predictor(X, offset)
+        return self.linear_predictor(X, offset)
 
     def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Predict the probability of each class.
@@ -63,8 +63,7 @@ class Classifier(ScoredByMetric, ClassifierMixin, SparseEstimator):
         -------
         ndarray of shape (n, K)
         """
-        eta = self.decision_function(X, offset)
-        return self.fit_._context.response(eta if eta.ndim == 2 else np.column_stack([-eta, eta]))
+        return np.exp(self.predict_log_proba(X, offset))
 
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Predict the log of each class's probability, even where that rounds to 0 or 1.
@@ -127,7 +126,7 @@ class Classifier(ScoredByMetric, ClassifierMixin, SparseEstimator):
             raise ValueError(f"class_weight must be positive and finite, got {self.class_weight}")
         return weights
 
-    def _decode(self, y: Floats, weights: Floats) -> tuple[Any, Floats]:
+    def _decode(self, y: Floats, weights: Floats, family: Loss) -> tuple[Any, Floats]:
         encoded = y.astype(np.intp)
         return self.classes_[encoded], weights / self._class_weights[encoded]
 

@@ -16,12 +16,12 @@ from sparsepen.estimators._base import (
     N_FOLDS,
     AtOneLambda,
     CrossValidated,
+    Predictor,
     ScoredByMetric,
-    SparseEstimator,
 )
 
 
-class Regressor(ScoredByMetric, RegressorMixin, SparseEstimator):
+class Regressor(ScoredByMetric, RegressorMixin, Predictor):
     """Predicts a mean."""
 
     family: Any
@@ -39,7 +39,7 @@ class Regressor(ScoredByMetric, RegressorMixin, SparseEstimator):
         -------
         ndarray of shape (n,), or (n, K) for K responses
         """
-        eta = self._linear_predictor(X, offset)
+        eta = self.linear_predictor(X, offset)
         return self.fit_._context.response(eta)
 
     def __sklearn_tags__(self) -> Any:

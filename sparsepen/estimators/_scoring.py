@@ -1,14 +1,16 @@
 """scikit-learn's scorers, as errors for `cross_validate`."""
 
 import inspect
+from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import get_scorer, get_scorer_names
+from sklearn.metrics import get_scorer, get_scorer_names, roc_auc_score
 from sklearn.utils import _safe_indexing
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LOSSES
 from sparsepen._results.path import Path
@@ -21,22 +23,35 @@ class NegatedScorer(ModelError):
 
     def __init__(self, scoring: Any, estimator: Any, X: Any) -> None:
         self.scorer, self.estimator = get_scorer(scoring), estimator
-        self.X = X.tocsr() if hasattr(type(X), "tocsr") else X
+        self.X = None if stays_in_place(X) else X.tocsr() if hasattr(type(X), "tocsr") else X
         function = getattr(scoring, "_score_func", scoring)
         name = scoring if isinstance(scoring, str) else getattr(function, "__name__", "score")
         self.__name__ = f"minus {name}"
 
     def __call__(self, path: Path, test: Dataset, rows: Indices, eta: Floats) -> Floats:
         """See `ModelError`."""
-        X = _safe_indexing(self.X, rows)
-        y, weights = self.estimator._decode(test.y[rows], test.sample_weight[rows])
+        if self.X is None:  # the model knows this stand-in, so a file is not read again
+            X = np.broadcast_to(np.nan, (len(rows), test.n_features))
+        else:
+            X = _safe_indexing(self.X, rows)
+        family = path._context.family
+        y, weights = self.estimator._decode(test.y[rows], test.sample_weight[rows], family)
         weighted = {} if np.allclose(weights, weights[0], 1e-12, 0) else {"sample_weight": weights}
         if weighted and not _takes_weights(self.scorer):
             raise TypeError("the rows have weights, so scoring must accept sample_weight")
         model, errors = copy(self.estimator), np.empty(len(path))
+        scorer = self.scorer
+        if path.classes is not None and _reads_every_class(scorer):
+            if "labels" in _parameters(scorer) and scorer._score_func is not roc_auc_score:
+                scorer = copy(scorer)
+                scorer._kwargs = {"labels": model.classes_} | scorer._kwargs
+            elif (is_present := np.isin(model.classes_, y)).sum() > 1:
+                # A class that no test row has cannot be ranked against the others.
+                model.classes_, eta = model.classes_[is_present], eta[..., is_present]
+                eta = eta[..., 1] - eta[..., 0] if is_present.sum() == 2 else eta
         for k, fit in enumerate(path):
             model._adopt(fit)._held_out = X, eta[:, k]
-            errors[k] = -self.scorer(model, X, y, **weighted)
+            errors[k] = -scorer(model, X, y, **weighted)
         if np.isnan(errors).any():
             raise ValueError(
                 f"scoring gave NaN on a fold of {len(rows)} test rows; use larger or stratified "
@@ -68,8 +83,17 @@ def as_error(scoring: Any, estimator: Any, X: Any, family: Loss) -> Any:
     return NegatedScorer(scoring, estimator, X) if is_scorer else scoring
 
 
+def _parameters(scorer: Any) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(getattr(scorer, "_score_func", scorer)).parameters
+
+
+def _reads_every_class(scorer: Any) -> bool:
+    """Whether a scorer takes a column for each class, and expects each among the test rows."""
+    return getattr(scorer, "_response_method", "predict") != "predict"
+
+
 def _takes_weights(scorer: Any) -> bool:
-    parameters = inspect.signature(getattr(scorer, "_score_func", scorer)).parameters.values()
+    parameters = _parameters(scorer).values()
     return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
 
 

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_is_fitted
 
 from sparsepen._data.arrays import row_index
 from sparsepen._data.vectors import row_weights
@@ -16,17 +17,18 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._results.survival import Curves
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
-from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, SparseEstimator
+from sparsepen.estimators._base import N_FOLDS, AtOneLambda, CrossValidated, Predictor
+from sparsepen.estimators._steps import step_functions
 
 
-class SurvivalModel(SparseEstimator):
+class SurvivalModel(Predictor):
     """Predicts a relative risk."""
 
     ties: str
     _family: Loss  # while fitting: the loss, with the rows' strata
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """Predict the relative risk, which is higher for rows that fail sooner.
+        """Predict the risk relative to a row at the training means. Higher risks fail sooner.
 
         Parameters
         ----------
@@ -37,13 +39,25 @@ class SurvivalModel(SparseEstimator):
         -------
         ndarray of shape (n,)
         """
-        eta = self._linear_predictor(X, offset)
-        return self.fit_._context.response(eta)
+        eta = self.linear_predictor(X, offset)
+        return self.fit_._context.response(eta - self._model._reference)
+
+    decision_function = Predictor.linear_predictor  # the name that a Pipeline passes on
+
+    @property
+    def unique_times_(self) -> Floats:
+        """The distinct times of the training events, rising."""
+        check_is_fitted(self)
+        return np.asarray(self.fit_.event_times)
 
     def predict_survival(
-        self, X: Any, times: ArrayLike, strata: Any = None, offset: ArrayLike | None = None
+        self,
+        X: Any,
+        times: ArrayLike | None = None,
+        strata: Any = None,
+        offset: ArrayLike | None = None,
     ) -> Floats:
-        """Predict each row's chance of outliving each time.
+        """Predict each row's chance of outliving each time, by default each of `unique_times_`.
 
         Parameters
         ----------
@@ -54,8 +68,62 @@ class SurvivalModel(SparseEstimator):
         -------
         ndarray of shape (n, T)
         """
-        eta = self._linear_predictor(X, offset)
-        return Curves.of(self.fit_._baseline, self.fit_._context, X, eta, strata).at(times)
+        return self._curves(X, strata, offset).at(times)
+
+    def predict_median(self, X: Any, strata: Any = None, offset: ArrayLike | None = None) -> Floats:
+        """Predict each row's median survival time.
+
+        Parameters
+        ----------
+        X, strata, offset
+            As for `sparsepen.Fit.median_survival`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        return self._curves(X, strata, offset).median()
+
+    def predict_survival_function(
+        self, X: Any, return_array: bool = False, *, strata: Any = None, offset: Any = None
+    ) -> NDArray[Any]:
+        """Predict each row's survival curve, in the form that scikit-survival expects.
+
+        Parameters
+        ----------
+        X, strata, offset
+            As for `sparsepen.Fit.survival`.
+        return_array : bool, default False
+            Whether to give the values at `unique_times_` in place of functions.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, T)
+            Functions of time, which have their steps as the attributes ``x`` and ``y``.
+        """
+        values = self._curves(X, strata, offset).at(None)
+        return values if return_array else step_functions(self.unique_times_, values, 1.0)
+
+    def predict_cumulative_hazard_function(
+        self, X: Any, return_array: bool = False, *, strata: Any = None, offset: Any = None
+    ) -> NDArray[Any]:
+        """Predict minus the log of each row's survival curve.
+
+        Parameters
+        ----------
+        X, return_array, strata, offset
+            As for `predict_survival_function`.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, T)
+        """
+        values = self._curves(X, strata, offset).hazard(None)
+        return values if return_array else step_functions(self.unique_times_, values, 0.0)
+
+    def _curves(self, X: Any, strata: Any, offset: Any) -> Curves:
+        eta = self.linear_predictor(X, offset)
+        return Curves.of(self.fit_._baseline, self.fit_._context, X, eta, strata)
 
     def score(
         self,
@@ -78,7 +146,7 @@ class SurvivalModel(SparseEstimator):
         -------
         float
         """
-        eta, index = self._linear_predictor(X, offset), row_index(X)
+        eta, index = self.linear_predictor(X, offset), row_index(X)
         y, family = Cox().with_strata(strata).read_response(y, len(eta), index)
         weights = row_weights(1.0 if sample_weight is None else sample_weight, len(eta), index)
         (score,) = concordance(family.spells(y), eta[:, None], weights)
@@ -96,9 +164,6 @@ class SurvivalModel(SparseEstimator):
 
     def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
         return y, sample_weight, self._family
-
-    def _decode(self, y: Floats, weights: Floats) -> tuple[Any, Floats]:
-        return y if vars(self._family)["_strata"] is None else y[:, :-1], weights
 
 
 class SparseCox(SurvivalModel, AtOneLambda):

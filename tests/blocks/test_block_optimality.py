@@ -163,7 +163,9 @@ def test_an_offset_has_a_column_for_each_output(kind):
     offset = np.sin(np.arange(270)).reshape(90, 3)
     fit = sp.fit(X, y, sp.MCP(12), 0.05, family=family, offset=offset, tol=1e-8)
     assert violation(fit, kind, X, y, np.arange(12), offset=offset) < 1e-6
-    assert_allclose(fit.linear_predictor(X, offset=offset), fit.linear_predictor(X) + offset)
+    assert_allclose(
+        fit.linear_predictor(X, offset=offset), fit.linear_predictor(X, offset=0) + offset
+    )
     with pytest.raises(ValueError, match="column for each"):
         sp.fit_path(X, y, family=family, offset=offset[:, 0])
 

@@ -193,6 +193,7 @@ def test_folds_are_scored_as_by_hand(y, scoring, error):
 
 
 @pytest.mark.parametrize("joint", [True, False])
+@pytest.mark.filterwarnings("ignore:The best lambda")  # the grid is short on purpose
 def test_a_class_and_a_level_that_a_fold_lacks(joint):
     labels, frame = LABELS.copy(), FRAME.copy()
     labels[0], frame.loc[1, "colour"] = "dog", "pink"

@@ -283,3 +283,13 @@ def test_a_damaged_chunk_names_its_file(tmp_path):
         data.id.write_direct_chunk((30, 100), b"not compressed")
         with pytest.raises(OSError, match=r"X\.h5 \(dataset /X\)"):
             sp.fit_path(data, y)
+
+
+@pytest.mark.parametrize("scoring", ["f1", lambda estimator, X, y: estimator.score(X, y)])
+def test_scikit_learns_scorers_take_a_file_and_covariates(tmp_path, scoring):
+    bed, X, trait = study(tmp_path, p=60)
+    model, age = SparseClassifierCV(sp.L1(), scoring=scoring, cv=3, **TIGHT), np.arange(203)
+    for given, plain in (bed, X), (sp.with_covariates(bed, age), sp.with_covariates(X, age)):
+        errors = model.fit(given, trait > 0).cv_.mean_error
+        assert_allclose(errors, model.fit(plain, trait > 0).cv_.mean_error)
+        assert errors.min() < -0.7

@@ -312,7 +312,7 @@ def test_curves_survive_saving_refitting_and_plotting():
         result.save(file := io.BytesIO())
         for back in sp.load(io.BytesIO(file.getvalue())), pickle.loads(pickle.dumps(result)):
             assert_array_equal(pick(back).survival(X, [1, 5], strata=strata), expected)
-    assert_allclose(path[2].predict(X), np.exp(X @ path[2].coef))
+    assert_allclose(path[2].predict(X), np.exp((X - X.mean(axis=0)) @ path[2].coef))
 
     kept, options = X[:, path[2].support], {"strata": strata, "tol": 1e-9}
     refitted = path[2].refit(X, y, **options)

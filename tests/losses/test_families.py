@@ -98,7 +98,7 @@ def test_a_gaussian_offset_is_taken_from_y():
     X, y = regression(30, 5)
     path = sp.fit_path(X, y, offset=X[:, 0] ** 2)
     assert_same_path(path, sp.fit_path(X, y - X[:, 0] ** 2))
-    assert_allclose(path.predict(X, offset=y), path.predict(X) + y[:, None])
+    assert_allclose(path.predict(X, offset=y), path.predict(X, offset=0) + y[:, None])
 
 
 @every_penalty

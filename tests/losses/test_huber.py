@@ -139,7 +139,7 @@ def test_every_penalty_and_method_finds_the_signal_in_dense_and_sparse_x(penalty
 
 def test_folds_files_and_refits_keep_one_threshold():
     X, y = contaminated()
-    model = SparseRegressorCV(sp.L1(), cv=4, **EXACT).fit(X, y)
+    model = SparseRegressorCV(sp.L1(), cv=4, scoring="robust_scale", **EXACT).fit(X, y)
     cv, d = model.cv_, threshold(X, y)
     train, test = cv.folds[0]
     own = sp.fit(X[train], y[train], sp.L1(), cv.lambdas[3], family=sp.Huber(d), tol=1e-9)
