@@ -29,7 +29,9 @@ class Start:
         self.features = working_set.features
         neg_gradients = solver.null_gradients * self.features.eligible
         noise = NEGLIGIBLE * solver.row_gradient * np.sqrt(self.features.norms)
-        self.top_gradient = float(np.maximum(np.abs(neg_gradients), 1e3 * noise).max()) or 1.0
+        # Gradients that are all rounding error set no scale that a fit could be solved to.
+        least = 1e3 * noise if (np.abs(neg_gradients) > noise).any() else noise / NEGLIGIBLE
+        self.top_gradient = float(np.maximum(np.abs(neg_gradients), least).max()) or 1.0
         free = self.features.unpenalised()
         if len(free):
             if not working_set.is_complete:
