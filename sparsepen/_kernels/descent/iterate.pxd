@@ -67,7 +67,6 @@ cdef class Iterate:
     cdef int fit_intercepts(self, double tolerance) except -1 nogil
     cdef int take_if_better(self) except -1 nogil
     cdef void accept(self, double step) noexcept nogil
-    cdef int refresh(self) except -1 nogil
     cdef double length(self, const double* x) noexcept nogil
     cdef bint is_lost(self, double step) noexcept nogil
     cdef double find_limits(self) noexcept nogil

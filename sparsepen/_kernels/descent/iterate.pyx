@@ -23,7 +23,6 @@ cdef double ROUNDING = 1e-14
 # Where columns cancel to this share of their terms, what is left of a move is largely rounding
 # error, which a search would fit. Such a step may be only this many times the coefficients' size.
 cdef double CANCELLATION = 1e-10, BLIND_GROWTH = 1e3
-cdef double MOST_TRAVEL = 1e3  # times the coefficients' size
 # A step is not doubled along a slope below this share of the tolerance, as it could go on for ever.
 cdef double LEVEL = 0.05
 # The rest affect only speed. A quadratic falls by half its promise, so more means flatter ground.
@@ -79,16 +78,6 @@ cdef class Iterate:
         if self.offset is not None:
             add_multiple(self.n_values, 1, &self.offset[0], self.eta)
         return self.loss.evaluate(self.eta, &self.loss_value, self.residual, self.curvature)
-
-    cdef int refresh(self) except -1 nogil:
-        """Locate the point if long steps have left more rounding error in eta than that would."""
-        cdef double square = 0
-        cdef Py_ssize_t b
-        for b in range(self.p.size):
-            square += self.p.features[b].norm * inner(
-                self.p.coef, self.p.coef, self.starts[b], self.starts[b + 1]
-            )
-        return self.locate() if self.travel > MOST_TRAVEL * sqrt(square) else 0
 
     cdef int differentiate(self, Entries entries) except -1 nogil:
         self.columns.correlate(entries, self.residual, self.p.neg_gradient)

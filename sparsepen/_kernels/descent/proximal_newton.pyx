@@ -40,8 +40,10 @@ cdef Py_ssize_t MAX_STALLS = 6
 cdef Py_ssize_t MAX_HALVINGS = 30
 # Fewer for a jump, a tiny part of which would pass for rounding error and enter in every round.
 cdef Py_ssize_t JUMP_HALVINGS = 12
-# Eta's rounding errors add up, so it is recomputed after this many lambdas.
+# Eta's rounding errors add up, so it is recomputed after this many lambdas, or after steps of
+# this many times a typical residual.
 cdef Py_ssize_t FRESH_ETA = 8
+cdef double MOST_TRAVEL = 1e3
 # Each row gets this much more curvature, times the null model's and the tolerance's share of the
 # null gradient. Once a separating coefficient's gradient is within tolerance, it then stays put.
 cdef double LEAST_DAMPING = 0.1
@@ -227,7 +229,8 @@ cdef class ProximalNewton:
         cdef Tactics tactics = Tactics(self.has_groups(), False, False, 0, 1)
         self.begin_grid_point()
         while True:
-            self.point.refresh()
+            if self.point.travel * self.null_curvature > MOST_TRAVEL * self.row_gradient:
+                self.point.locate()
             self.point.fit_intercepts(self.intercept_tolerance)
             self.point.differentiate(self.point.everything)
             self.scan()
