@@ -14,6 +14,9 @@ py = import('python').find_installation(pure: false)
 excluded = ['_kernels', '__pycache__']
 foreach folder : [
   '_data',
+  '_data/dask',
+  '_data/frames',
+  '_data/inputs',
   '_data/matrices',
   '_inference',
   '_inverse',

@@ -7,6 +7,7 @@ MOVED = {
     "_critical.continuation": "_solvers.greedy.critical.continuation",
     "_critical.curves": "_solvers.greedy.critical.curves",
     "_critical.segment": "_solvers.greedy.critical.segment",
+    "_data.encoding": "_data.frames.encoding",
     "_design.moments": "_data.moments",
     "_subsets.restriction": "_solvers.greedy.restriction",
     "_warnings": "_utils.warnings",

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import column_names, real_values
-from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
+from sparsepen._data.inputs.arrays import column_names, real_values
+from sparsepen._data.inputs.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats, Names
 from sparsepen._utils.wording import counted

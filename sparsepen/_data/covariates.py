@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import frame_columns, is_categorical, real_values
-from sparsepen._data.frames import check_no_factors
-from sparsepen._data.lazy import computed, is_distributed
+from sparsepen._data.dask.lazy import computed, is_distributed
+from sparsepen._data.frames.table import check_no_factors
+from sparsepen._data.inputs.arrays import frame_columns, is_categorical, real_values
+from sparsepen._data.inputs.vectors import warn_if_reordered
 from sparsepen._data.matrices.convert import as_matrix, labelled_like
 from sparsepen._data.matrices.joined import JoinedMatrix
 from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._data.reading import is_tall_collection
-from sparsepen._data.vectors import warn_if_reordered
 from sparsepen._utils.wording import counted
 
 

@@ -5,12 +5,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sparsepen._data.encoding import Encoding
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.inputs.offsets import read_offset
+from sparsepen._data.inputs.vectors import per_row, row_weights
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, compacted
 from sparsepen._data.matrices.statistics import Profile
-from sparsepen._data.offsets import read_offset
-from sparsepen._data.vectors import per_row, row_weights
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
 

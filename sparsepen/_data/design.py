@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsepen._data.arrays import describe_column
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.inputs.arrays import describe_column
 from sparsepen._data.matrices.columns import SMALL_GRAM, Columns, DenseColumns
 from sparsepen._data.matrices.distributed import Ranges, TallMatrix
 from sparsepen._data.matrices.quantised import QuantisedCopy

@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._data.chunks import Chunk
 from sparsepen._data.covariance import check_covariance
+from sparsepen._data.dask.chunks import Chunk
+from sparsepen._data.dask.lazy import is_distributed
+from sparsepen._data.dask.reduction import reduce_rows
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.encoding import Encoding
-from sparsepen._data.frames import check_not_encoded
-from sparsepen._data.lazy import is_distributed
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.frames.table import check_not_encoded
+from sparsepen._data.inputs.names import locate
+from sparsepen._data.inputs.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._data.matrices.convert import as_matrix, ready_for_names
 from sparsepen._data.matrices.statistics import Profile
-from sparsepen._data.names import locate
-from sparsepen._data.per_feature import PlainFeatures, finite_per_feature
-from sparsepen._data.reduction import reduce_rows
 from sparsepen._utils.scalars import check_count, check_number
 from sparsepen._utils.typing import Floats, Names
 from sparsepen._utils.wording import counted

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import RowError, frame_columns, is_xarray
-from sparsepen._data.chunks import Chunk, map_chunks
-from sparsepen._data.encoding import AS_AMOUNTS, Encoding
-from sparsepen._data.frames import Unseen, read_encoded
-from sparsepen._data.lazy import is_distributed, is_lazy_frame, shuffles
+from sparsepen._data.dask.chunks import Chunk, map_chunks
+from sparsepen._data.dask.lazy import is_distributed, is_lazy_frame, shuffles
+from sparsepen._data.frames.encoding import AS_AMOUNTS, Encoding
+from sparsepen._data.frames.table import Unseen, read_encoded
+from sparsepen._data.inputs.arrays import RowError, frame_columns, is_xarray
+from sparsepen._data.inputs.names import locate
+from sparsepen._data.inputs.per_feature import HasFeatures, PlainFeatures
+from sparsepen._data.inputs.vectors import per_row
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, frame_matrix, ready_for_names
-from sparsepen._data.names import locate
-from sparsepen._data.per_feature import HasFeatures, PlainFeatures
-from sparsepen._data.vectors import per_row
 from sparsepen._utils.typing import Floats, Indices
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted

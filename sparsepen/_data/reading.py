@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any, ClassVar, Protocol, TypeAlias
 
-from sparsepen._data.chunks import known_shape
+from sparsepen._data.dask.chunks import known_shape
+from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.dataset import Dataset, ResponseReader
-from sparsepen._data.lazy import is_distributed
 from sparsepen._data.matrices.distributed import TallMatrix
 from sparsepen._data.moments import Moments
 from sparsepen._utils.typing import Floats

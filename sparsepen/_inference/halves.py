@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.vectors import row_groups
+from sparsepen._data.inputs.vectors import row_groups
 from sparsepen._losses.base import Loss
 from sparsepen._selection.folds import fold_units
 from sparsepen._utils.typing import Indices, Mask

@@ -24,7 +24,7 @@ from sparsepen._kernels.descent.coordinate_descent import Descent
 from sparsepen._kernels.descent.hessian import GramHessian
 from sparsepen._penalties.piecewise import L1
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices
 
@@ -156,7 +156,7 @@ class RowLassos(Lassos):
             options = Options(
                 lambdas=lambdas, penalty_factor=factor, fit_intercept=design.fit_intercept
             )
-            (path,) = PathProblem(data, (LASSO,), options).solve()
+            (path,) = PathRun(data, (LASSO,), options).solve()
             for fit in (path[k] for k in range(len(path))):
                 used = fit.support
                 coef = fit.coef[used] * design.spread[used]

@@ -14,7 +14,7 @@ from sparsepen._penalties.piecewise import L1, MCP
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.typing import Floats, Indices
 from sparsepen._utils.wording import counted
@@ -109,4 +109,4 @@ class Pilot:
         return math.sqrt(2 * fit.loss if is_quadratic else self.quadratic_model(fit)[1])
 
     def _solve(self, penalty: Penalty, **options: Any) -> Path:
-        return PathProblem(self.data, (penalty,), replace(self.options, **options)).solve()[0]
+        return PathRun(self.data, (penalty,), replace(self.options, **options)).solve()[0]

@@ -21,7 +21,7 @@ from sparsepen._selection.depth import LEAST_RATIO, NEGLIGIBLE
 from sparsepen._selection.folds import draw_seed
 from sparsepen._solvers.options import Options, parse_options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.scalars import check_count, check_number
 from sparsepen._utils.threads import check_workers, run_tasks
@@ -112,7 +112,7 @@ def stability_selection(
 
     quiet = replace(settings, progress=False)
     # The first model of the whole data checks the options, and tells which features can enter.
-    (first,) = PathProblem(data, (penalty,), replace(quiet, lambdas=None, n_lambdas=1)).solve()
+    (first,) = PathRun(data, (penalty,), replace(quiet, lambdas=None, n_lambdas=1)).solve()
     candidates = Candidates(first._context)
     q = _max_selected(len(candidates), max_false, threshold)
     selector = Selector(
@@ -195,7 +195,7 @@ class Selector:
 
     def _solve(self, half: Dataset, options: Options) -> Path:
         try:
-            return PathProblem(half, (self.penalty,), options).solve()[0]
+            return PathRun(half, (self.penalty,), options).solve()[0]
         except ValueError as error:
             if "max_support" in str(error):  # which is ours, and not the caller's to raise
                 raise self._too_many() from None

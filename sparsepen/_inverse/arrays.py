@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import plain_array
-from sparsepen._data.vectors import as_table
+from sparsepen._data.inputs.arrays import plain_array
+from sparsepen._data.inputs.vectors import as_table
 
 Array: TypeAlias = NDArray[Any]
 

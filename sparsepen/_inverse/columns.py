@@ -14,7 +14,7 @@ from sparsepen._inverse.operators import Operator
 from sparsepen._inverse.problem import Point, Problem
 from sparsepen._inverse.separable import Separable
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats
 
@@ -118,5 +118,5 @@ def solve_lasso(
         tol=aim,
     )
     data = read_data(design, y, None, None, options.family)
-    (path,) = PathProblem(data, (lasso.penalty,), options).solve()
+    (path,) = PathRun(data, (lasso.penalty,), options).solve()
     return path[-1].coef if len(path) else np.zeros(len(chosen))

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sparsepen._data.arrays import plain_array
+from sparsepen._data.inputs.arrays import plain_array
 from sparsepen._inverse.arrays import Array, Shrunk, as_numbers, broadcast, check_finite
 from sparsepen._inverse.bounds import Box, check_box, require
 from sparsepen._inverse.denoiser import Denoiser, variation

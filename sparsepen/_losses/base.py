@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design
-from sparsepen._data.vectors import per_row
+from sparsepen._data.inputs.vectors import per_row
 from sparsepen._kernels.losses.base import InterpretedLoss, LossKernel
 from sparsepen._losses.baseline import Baseline
 from sparsepen._utils.typing import Floats, Indices, Mask

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import column_names
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design
-from sparsepen._data.survival import as_records, read_strata, read_times, record_fields
+from sparsepen._data.inputs.arrays import column_names
+from sparsepen._data.inputs.survival import as_records, read_strata, read_times, record_fields
 from sparsepen._kernels.losses.cox import CoxLoss
 from sparsepen._losses.base import Loss, Model
 from sparsepen._losses.baseline import Baseline

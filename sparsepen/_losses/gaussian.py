@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import column_names
+from sparsepen._data.dask.lazy import computed
 from sparsepen._data.design import Design
-from sparsepen._data.lazy import computed
-from sparsepen._data.vectors import as_table
+from sparsepen._data.inputs.arrays import column_names
+from sparsepen._data.inputs.vectors import as_table
 from sparsepen._kernels.losses.rowwise import SquaredLoss
 from sparsepen._losses.base import Loss, Model
 from sparsepen._losses.responses import SeveralResponses, squares_misfit

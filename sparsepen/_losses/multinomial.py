@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import RowError
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.vectors import row_labels
+from sparsepen._data.inputs.arrays import RowError
+from sparsepen._data.inputs.vectors import row_labels
 from sparsepen._kernels.losses.base import LossKernel
 from sparsepen._kernels.losses.softmax import SoftmaxLoss
 from sparsepen._losses.base import Loss

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import column_names
 from sparsepen._data.design import Design
-from sparsepen._data.vectors import per_row_table
+from sparsepen._data.inputs.arrays import column_names
+from sparsepen._data.inputs.vectors import per_row_table
 from sparsepen._kernels.losses.rowwise import SquaredLoss
 from sparsepen._losses.base import Loss, Model
 from sparsepen._utils.typing import Floats

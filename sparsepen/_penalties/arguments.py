@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._data.arrays import plain_array
+from sparsepen._data.inputs.arrays import plain_array
 from sparsepen._utils.typing import Floats
 
 

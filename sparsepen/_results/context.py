@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.chunks import own_index
+from sparsepen._data.dask.chunks import own_index
 from sparsepen._data.design import Design
-from sparsepen._data.encoding import Encoding
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.inputs.offsets import is_constant, read_offset
 from sparsepen._data.new_rows import combine_columns, locate_features
-from sparsepen._data.offsets import is_constant, read_offset
 from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
 from sparsepen._results.blocks import Grouping

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from sparsepen._data.arrays import row_index
+from sparsepen._data.inputs.arrays import row_index
 from sparsepen._losses.baseline import Baseline
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context, NamedOutputs

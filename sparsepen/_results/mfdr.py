@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsepen._data.encoding import AS_AMOUNTS
+from sparsepen._data.frames.encoding import AS_AMOUNTS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
 from sparsepen._results.rows import SparseRows

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.encoding import Encoding
+from sparsepen._data.frames.encoding import Encoding
 from sparsepen._losses.baseline import Baseline
 from sparsepen._losses.catalogue import SAVED_LOSSES
 from sparsepen._penalties.catalogue import CLASSES

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.chunks import own_index
-from sparsepen._data.vectors import as_vector
+from sparsepen._data.dask.chunks import own_index
+from sparsepen._data.inputs.vectors import as_vector
 from sparsepen._losses.baseline import Baseline
 from sparsepen._losses.cox import Cox
 from sparsepen._results.context import Context

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._data.lazy import is_distributed
+from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.reading import family_of, is_tall
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import indexed_like
-from sparsepen._data.chunks import Chunk, known_shape, own_lengths
-from sparsepen._data.lazy import (
+from sparsepen._data.dask.chunks import Chunk, known_shape, own_lengths
+from sparsepen._data.dask.lazy import (
     check_order,
     computed,
     has_fixed_order,
     is_distributed,
     refuse_unordered,
 )
-from sparsepen._data.vectors import row_labels
-from sparsepen._selection.folds import Dealer, Folds, is_count, make_folds
+from sparsepen._data.inputs.arrays import indexed_like
+from sparsepen._data.inputs.vectors import row_labels
+from sparsepen._selection.folds import FoldAssignment, Folds, is_count, make_folds
 from sparsepen._utils.typing import Indices
 
 
@@ -34,7 +34,7 @@ class Labelling:
 def label_chunks(X: Any, cv: Any, groups: Any, seed: int) -> Labelling:
     """Draw the folds. Rows whose order is not fixed are never labelled by an earlier position."""
     if is_count(cv) and groups is None:
-        dealer = Dealer(cv, seed, known_shape(X)[0])
+        dealer = FoldAssignment(cv, seed, known_shape(X)[0])
         return Labelling(Folds.partition(None, cv), partial(_deal, dealer), {})
     # Pairs of row numbers, and a PredefinedSplit, refer to an order that must recur.
     lists_rows = not (is_count(cv) or hasattr(cv, "split")) or hasattr(cv, "test_fold")
@@ -73,7 +73,7 @@ def _draw(cv: Any, groups: Any, seed: int, n_rows: int) -> Folds:
 # What follows runs on the workers.
 
 
-def _deal(dealer: Dealer, chunk: Chunk) -> Indices:
+def _deal(dealer: FoldAssignment, chunk: Chunk) -> Indices:
     return dealer(chunk.number, chunk.start, chunk.X.shape[0])
 
 

@@ -12,7 +12,7 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._results.path import Path
 from sparsepen._selection.scoring import ModelError, Scorer
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._utils.typing import Floats, Indices, Mask
 
 
@@ -41,7 +41,7 @@ class FoldTask:
     def __call__(self) -> Outcome:
         """Fit and score."""
         train, test = self._whole(self.train), self._whole(self.test)
-        paths = PathProblem(train, self.penalties, self.options).solve()
+        paths = PathRun(train, self.penalties, self.options).solve()
         converged = np.array([path.converged for path in paths])
         errors, spreads = (x.reshape(converged.shape) for x in self._score(paths, train, test))
         return Outcome(errors, spreads, converged)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import library_of
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.vectors import row_groups
+from sparsepen._data.inputs.arrays import library_of
+from sparsepen._data.inputs.vectors import row_groups
 from sparsepen._losses.base import Loss
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices
@@ -85,7 +85,7 @@ class Folds:
 
 
 @dataclass(frozen=True)
-class Dealer:
+class FoldAssignment:
     """Deals rows to `count` folds at random, in a way that each chunk can repeat for itself."""
 
     count: int
@@ -177,7 +177,7 @@ def _deal_rows(count: int, seed: int, n_rows: int, classes: Floats | None) -> In
     if count > n_rows:
         raise ValueError(f"cv={count} needs at least {count} rows with weight, got {n_rows}")
     if classes is None:
-        return Dealer(count, seed, n_rows)(0, 0, n_rows)
+        return FoldAssignment(count, seed, n_rows)(0, 0, n_rows)
     labels = np.empty(n_rows, np.intp)
     order = np.lexsort([np.random.default_rng(seed).random(n_rows), classes])
     labels[order] = np.arange(n_rows) % count

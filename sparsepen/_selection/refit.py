@@ -11,7 +11,7 @@ from sparsepen._data.reading import read_data, require_one_response
 from sparsepen._penalties.piecewise import L1
 from sparsepen._results.fit import Fit
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.warn import warn_unless_converged
 
 
@@ -43,7 +43,7 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
         fit_intercept=context.fit_intercept,
         **given,
     )
-    problem = PathProblem(data, (L1(),), options)
+    problem = PathRun(data, (L1(),), options)
     (path,) = problem.solve()
     warn_unless_converged([path], options)
 

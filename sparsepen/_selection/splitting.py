@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sparsepen._data.by_label import distributed_moments_by_label, moments_by_label
+from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import prefers_gram
-from sparsepen._data.grouped import distributed_moments_by_label, moments_by_label
-from sparsepen._data.lazy import is_distributed
 from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.moments import Moments
 from sparsepen._data.reading import (

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any
 
-from sparsepen._data.vectors import check_lambdas
+from sparsepen._data.inputs.vectors import check_lambdas
 from sparsepen._losses.catalogue import check_family
 from sparsepen._solvers.rules import RULES
 from sparsepen._utils.scalars import check_choice, check_count, check_flag, check_number
@@ -18,7 +18,7 @@ MOST_ITERATIONS = sys.maxsize  # the kernels count them in a machine word
 
 @dataclass(kw_only=True)
 class Options:
-    """See `fit_path`. Those that have a value for each feature are checked by `Features`."""
+    """See `fit_path`. Those that have a value for each feature are checked by `BlockParameters`."""
 
     lambdas: Any = None
     n_lambdas: int = 100

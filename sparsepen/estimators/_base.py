@@ -11,7 +11,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
-from sparsepen._data.chunks import in_memory
+from sparsepen._data.dask.chunks import in_memory
 from sparsepen._losses.base import Loss
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty

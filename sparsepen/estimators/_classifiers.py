@@ -11,7 +11,7 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from sparsepen._data.vectors import row_weights
+from sparsepen._data.inputs.vectors import row_weights
 from sparsepen._losses.base import Loss
 from sparsepen._losses.binomial import Binomial
 from sparsepen._losses.multinomial import Multinomial

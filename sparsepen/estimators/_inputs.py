@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from sparsepen._data.arrays import (
+from sparsepen._data.dask.chunks import in_memory
+from sparsepen._data.frames.factors import is_text
+from sparsepen._data.inputs.arrays import (
     axis_labels,
     column_names,
     describe_column,
@@ -20,11 +22,9 @@ from sparsepen._data.arrays import (
     row_index,
     unmasked,
 )
-from sparsepen._data.arrays import indexed_like as indexed_like
-from sparsepen._data.chunks import in_memory
-from sparsepen._data.factors import is_text
+from sparsepen._data.inputs.arrays import indexed_like as indexed_like
+from sparsepen._data.inputs.vectors import row_labels, warn_if_reordered
 from sparsepen._data.matrices.convert import stays_in_place
-from sparsepen._data.vectors import row_labels, warn_if_reordered
 from sparsepen._results.fit import Fit
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted

@@ -8,10 +8,10 @@ from sklearn import get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sparsepen._data.arrays import column_names, library_of
-from sparsepen._data.chunks import in_memory
+from sparsepen._data.dask.chunks import in_memory
+from sparsepen._data.inputs.arrays import column_names, library_of
+from sparsepen._data.inputs.names import locate
 from sparsepen._data.matrices.convert import stays_in_place
-from sparsepen._data.names import locate
 from sparsepen._data.new_rows import combine_columns
 from sparsepen._inference.halves import MIN_UNITS
 from sparsepen._inference.stability import MAX_FALSE, N_PAIRS, THRESHOLD, stability_selection

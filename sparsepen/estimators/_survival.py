@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from sparsepen._data.arrays import row_index
-from sparsepen._data.vectors import row_weights
+from sparsepen._data.inputs.arrays import row_index
+from sparsepen._data.inputs.vectors import row_weights
 from sparsepen._losses.base import Loss
 from sparsepen._losses.concordance import concordance
 from sparsepen._losses.cox import Cox

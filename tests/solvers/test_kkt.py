@@ -66,11 +66,11 @@ def test_no_score_escapes_its_bounds(seed, n, p, count, layout, centred, scaled)
         design, vectors / scales[:, None], scales, 10 ** rng.uniform(-4, 0.5)
     )
     exact /= approximate.size
-    looks = [(slice(None), approximate.look())]
+    looks = [(slice(None), approximate.screen())]
     if len(some):
-        if approximate.has_second_look:
-            looks.append((some, approximate.look(some)))
-        neg_gradients, error = approximate.at_corners(some)
+        if approximate.has_finer_bound:
+            looks.append((some, approximate.screen(some)))
+        neg_gradients, error = approximate.at_nodes(some)
         ends = neg_gradients[approximate.ends]
         assert (exact[:, some] <= ends.max(axis=0) + error).all()
         assert (exact[:, some] >= ends.min(axis=0) - error).all()

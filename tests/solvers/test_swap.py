@@ -14,7 +14,7 @@ from scipy import sparse
 import sparsepen as sp
 from sparsepen._data.reading import read_data
 from sparsepen._solvers.options import Options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.swap import descent, proposals
 from sparsepen._solvers.swap.moves import Quadratic, free_terms, score_moves
 from sparsepen.estimators import SparseRegressor
@@ -129,7 +129,7 @@ def test_a_feature_far_outside_the_working_set_can_enter(family):
     eta = 2 + (X[:, 0] + X[:, 1] + hidden) / 3
     y = eta if family == "gaussian" else rng.poisson(np.exp(eta))
     options = {"family": family, "n_lambdas": 4, "lambda_min_ratio": 0.3}
-    plain = PathProblem(
+    plain = PathRun(
         read_data(X, y, None, None, Options(**options).family), (sp.L0(),), Options(**options)
     )
     plain.solve()

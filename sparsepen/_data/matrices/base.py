@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import describe_column, refuse_value
-from sparsepen._data.encoding import Encoding
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.inputs.arrays import describe_column, refuse_value
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.quantised import QuantisedCopy
 from sparsepen._data.matrices.statistics import Profile, Scaling

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import (
+from sparsepen._data.dask.lazy import is_distributed
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.frames.table import read_frame, read_numbers
+from sparsepen._data.inputs.arrays import (
     check_shape,
     column_names,
     frame_columns,
@@ -15,9 +18,6 @@ from sparsepen._data.arrays import (
     real_values,
     row_index,
 )
-from sparsepen._data.encoding import Encoding
-from sparsepen._data.frames import read_frame, read_numbers
-from sparsepen._data.lazy import is_distributed
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.dense import DenseMatrix
 from sparsepen._data.matrices.distributed import DistributedMatrix

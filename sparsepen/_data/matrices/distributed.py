@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import check_shape, column_names, real_values
-from sparsepen._data.chunks import array_and_index, known_shape
-from sparsepen._data.frames import check_no_factors
-from sparsepen._data.lazy import check_order, is_lazy_frame
+from sparsepen._data.dask.chunks import array_and_index, known_shape
+from sparsepen._data.dask.lazy import check_order, is_lazy_frame
+from sparsepen._data.frames.table import check_no_factors
+from sparsepen._data.inputs.arrays import check_shape, column_names, real_values
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.dense import DenseMatrix, centred_products, dense_precision
 from sparsepen._data.matrices.requests import Request

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import check_shape, describe_column
+from sparsepen._data.inputs.arrays import check_shape, describe_column
 from sparsepen._data.matrices.files import FileMatrix
 from sparsepen._data.matrices.requests import FirstNonfinite, Products, Request, Sums
 from sparsepen._data.matrices.tiling import cuts, lane_groups

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
-from sparsepen._data.arrays import KIND_NAMES
+from sparsepen._data.inputs.arrays import KIND_NAMES
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.columns import SparseColumns
 from sparsepen._data.matrices.statistics import Profile, Scaling

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import check_shape, real_values
+from sparsepen._data.inputs.arrays import check_shape, real_values
 from sparsepen._data.matrices.dense import DenseMatrix, dense_precision
 from sparsepen._data.matrices.files import SLAB, FileMatrix
 from sparsepen._data.matrices.requests import Request

@@ -104,7 +104,7 @@ class ProximalNewtonSolver(CompiledSolver):
         self.kernel.restart(np.empty(0), self.null.report[0, INTERCEPT:])
 
     def _start_on_working_set(self) -> None:
-        eligible = self.working_set.features.eligible
+        eligible = self.working_set.parameters.eligible
         self._start(float(np.abs(self.null_gradients[eligible]).max(initial=0)) or 1.0)
         if len(self.working_set):
             self._bind(NONE)

@@ -1,8 +1,8 @@
 """Any loss that is a sum over rows, where the rows stay on the workers.
 
 Newton's method would take a few passes for each lambda. Here all the lambdas take their steps at
-once. The client follows the whole path on its charts of the loss (atlas.py), each solution starting
-from the one before and using the chart nearest to it. One pass then charts the loss at all those
+once. The client follows the whole path on its expansions of the loss (model_cache.py), each solution starting
+from the one before and using the expansion nearest to it. One pass then expansions the loss at all those
 solutions, and the leading ones that meet the KKT conditions are done.
 
 Such steps need not descend. So if the first open lambda resists, it alone changes to Levenberg's
@@ -22,7 +22,7 @@ from sparsepen._kernels.layouts import (
 )
 from sparsepen._losses.base import Loss
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.inner.atlas import Atlas, Chart, Factored
+from sparsepen._solvers.inner.model_cache import Expansion, Factored, ModelCache
 from sparsepen._solvers.inner.solutions import Solutions
 from sparsepen._solvers.working_set.members import WorkingSet
 from sparsepen._utils.interrupts import checkpoint
@@ -32,9 +32,11 @@ MOST_ATTEMPTS = 60  # passes for one lambda, after which it is reported as not c
 NULL_TOL = 1e-12  # for the model without features, as a share of its rows' gradients
 # The rest affect only the number of passes.
 WINDOW = 128  # lambdas that share one
-CHART_SHARE, CHART_ROUNDS = 0.1, 1000  # of the tolerance, and the rounds, for a chart's problem
-HOPS = 4  # from a chart to a nearer one, at one lambda
-FIRST_RADIUS = 1.5  # of the loss's reach: how far from a chart it is trusted, until more is known
+MODEL_SHARE, MODEL_ROUNDS = 0.1, 1000  # of the tolerance, and the rounds, for a expansion's problem
+MOST_SWITCHES = 4  # from a expansion to a nearer one, at one lambda
+FIRST_RADIUS = (
+    1.5  # of the loss's reach: how far from a expansion it is trusted, until more is known
+)
 CARELESS_ATTEMPTS = 4  # at the first open lambda, before its steps must descend
 FIRST_DAMPING, DAMPING_RATE = 0.03, 4
 
@@ -49,35 +51,35 @@ class RemoteSolver:
         self.most_attempts, self.jumps = min(max_rounds, MOST_ATTEMPTS), loss.has_constant_curvature
         bound = loss.bind(design.data)
         model = bound.model(design)
-        self.atlas = Atlas(working_set, loss, bound.typical_curvature, model.kernel.reach)
+        self.cache = ModelCache(working_set, loss, bound.typical_curvature, model.kernel.reach)
         self.radius, self.n_outputs = FIRST_RADIUS * model.kernel.reach, loss.n_outputs
         start = np.concatenate([model.intercept, np.zeros(working_set.n_coef)])
-        (self.base,) = self.atlas.charts = self.atlas.survey([start], anchors_first=True)
+        (self.base,) = self.cache.expansions = self.cache.expand([start], needs_hessian=True)
         self.highest_loss = self.base.loss + 1e-12 * abs(self.base.loss)
-        self.top_gradient = self.row_gradient = max(self.atlas.row_gradient, 1e-290)
+        self.top_gradient = self.row_gradient = max(self.cache.row_gradient, 1e-290)
         self._open(self.base)
         self._fit_null()
         self.null = self.position()
         self.null = self.null._replace(coef=self.null.coef[:, :0])
         self.null_gradients = self.gradients(self.null)
-        eligible = self.null_gradients[working_set.features.eligible]
+        eligible = self.null_gradients[working_set.parameters.eligible]
         self.top_gradient = float(np.abs(eligible).max(initial=0)) or 1.0
 
     def _fit_null(self) -> None:
         """Newton's method for the intercepts, with a step that is halved until it descends."""
-        atlas, K, step = self.atlas, self.n_outputs, 1.0
-        for _ in range(MOST_ATTEMPTS if atlas.design.fit_intercept else 0):
+        cache, K, step = self.cache, self.n_outputs, 1.0
+        for _ in range(MOST_ATTEMPTS if cache.design.fit_intercept else 0):
             base = self.base
             if np.abs(base.neg_gradient[:K]).max() <= NULL_TOL * self.row_gradient:
                 break
-            position = atlas.completed(base, base.anchor.factored, base.position[K:])
+            position = cache.completed(base, base.hessian_point.factored, base.position[K:])
             move = position - base.position
             move *= step * min(self.radius / (np.linalg.norm(move) or 1), 1)
-            (chart,) = atlas.survey([base.position + move], anchors_first=True)
-            step = 1.0 if _is_no_higher(chart.loss, base.loss) else step / 2
+            (expansion,) = cache.expand([base.position + move], needs_hessian=True)
+            step = 1.0 if _is_no_higher(expansion.loss, base.loss) else step / 2
             if step == 1:
-                atlas.charts = [chart]
-                self._open(chart)
+                cache.expansions = [expansion]
+                self._open(expansion)
 
     def position(self) -> Solutions:
         """See `InnerSolver`."""
@@ -96,64 +98,74 @@ class RemoteSolver:
 
     def advance(self, penalty: Penalty, points: Floats) -> list[Solutions]:
         """Make at most one pass, and return the solutions at the leading points that it settles."""
-        self.code, atlas = penalty._code, self.atlas
+        self.code, cache = penalty._code, self.cache
         positions, source = self._follow_path(points[:WINDOW])
-        charts = atlas.survey(positions, anchors_first=self.attempts >= 2)
+        expansions = cache.expand(positions, needs_hessian=self.attempts >= 2)
         if source is not None:
-            self.radius *= 2 if charts[-1].loss < source.loss else 0.5
+            self.radius *= 2 if expansions[-1].loss < source.loss else 0.5
         self.attempts += 1
         done = []
-        for chart, point in zip(charts, points, strict=False):
-            if not chart.loss <= self.highest_loss:
+        for expansion, point in zip(expansions, points, strict=False):
+            if not expansion.loss <= self.highest_loss:
                 break
-            solution, is_settled = self._judge(chart, point)
+            solution, is_settled = self._judge(expansion, point)
             if not is_settled:
                 break
             done.append(solution)
-            self._open(chart)
+            self._open(expansion)
         if not done:
-            self._weigh(charts[0], points[0])
+            self._weigh(expansions[0], points[0])
         if self.attempts >= self.most_attempts:
             done.append(self._judge(self.best, points[0])[0])
             self._open(self.best)
-        usable = [chart for chart in charts[len(done) :] if chart.loss <= self.highest_loss]
-        atlas.charts = [self.base, self.best, *usable]
+        usable = [
+            expansion
+            for expansion in expansions[len(done) :]
+            if expansion.loss <= self.highest_loss
+        ]
+        cache.expansions = [self.base, self.best, *usable]
         return done
 
-    def _open(self, base: Chart) -> None:
+    def _open(self, base: Expansion) -> None:
         """Start on the next lambda."""
         self.base = self.best = base
         self.attempts, self.damping = 0, 0.0
 
-    def _follow_path(self, points: Floats) -> tuple[list[Floats], Chart | None]:
-        """The charts' solutions. They end early if one strays from a chart, which is returned."""
+    def _follow_path(self, points: Floats) -> tuple[list[Floats], Expansion | None]:
+        """The expansions' solutions. They end early if one strays from a expansion, which is returned."""
         positions, position = list[Floats](), self.base.position
         for point in points:
             checkpoint()
             if not positions and self.attempts >= CARELESS_ATTEMPTS:
-                factored = self.atlas.factor(self.best.anchor.hessian, self.damping)
+                factored = self.cache.factor(self.best.hessian_point.hessian, self.damping)
                 position = self._step(self.best, factored, self.best.position, point)
                 positions.append(position)
                 continue
-            chart, distance = self.atlas.nearest(position)
-            for _ in range(HOPS):
-                position = self._step(chart, chart.anchor.factored, position, point)
-                last, (chart, distance) = chart, self.atlas.nearest(position)
-                if chart is last:
+            expansion, distance = self.cache.nearest(position)
+            for _ in range(MOST_SWITCHES):
+                position = self._step(expansion, expansion.hessian_point.factored, position, point)
+                last, (expansion, distance) = expansion, self.cache.nearest(position)
+                if expansion is last:
                     break
             if distance > self.radius:
-                edge = chart.position + (position - chart.position) * (self.radius / distance)
-                return [*positions, edge], chart
+                edge = expansion.position + (position - expansion.position) * (
+                    self.radius / distance
+                )
+                return [*positions, edge], expansion
             positions.append(position)
         return positions, None
 
-    def _step(self, chart: Chart, factored: Factored, start: Floats, point: Floats) -> Floats:
-        solution = self._solve(chart, factored, start, point, CHART_SHARE * self.tol, CHART_ROUNDS)
-        return self.atlas.completed(chart, factored, solution.coef[0])
+    def _step(
+        self, expansion: Expansion, factored: Factored, start: Floats, point: Floats
+    ) -> Floats:
+        solution = self._solve(
+            expansion, factored, start, point, MODEL_SHARE * self.tol, MODEL_ROUNDS
+        )
+        return self.cache.completed(expansion, factored, solution.coef[0])
 
     def _solve(
         self,
-        chart: Chart,
+        expansion: Expansion,
         factored: Factored,
         start: Floats,
         point: Floats,
@@ -161,21 +173,25 @@ class RemoteSolver:
         rounds: int,
     ) -> Solutions:
         working_set = self.working_set
-        kernel = self.atlas.kernel(chart, factored, self.jumps)
+        kernel = self.cache.kernel(expansion, factored, self.jumps)
         kernel.calibrate(self.top_gradient, self.row_gradient, 1.0)
         solution = Solutions(start[None, self.n_outputs :].copy(), Solutions.null(1).report)
         kernel.solve(self.code, point[None], working_set.factor, tol, rounds, *solution, True)
         return solution
 
-    def _judge(self, chart: Chart, point: Floats) -> tuple[Solutions, bool]:
-        """The solution at a chart's position, and whether it is good enough."""
-        K, factored, solution = self.n_outputs, chart.anchor.factored, self._solution(chart)
-        own = self._solve(chart, factored, chart.position, point, self.tol, 0).report[0]
+    def _judge(self, expansion: Expansion, point: Floats) -> tuple[Solutions, bool]:
+        """The solution at a expansion's position, and whether it is good enough."""
+        K, factored, solution = (
+            self.n_outputs,
+            expansion.hessian_point.factored,
+            self._solution(expansion),
+        )
+        own = self._solve(expansion, factored, expansion.position, point, self.tol, 0).report[0]
         # The kernel saw the gradients as they would be once the intercepts were exact.
-        slack = chart.neg_gradient[:K] * self.atlas.design.fit_intercept
+        slack = expansion.neg_gradient[:K] * self.cache.design.fit_intercept
         slack = slack * (np.abs(slack) > 1e-14 * self.row_gradient)
         violation = max(
-            own[VIOLATION] + np.abs(self.working_set.sizes(factored.pull @ slack)).max(),
+            own[VIOLATION] + np.abs(self.working_set.sizes(factored.coupling @ slack)).max(),
             np.abs(slack).max() * max(self.top_gradient / self.row_gradient, 1),
         )
         report = solution.report[0]
@@ -184,10 +200,10 @@ class RemoteSolver:
         if not violation <= self.tol * point[SCALE]:
             return solution, False
         # A penalty with a jump may want a move that no first-order condition asks for.
-        moved = self._solve(chart, factored, chart.position, point, self.tol, 1).coef
+        moved = self._solve(expansion, factored, expansion.position, point, self.tol, 1).coef
         return solution, np.array_equal(moved != 0, solution.coef != 0)
 
-    def _weigh(self, trial: Chart, point: Floats) -> None:
+    def _weigh(self, trial: Expansion, point: Floats) -> None:
         """Keep the first open lambda's best position, and damp its steps after a failure."""
         if trial.loss <= self.highest_loss and _is_no_higher(
             self._objective(trial, point), self._objective(self.best, point)
@@ -196,15 +212,17 @@ class RemoteSolver:
         elif self.attempts > CARELESS_ATTEMPTS:
             self.damping = max(self.damping * DAMPING_RATE, FIRST_DAMPING)
 
-    def _objective(self, chart: Chart, point: Floats) -> float:
-        own = self._solve(chart, chart.anchor.factored, chart.position, point, self.tol, 0)
-        return chart.loss + float(own.report[0, PENALTY_VALUE])
+    def _objective(self, expansion: Expansion, point: Floats) -> float:
+        own = self._solve(
+            expansion, expansion.hessian_point.factored, expansion.position, point, self.tol, 0
+        )
+        return expansion.loss + float(own.report[0, PENALTY_VALUE])
 
-    def _solution(self, chart: Chart) -> Solutions:
+    def _solution(self, expansion: Expansion) -> Solutions:
         K = self.n_outputs
         report = Solutions.null(K).report
-        report[0, LOSS], report[0, INTERCEPT:] = chart.loss, chart.position[:K]
-        return Solutions(chart.position[None, K:].copy(), report)
+        report[0, LOSS], report[0, INTERCEPT:] = expansion.loss, expansion.position[:K]
+        return Solutions(expansion.position[None, K:].copy(), report)
 
 
 def _is_no_higher(new: float, old: float) -> bool:

@@ -10,8 +10,8 @@ from sparsepen._kernels.layouts import LOSS, PENALTY_VALUE, RIDGE, ROUNDS, SCALE
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.inner.quadratic import QuadraticSolver
 from sparsepen._solvers.inner.solutions import Solutions
-from sparsepen._solvers.working_set.features import Features
 from sparsepen._solvers.working_set.members import Change
+from sparsepen._solvers.working_set.parameters import BlockParameters
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats
 
@@ -23,11 +23,11 @@ class WideRidgeSolver(QuadraticSolver):
     """For a complete working set. Coordinate descent finishes what rounding leaves inexact."""
 
     @staticmethod
-    def suits(features: Features) -> bool:
+    def suits(parameters: BlockParameters) -> bool:
         """Whether this is the quicker way to a pure ridge."""
-        design = features.blocks.design
-        is_wide = design.n_samples <= min(int(features.eligible.sum()), MOST_ROWS)
-        return is_wide and features.bounds is None and not design.stores_gram
+        design = parameters.blocks.design
+        is_wide = design.n_samples <= min(int(parameters.eligible.sum()), MOST_ROWS)
+        return is_wide and parameters.bounds is None and not design.stores_gram
 
     def follow(self, change: Change) -> None:
         """No Gram matrix of the columns is formed unless it is needed."""

@@ -13,7 +13,7 @@ from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import GRID_OPTIONS, Options, parse_options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.scalars import check_number
 
@@ -149,7 +149,7 @@ def fit_path(
         progress=progress,
     )
     penalties = (check_penalty(penalty),)
-    paths = PathProblem(
+    paths = PathRun(
         read_data(X, y, sample_weight, offset, options.family), penalties, options
     ).solve(diagnoses=True)
     warn_unless_converged(paths, options)

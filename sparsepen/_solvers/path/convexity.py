@@ -69,7 +69,7 @@ class Diagnosis:
         return verdict
 
     def _shifts(self, features: Indices, k: int) -> Floats:
-        point, factor = self.state.points.table[k], self.working_set.features.factor
+        point, factor = self.state.points.table[k], self.working_set.parameters.factor
         own = np.ones(len(features)) if factor is None else factor[features]
         return point[RIDGE] * own - self.state.penalty._greatest_concavity(point[STRENGTH] * own)
 

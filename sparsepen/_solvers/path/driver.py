@@ -60,7 +60,7 @@ class Driver:
             return
         point = state.points.table[state.batch(self._horizon())[-1]]
         gradient_ratio = first_gradient_ratio(
-            working_set.features, neg_gradients, state.penalty, point
+            working_set.parameters, neg_gradients, state.penalty, point
         )
         self._admit(strongest(np.flatnonzero(working_set.outside), gradient_ratio, RESERVE))
 
@@ -107,12 +107,12 @@ class Driver:
             np.concatenate(chained),
             self.states[0].solver.residuals(Solutions.stack(solutions)),
         )
-        return check_kkt(working_set.features, working_set.outside, candidates, self.options.tol)
+        return check_kkt(working_set.parameters, working_set.outside, candidates, self.options.tol)
 
     def _renew(self, verdict: Verdict, attempts: list[Attempt]) -> None:
         """Bring in the blocks with the highest gradient ratios, in place of the lowest."""
         working_set, horizon = self.working_set, self._horizon()
-        in_use = np.isin(working_set.members, working_set.features.unpenalised())
+        in_use = np.isin(working_set.members, working_set.parameters.unpenalised())
         for attempt in attempts:
             in_use |= working_set.sizes(attempt.solutions.coef).any(axis=0)
         for values in chain(

@@ -11,7 +11,7 @@ from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.grid import LambdaGrid
 from sparsepen._solvers.path.separation import find_unbounded
 from sparsepen._solvers.path.state import PathState
-from sparsepen._solvers.working_set.features import Features
+from sparsepen._solvers.working_set.parameters import BlockParameters
 from sparsepen._utils.typing import Floats, Mask
 
 # A column's effect on the gradient, over a row's gradient, beyond which others must cancel it.
@@ -22,7 +22,7 @@ ROUNDING = 1e-15  # the share of such an effect that a few updates leave uncerta
 def finish(
     state: PathState,
     grid: LambdaGrid,
-    features: Features,
+    parameters: BlockParameters,
     context: Context,
     options: Options,
     family: Loss,
@@ -47,12 +47,12 @@ def finish(
     unbounded = None
     if (recession := family.recession()) is not None:
         sizes, points = SparseRows.stack(state.sizes).take(position), state.points.table[position]
-        unbounded = find_unbounded(rows, sizes, points, state.penalty, features, recession)
-    values, intercept = _on_data_scale(rows, report[:, INTERCEPT:], features)
+        unbounded = find_unbounded(rows, sizes, points, state.penalty, parameters, recession)
+    values, intercept = _on_data_scale(rows, report[:, INTERCEPT:], parameters)
     if context.family.ignores_common_shift and context.family.joins_outputs:
         values = _centred(values, rows, context.n_features, context.family.n_outputs)
     loss = np.maximum(report[:, LOSS], context.least_loss)
-    unseen = _rounding_error(rows, features, family.typical_curvature, state.solver.row_gradient)
+    unseen = _rounding_error(rows, parameters, family.typical_curvature, state.solver.row_gradient)
     residual = np.maximum(report[:, VIOLATION], unseen) / state.points.yardsticks[position]
     rows = SparseRows(values, rows.features, rows.starts)
     return Path(
@@ -74,10 +74,10 @@ def finish(
 
 
 def _rounding_error(
-    rows: SparseRows, features: Features, curvature: float, row_gradient: float
+    rows: SparseRows, parameters: BlockParameters, curvature: float, row_gradient: float
 ) -> Floats | float:
     """The least violation that can be vouched for, where huge coefficients cancel."""
-    lengths = features.blocks.design.lengths.take(rows.features, mode="wrap")
+    lengths = parameters.blocks.design.lengths.take(rows.features, mode="wrap")
     terms = curvature * np.abs(rows.values) * lengths
     is_huge = terms > HUGE * row_gradient
     if not is_huge.any():
@@ -94,13 +94,17 @@ def _centred(values: Floats, rows: SparseRows, p: int, n_outputs: int) -> Floats
     return values - (np.bincount(cells, values) / n_outputs * (counts == n_outputs))[cells]
 
 
-def _on_data_scale(rows: SparseRows, centred: Floats, features: Features) -> tuple[Floats, Floats]:
+def _on_data_scale(
+    rows: SparseRows, centred: Floats, parameters: BlockParameters
+) -> tuple[Floats, Floats]:
     """The stored coefficients, and each model's intercepts, for the columns of X."""
-    design = features.blocks.design
+    design = parameters.blocks.design
     outputs, columns = np.divmod(rows.features, design.n_features)
     values = rows.values * design.scaling.gain.take(columns)
-    if features.bounds is not None:  # so that rounding leaves a coefficient exactly on its bound
-        for standardised, exact in zip(features.feature_bounds, features.user_bounds, strict=True):
+    if parameters.bounds is not None:  # so that rounding leaves a coefficient exactly on its bound
+        for standardised, exact in zip(
+            parameters.feature_bounds, parameters.user_bounds, strict=True
+        ):
             on_bound = rows.values == standardised[columns]
             values[on_bound] = exact[columns[on_bound]]
     if not design.fit_intercept:

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._data.arrays import plain_array
-from sparsepen._data.per_feature import nonnegative_per_feature
+from sparsepen._data.inputs.arrays import plain_array
+from sparsepen._data.inputs.per_feature import nonnegative_per_feature
 from sparsepen._data.reading import read_data
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.reweighted_fit import ReweightedFit
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import GRID_OPTIONS, parse_options
-from sparsepen._solvers.path.problem import PathProblem
 from sparsepen._solvers.path.reweighted_state import ReweightedState
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.team import team_of
@@ -127,13 +127,13 @@ def _reweight(
     options = parse_options(method, DEFAULTS | given, (*GRID_OPTIONS, "method", "sigma"))
     options.method, options.lambdas = method, np.array([check_number(lam, "lam", 0, ends="[)")])
     data = read_data(X, y, sample_weight, offset, options.family)
-    problem = PathProblem(data, (check_penalty(penalty),), options)
+    problem = PathRun(data, (check_penalty(penalty),), options)
 
-    features, blocks = problem.features, problem.features.blocks
+    parameters, blocks = problem.parameters, problem.parameters.blocks
     factor = (
         np.ones(len(blocks))
-        if features.factor is None
-        else np.where(features.eligible, features.factor, 0)
+        if parameters.factor is None
+        else np.where(parameters.eligible, parameters.factor, 0)
     )
     slope = float(penalty.derivative(0.0, options.l1_ratio * lam))
     start = slope * factor
@@ -146,9 +146,9 @@ def _reweight(
         rows = plain_array(weights, "weights") if is_by_output else [weights]
         checked = np.array([nonnegative_per_feature(row, "weights", data) for row in rows])
         start = blocks.from_features(checked if is_by_output else checked[0], "weights")
-        features.eligible &= start < np.inf
+        parameters.eligible &= start < np.inf
         if slope > 0:
-            features.entry_factor = np.minimum(factor, start / slope)
+            parameters.entry_factor = np.minimum(factor, start / slope)
     with team_of(options.n_jobs):
         problem.prepare()
         (state,) = problem.states
@@ -158,7 +158,7 @@ def _reweight(
     warn_unless_converged([path], options)
 
     # DC forgets the starting weights. The others keep them for as long as a coefficient is 0.
-    final = np.where(features.eligible, slope * factor if method == "dc" else start, np.inf)
+    final = np.where(parameters.eligible, slope * factor if method == "dc" else start, np.inf)
     final[problem.working_set.members] = state.weights
     history = np.array(state.history or [path.objective[0]])
     return ReweightedFit(**vars(path[0]), weights=blocks.to_features(final), history=history)

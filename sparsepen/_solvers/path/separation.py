@@ -11,7 +11,7 @@ from sparsepen._data.design import Design
 from sparsepen._kernels.layouts import RIDGE, STRENGTH
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.rows import SparseRows
-from sparsepen._solvers.working_set.features import Features
+from sparsepen._solvers.working_set.parameters import BlockParameters
 from sparsepen._utils.typing import Floats, Indices, Mask
 
 
@@ -20,15 +20,15 @@ def find_unbounded(
     sizes: SparseRows,
     points: Floats,
     penalty: Penalty,
-    features: Features,
+    parameters: BlockParameters,
     recession: Floats,
 ) -> SparseRows | None:
     """Those of the standardised coefficients in `rows` that one feature alone takes to infinity.
 
     `sizes` has the same models' block norms, and `recession` is `Loss.recession`.
     """
-    blocks, p = features.blocks, features.blocks.design.n_features
-    factor = 1.0 if features.factor is None else features.factor[sizes.features]
+    blocks, p = parameters.blocks, parameters.blocks.design.n_features
+    factor = 1.0 if parameters.factor is None else parameters.factor[sizes.features]
     strength, ridge = (points[sizes.row_of_each, column] * factor for column in (STRENGTH, RIDGE))
     is_flat = (penalty.derivative(sizes.values, strength) == 0) & (ridge == 0)
     if not is_flat.any():
@@ -36,8 +36,8 @@ def find_unbounded(
     flat = (sizes.row_of_each * len(blocks) + sizes.features)[is_flat]
     marked = np.isin(rows.row_of_each * len(blocks) + blocks.block_of(rows.features), flat)
     (outputs, columns), rising = np.divmod(rows.features, p), rows.values > 0
-    if features.bounds is not None:
-        lower, upper = features.feature_bounds
+    if parameters.bounds is not None:
+        lower, upper = parameters.feature_bounds
         marked &= np.isinf(np.where(rising, upper[columns], lower[columns]))
     for k, signs in enumerate(recession):
         (own,) = (marked & (outputs == k)).nonzero()

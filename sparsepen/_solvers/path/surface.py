@@ -15,7 +15,7 @@ from sparsepen._penalties.piecewise import L1, MCP
 from sparsepen._results.surface import Surface
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import Options, parse_options
-from sparsepen._solvers.path.problem import PathProblem
+from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.state import PathState
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.typing import Mask
@@ -84,7 +84,7 @@ def _leading_to(last: Penalty) -> tuple[Penalty, ...]:
 
 def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) -> Surface:
     """Fit the surface, without a warning of non-convergence."""
-    problem = PathProblem(data, penalties, options)
+    problem = PathRun(data, penalties, options)
     paths, position = problem.solve(diagnoses=True), problem.grid.position
     reached = np.array([position < state.done for state in problem.states])
     jumps = np.array([_jumps(problem, state)[position] for state in problem.states])
@@ -97,12 +97,12 @@ def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) 
     )
 
 
-def _jumps(problem: PathProblem, state: PathState) -> Mask:
+def _jumps(problem: PathRun, state: PathState) -> Mask:
     """Whether, at each grid point, some coordinate's own problem is not convex."""
-    features, code = problem.features, state.penalty._code
-    factor = np.ones(len(features.norms)) if features.factor is None else features.factor
-    penalised = features.eligible & (factor > 0)
-    factor, norms = factor[penalised], features.norms[penalised] * problem.curvature
+    parameters, code = problem.parameters, state.penalty._code
+    factor = np.ones(len(parameters.norms)) if parameters.factor is None else parameters.factor
+    penalised = parameters.eligible & (factor > 0)
+    factor, norms = factor[penalised], parameters.norms[penalised] * problem.curvature
 
     @cache
     def extremes(ridge: float) -> list[tuple[float, float]]:

@@ -57,7 +57,7 @@ class Descender:
             candidates = Candidates(
                 [penalty], np.zeros(1, np.intp), grid_point[None], np.zeros(1, bool), residuals
             )
-            verdict = check_kkt(working_set.features, working_set.outside, candidates, solver.tol)
+            verdict = check_kkt(working_set.parameters, working_set.outside, candidates, solver.tol)
             if verdict.passes[0]:
                 point.report[VIOLATION] = max(point.report[VIOLATION], verdict.violation[0])
                 break

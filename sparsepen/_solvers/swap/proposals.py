@@ -32,15 +32,15 @@ class Proposer:
 
     def __init__(self, descender: Descender, is_quadratic: bool) -> None:
         self.descender, self.is_quadratic = descender, is_quadratic
-        features = descender.working_set.features
-        self.design, self.eligible = features.blocks.design, features.eligible
-        self.gram, self.terms = GramRows(self.design), free_terms(features.eligible)
-        self.is_uniform = features.factor is None
+        parameters = descender.working_set.parameters
+        self.design, self.eligible = parameters.blocks.design, parameters.eligible
+        self.gram, self.terms = GramRows(self.design), free_terms(parameters.eligible)
+        self.is_uniform = parameters.factor is None
         self.factor = np.ones(len(self.eligible))
-        if features.factor is not None:
-            self.factor[self.eligible] = features.factor[self.eligible]
-        if features.bounds is not None:
-            self.terms[LOWER], self.terms[UPPER] = features.bounds
+        if parameters.factor is not None:
+            self.factor[self.eligible] = parameters.factor[self.eligible]
+        if parameters.bounds is not None:
+            self.terms[LOWER], self.terms[UPPER] = parameters.bounds
 
     def propose(self, point: Point, penalty: Penalty, grid_point: Floats) -> list[Point]:
         """The best few moves of each kind, with the support refitted."""

@@ -24,35 +24,35 @@ class Approximation(Protocol):
     ----------
     size : float
         What the values have been divided by.
-    is_corner : ndarray
+    is_node : ndarray
         The rows whose gradients are computed. Each other row is near the chord between those
         either side.
-    has_second_look : bool
-        Whether `look` is more exact when it is given some blocks.
+    has_finer_bound : bool
+        Whether `screen` is more exact when it is given some blocks.
     """
 
     size: float
-    is_corner: Mask
-    has_second_look: bool
+    is_node: Mask
+    has_finer_bound: bool
 
-    def look(self, blocks: Indices | None = None) -> tuple[Any, Any, Floats]:
+    def screen(self, blocks: Indices | None = None) -> tuple[Any, Any, Floats]:
         """Each block's highest and lowest value, and a bound on their error."""
 
-    def at_corners(self, blocks: Indices) -> tuple[Any, Floats]:
+    def at_nodes(self, blocks: Indices) -> tuple[Any, Floats]:
         """The closest look at some blocks: their values, and a bound on the error at any row."""
 
-    def beside(self, corners: Mask) -> Mask:
-        """The rows that are among some corners, or on a chord that ends at one."""
+    def beside(self, nodes: Mask) -> Mask:
+        """The rows that are among some nodes, or on a chord that ends at one."""
 
     def around(self, rows: Mask) -> Mask:
-        """The corners that are among some rows, or that end their chords."""
+        """The nodes that are among some rows, or that end their chords."""
 
 
 class ApproximateGradients:
     """An `Approximation` for columns of norm 1, and the rows of ``scales[:, None] * residuals``.
 
-    A gradient is linear in the residual, so it is extreme at a corner of the curve that the rows
-    trace. The corners are written in their principal axes. The leading axes clear most features,
+    A gradient is linear in the residual, so it is extreme at a node of the curve that the rows
+    trace. The nodes are written in their principal axes. The leading axes clear most features,
     and only the others are multiplied by the rest. Errors are sized for a gradient of `needed`.
     """
 
@@ -63,26 +63,26 @@ class ApproximateGradients:
         is_wide = design.n_features >= MANY_FEATURES and len(roots) <= MOST_ROWS
         few = VECTOR_GROUP if is_wide else products.N_LANES
         allowed = DRIFT * needed if len(residuals) > few else 0.0
-        corners, self.is_corner, drift = outline.corners(residuals, scales, roots, allowed)
-        before = self.is_corner.cumsum() - 1
-        self.ends = np.array([before, before + ~self.is_corner])
+        nodes, self.is_node, drift = outline.corners(residuals, scales, roots, allowed)
+        before = self.is_node.cumsum() - 1
+        self.ends = np.array([before, before + ~self.is_node])
         # Unit size keeps single precision within its range.
-        squares = np.einsum("ki,ki->k", corners, corners)
+        squares = np.einsum("ki,ki->k", nodes, nodes)
         self.size = float(np.sqrt(squares.max())) or 1.0
-        corners /= self.size
-        self.corners, self.squares, self.drift = corners, squares / self.size**2, drift / self.size
+        nodes /= self.size
+        self.nodes, self.squares, self.drift = nodes, squares / self.size**2, drift / self.size
         self.loadings: Singles | None = None
-        self.basis, self.ranks = corners, [len(corners)]
-        if len(corners) > few:
+        self.basis, self.ranks = nodes, [len(nodes)]
+        if len(nodes) > few:
             self._find_axes(needed / self.size)
-        self.has_second_look = len(self.ranks) > 1
+        self.has_finer_bound = len(self.ranks) > 1
         # Only a quantised copy can be read again for some features at little cost.
         first = self.basis if design.quantised is None else self.basis[: self.ranks[0]]
         self.neg_gradients = design.approximate_gradients(first * self.per_root)
 
     def _find_axes(self, needed: float) -> None:
-        corners = self.corners
-        coordinates, left = outline.low_rank(corners @ corners.T, FINE * needed, VECTOR_GROUP)
+        nodes = self.nodes
+        coordinates, left = outline.low_rank(nodes @ nodes.T, FINE * needed, VECTOR_GROUP)
         if coordinates.size == 0:
             return
         # Pivoting alone takes about a third more vectors than the principal axes of its span.
@@ -92,13 +92,13 @@ class ApproximateGradients:
         groups = {max(-(-count // VECTOR_GROUP), 1) for count in counts}
         self.ranks = sorted({min(VECTOR_GROUP * count, len(beyond)) for count in groups})
         coordinates = coordinates[:, : self.ranks[-1]]
-        basis = coordinates.T @ corners
+        basis = coordinates.T @ nodes
         basis /= np.sqrt(np.einsum("ki,ki->k", basis, basis))[:, None]
-        self.metric, self.overlaps = basis @ basis.T, corners @ basis.T
+        self.metric, self.overlaps = basis @ basis.T, nodes @ basis.T
         loadings = np.linalg.solve(self.metric, self.overlaps.T).T
         self.basis, self.loadings = basis, loadings.astype(np.float32)
 
-    def look(self, blocks: Indices | None = None) -> tuple[Singles, Singles, Floats]:
+    def screen(self, blocks: Indices | None = None) -> tuple[Singles, Singles, Floats]:
         if blocks is None:
             return self._extremes(self.neg_gradients[: self.ranks[0]], slice(None))
         neg_gradients, quantised = self.neg_gradients.take(blocks, axis=1), self.design.quantised
@@ -107,24 +107,24 @@ class ApproximateGradients:
             neg_gradients = np.concatenate([neg_gradients, rest])
         return self._extremes(neg_gradients, blocks)
 
-    def at_corners(self, blocks: Indices) -> tuple[Singles, Floats]:
+    def at_nodes(self, blocks: Indices) -> tuple[Singles, Floats]:
         design = self.design
         if self.loadings is None:
             neg_gradients = self.neg_gradients.take(blocks, axis=1)
         elif design.quantised is not None:
-            neg_gradients = design.quantised.neg_gradients(self.corners * self.per_root, blocks)
+            neg_gradients = design.quantised.neg_gradients(self.nodes * self.per_root, blocks)
         else:
             neg_gradients = self.loadings @ self.neg_gradients.take(blocks, axis=1)
             return neg_gradients, self._error(self.loadings, blocks)
         return neg_gradients, self.drift + design.gradient_error[blocks]
 
-    def beside(self, corners: Mask) -> Mask:
-        return corners[self.ends].any(axis=0)
+    def beside(self, nodes: Mask) -> Mask:
+        return nodes[self.ends].any(axis=0)
 
     def around(self, rows: Mask) -> Mask:
-        corners = np.zeros(len(self.corners), bool)
-        corners[self.ends[:, rows]] = True
-        return corners
+        nodes = np.zeros(len(self.nodes), bool)
+        nodes[self.ends[:, rows]] = True
+        return nodes
 
     def _extremes(
         self, neg_gradients: Singles, features: Indices | slice
@@ -139,7 +139,7 @@ class ApproximateGradients:
     def _error(self, loadings: Singles, features: Indices | slice) -> Floats:
         rank = loadings.shape[1]
         reach = float(np.abs(loadings).sum(axis=1).max())
-        # Each corner's squared distance from its sum of basis vectors, and room for cancellation.
+        # Each node's squared distance from its sum of basis vectors, and room for cancellation.
         change = loadings @ self.metric[:rank, :rank] - 2 * self.overlaps[:, :rank]
         squares = self.squares + np.einsum("kr,kr->k", loadings, change)
         missed = np.sqrt(squares.max() + 1e-15 * (len(self.per_root) + rank) * (1 + reach) ** 2)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.design import Design
-from sparsepen._data.encoding import AS_AMOUNTS
-from sparsepen._data.groups import FeatureGroups
+from sparsepen._data.frames.encoding import AS_AMOUNTS
+from sparsepen._data.inputs.groups import FeatureGroups
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.tiling import spans
 from sparsepen._results.rows import SparseRows
@@ -150,27 +150,27 @@ class GroupedBlocks(Blocks):
 class ApproximateNorms:
     """An `Approximation` that takes one look at every row of residuals."""
 
-    has_second_look = False
+    has_finer_bound = False
 
     def __init__(self, blocks: GroupedBlocks, residuals: Floats) -> None:
         design, count = blocks.design, len(residuals)
         residuals = residuals.reshape(count, blocks.n_outputs, -1)
         self.size = float(np.sqrt(((residuals * residuals) @ design.weights).max())) or 1.0
-        self.is_corner, self.error = np.ones(count, bool), blocks.gradient_error
+        self.is_node, self.error = np.ones(count, bool), blocks.gradient_error
         self.values = np.empty((count, len(blocks)))
         for rows in spans(count, max(VECTORS // blocks.n_outputs, 1)):
             unit = residuals[rows].reshape(-1, len(design.weights)) / self.size
             whitened = blocks.from_unit_columns @ design.approximate_gradients(unit).T
             self.values[rows] = blocks.sizes(whitened, blocks.group_widths).reshape(-1, len(blocks))
 
-    def look(self, blocks: Indices | None = None) -> tuple[Floats, Floats, Floats]:
+    def screen(self, blocks: Indices | None = None) -> tuple[Floats, Floats, Floats]:
         return self.values.max(axis=0), self.values.min(axis=0), self.error
 
-    def at_corners(self, blocks: Indices) -> tuple[Floats, Floats]:
+    def at_nodes(self, blocks: Indices) -> tuple[Floats, Floats]:
         return self.values[:, blocks], self.error[blocks]
 
-    def beside(self, corners: Mask) -> Mask:
-        return corners
+    def beside(self, nodes: Mask) -> Mask:
+        return nodes
 
     def around(self, rows: Mask) -> Mask:
         return rows

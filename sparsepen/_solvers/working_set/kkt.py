@@ -14,7 +14,7 @@ from sparsepen._kernels.kkt import entry
 from sparsepen._kernels.layouts import RIDGE, SCALE, STRENGTH
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.working_set.approximate_gradients import Approximation
-from sparsepen._solvers.working_set.features import Features
+from sparsepen._solvers.working_set.parameters import BlockParameters
 from sparsepen._utils.typing import Floats, Indices, Mask
 
 
@@ -37,10 +37,12 @@ class Verdict(NamedTuple):
     gradient_ratio: Floats  # for every feature, its largest gradient over the gradient it needs
 
 
-def check_kkt(features: Features, outside: Mask, candidates: Candidates, tol: float) -> Verdict:
+def check_kkt(
+    parameters: BlockParameters, outside: Mask, candidates: Candidates, tol: float
+) -> Verdict:
     """Check the candidates against the features that are `outside`."""
-    blocks, design = features.blocks, features.blocks.design
-    levels, gain = _entry_thresholds(features, candidates.penalties, candidates.points)
+    blocks, design = parameters.blocks, parameters.blocks.design
+    levels, gain = _entry_thresholds(parameters, candidates.penalties, candidates.points)
     if design.n_samples < len(design.weights):  # a row without weight may be fitted wildly
         candidates.residuals[:, np.tile(design.weights == 0, blocks.n_outputs)] = 0
     gains = gain * blocks.lengths
@@ -49,12 +51,12 @@ def check_kkt(features: Features, outside: Mask, candidates: Candidates, tol: fl
         np.ascontiguousarray(candidates.residuals), 1 / levels, 1 / (typical_gain or 1.0)
     )
     gains *= approximate.size
-    gradient_ratio, doubtful = _narrow(approximate, features, outside, gains)
+    gradient_ratio, doubtful = _narrow(approximate, parameters, outside, gains)
     count = len(levels)
     if len(doubtful) == 0:
         return Verdict(np.ones(count, bool), np.zeros(count), doubtful, gradient_ratio)
 
-    neg_gradients, error = approximate.at_corners(doubtful)
+    neg_gradients, error = approximate.at_nodes(doubtful)
     is_close: Any = ~(np.abs(neg_gradients) < 1 / gains[doubtful] - error)
     (close,) = is_close.any(axis=0).nonzero()
     doubtful, neg_gradients, error = (
@@ -66,12 +68,12 @@ def check_kkt(features: Features, outside: Mask, candidates: Candidates, tol: fl
 
     # Some features must enter whatever the error, and those candidates then need no closer look.
     least = (neg_gradients - neg_gradients.clip(-error, error)) * (
-        approximate.size * levels[approximate.is_corner, None]
+        approximate.size * levels[approximate.is_node, None]
     )
     least *= blocks.lengths[doubtful]
-    _, wants_in = _judge(features, doubtful, candidates, approximate.is_corner, least, tol)
+    _, wants_in = _judge(parameters, doubtful, candidates, approximate.is_node, least, tol)
     fails, violation = np.zeros(count, bool), np.zeros(count)
-    fails[approximate.is_corner] = wants_in.any(axis=1)
+    fails[approximate.is_node] = wants_in.any(axis=1)
     must_enter: Any = wants_in.any(axis=0)
 
     is_open = _standing(fails, candidates.chained) & approximate.beside(is_close.any(axis=1))
@@ -79,7 +81,7 @@ def check_kkt(features: Features, outside: Mask, candidates: Candidates, tol: fl
         (close,) = is_close[approximate.around(is_open)].any(axis=0).nonzero()
         exact = blocks.exact_gradients(doubtful[close], candidates.residuals[is_open])
         violation[is_open], wants_in = _judge(
-            features, doubtful[close], candidates, is_open, exact, tol
+            parameters, doubtful[close], candidates, is_open, exact, tol
         )
         fails[is_open] = wants_in.any(axis=1)
         must_enter[close] |= wants_in.any(axis=0)
@@ -89,16 +91,18 @@ def check_kkt(features: Features, outside: Mask, candidates: Candidates, tol: fl
 
 
 def _narrow(
-    approximate: Approximation, features: Features, outside: Mask, gains: Floats
+    approximate: Approximation, parameters: BlockParameters, outside: Mask, gains: Floats
 ) -> tuple[Floats, Indices]:
     """`Verdict.gradient_ratio`, and the outside features that the basis cannot clear."""
-    high, low, error = approximate.look()
-    gradient_ratio = _towards_room(features, slice(None), high, low) * gains
+    high, low, error = approximate.screen()
+    gradient_ratio = _towards_room(parameters, slice(None), high, low) * gains
     (doubtful,) = (outside & ~(gradient_ratio + error * gains < 1)).nonzero()
-    if approximate.has_second_look and len(doubtful):
-        high, low, error = approximate.look(doubtful)
+    if approximate.has_finer_bound and len(doubtful):
+        high, low, error = approximate.screen(doubtful)
         own_gains = gains[doubtful]
-        gradient_ratio[doubtful] = closer = _towards_room(features, doubtful, high, low) * own_gains
+        gradient_ratio[doubtful] = closer = (
+            _towards_room(parameters, doubtful, high, low) * own_gains
+        )
         doubtful = doubtful[~(closer + error * own_gains < 1)]
     return gradient_ratio, doubtful
 
@@ -110,7 +114,7 @@ def _standing(fails: Mask, chained: Mask) -> Mask:
 
 
 def _judge(
-    features: Features,
+    parameters: BlockParameters,
     chosen: Indices,
     candidates: Candidates,
     rows: Mask,
@@ -119,7 +123,7 @@ def _judge(
 ) -> tuple[Floats, Mask]:
     """Some candidates' worst violations among some features, and which of them must enter there."""
     worst, wants_in = np.zeros(len(neg_gradients)), np.zeros(neg_gradients.shape, np.uint8)
-    neg_gradients, table = np.ascontiguousarray(neg_gradients), features.entry_table(chosen)
+    neg_gradients, table = np.ascontiguousarray(neg_gradients), parameters.entry_table(chosen)
     owners, points = candidates.owners[rows], candidates.points[rows]
     for k, penalty in enumerate(candidates.penalties if len(chosen) else ()):
         own = slice(*owners.searchsorted([k, k + 1]))
@@ -130,36 +134,38 @@ def _judge(
 
 
 def first_gradient_ratio(
-    features: Features, neg_gradients: Floats, penalty: Penalty, point: Floats
+    parameters: BlockParameters, neg_gradients: Floats, penalty: Penalty, point: Floats
 ) -> Floats:
     """`Verdict.gradient_ratio` for gradients that are already known."""
-    levels, gains = _entry_thresholds(features, [penalty], point[None])
-    return _towards_room(features, slice(None), neg_gradients, neg_gradients) * gains / levels[0]
+    levels, gains = _entry_thresholds(parameters, [penalty], point[None])
+    return _towards_room(parameters, slice(None), neg_gradients, neg_gradients) * gains / levels[0]
 
 
 def _entry_thresholds(
-    features: Features, penalties: list[Penalty], points: Floats
+    parameters: BlockParameters, penalties: list[Penalty], points: Floats
 ) -> tuple[Floats, Floats | float]:
     """Levels and gains: at point k, block j needs a gradient of at least levels[k] / gains[j]."""
     strength, ridge = points[:, STRENGTH].min(), points[:, RIDGE].min()
     if strength == 0:
         return 1e-9 * points[:, SCALE], 1.0  # any gradient will do
     levels = (points[:, STRENGTH] / strength) ** min(penalty._growth for penalty in penalties)
-    table = features.distinct_entry_table
+    table = parameters.distinct_entry_table
     thresholds = np.empty((len(penalties), len(table)))
     for penalty, out in zip(penalties, thresholds, strict=True):
         entry.entry_thresholds(penalty._code, table, strength, ridge, out)
     least = thresholds.min(axis=0)
-    if features.is_uniform:
+    if parameters.is_uniform:
         return levels, 1 / least[0]
-    gains = np.zeros(len(features.eligible))
-    gains[features.eligible] = 1 / np.where(least > 0, least, np.inf)  # 0 only in the working set
+    gains = np.zeros(len(parameters.eligible))
+    gains[parameters.eligible] = 1 / np.where(least > 0, least, np.inf)  # 0 only in the working set
     return levels, gains
 
 
-def _towards_room(features: Features, chosen: Indices | slice, high: Any, low: Any) -> Floats:
+def _towards_room(
+    parameters: BlockParameters, chosen: Indices | slice, high: Any, low: Any
+) -> Floats:
     """The largest gradient in a direction that the bounds allow."""
-    if features.bounds is None:
+    if parameters.bounds is None:
         return np.maximum(high, -low)
-    lower, upper = (side[chosen] for side in features.bounds)
+    lower, upper = (side[chosen] for side in parameters.bounds)
     return np.maximum(high * (upper > 0), -low * (lower < 0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._kernels.layouts import FACTOR
-from sparsepen._solvers.working_set.features import Features
+from sparsepen._solvers.working_set.parameters import BlockParameters
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices
 
@@ -29,10 +29,14 @@ class WorkingSet:
     A design that has its whole Gram matrix starts with every block, and never changes.
     """
 
-    def __init__(self, features: Features) -> None:
-        self.features, self.blocks, self.design = features, features.blocks, features.blocks.design
-        self.outside = features.eligible & (not self.design.stores_gram)
-        self._publish(np.flatnonzero(features.eligible & ~self.outside))
+    def __init__(self, parameters: BlockParameters) -> None:
+        self.parameters, self.blocks, self.design = (
+            parameters,
+            parameters.blocks,
+            parameters.blocks.design,
+        )
+        self.outside = parameters.eligible & (not self.design.stores_gram)
+        self._publish(np.flatnonzero(parameters.eligible & ~self.outside))
 
     def __len__(self) -> int:
         return len(self.members)
@@ -50,7 +54,7 @@ class WorkingSet:
     @cached_property
     def most_columns(self) -> int:
         """The number of columns if every eligible block were a member."""
-        return int(self.blocks.widths(np.flatnonzero(self.features.eligible)).sum())
+        return int(self.blocks.widths(np.flatnonzero(self.parameters.eligible)).sum())
 
     def sizes(self, coef: Floats) -> Floats:
         """The norm of each slot's coefficients, along the last axis, up to its sign."""
@@ -89,6 +93,6 @@ class WorkingSet:
         return newcomers[order], slots[order]
 
     def _publish(self, members: Indices) -> None:
-        self.members, self.table = members, self.features.table(members)
+        self.members, self.table = members, self.parameters.table(members)
         self.factor, self.layout = self.table[:, FACTOR].copy(), self.blocks.layout(members)
         self.n_coef = int(self.layout.starts[-1])

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, RowDesign, prefers_gram
-from sparsepen._data.groups import check_feature_groups
+from sparsepen._data.inputs.groups import check_feature_groups
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.tiling import COPIED_VALUES
 from sparsepen._solvers.options import Options

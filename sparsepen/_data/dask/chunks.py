@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.arrays import check_shape, frame_columns, real_values, row_index
-from sparsepen._data.frames import read_numbers
-from sparsepen._data.lazy import (
+from sparsepen._data.dask.lazy import (
     check_order,
     is_cut_by_size,
     is_distributed,
     is_lazy_frame,
     shuffles,
 )
-from sparsepen._data.vectors import as_vector, compare_labels
+from sparsepen._data.frames.table import read_numbers
+from sparsepen._data.inputs.arrays import check_shape, frame_columns, real_values, row_index
+from sparsepen._data.inputs.vectors import as_vector, compare_labels
 from sparsepen._utils.extras import require
 from sparsepen._utils.wording import counted
 

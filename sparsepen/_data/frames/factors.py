@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.arrays import RowError, is_categorical, is_missing, library_of
+from sparsepen._data.inputs.arrays import RowError, is_categorical, is_missing, library_of
 from sparsepen._utils.typing import Indices
 
 # A number as a CSV file may hold it: with decimal commas, grouped digits, a currency or a percent.

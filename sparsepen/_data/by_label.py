@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import RowError
-from sparsepen._data.chunks import Chunk
+from sparsepen._data.dask.chunks import Chunk
+from sparsepen._data.dask.reduction import reduce_rows
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.inputs.arrays import RowError
 from sparsepen._data.matrices.tiling import COPIED_VALUES, spans
 from sparsepen._data.moments import Moments
-from sparsepen._data.reduction import reduce_rows
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Indices
 

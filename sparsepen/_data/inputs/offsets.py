@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.arrays import column_names
-from sparsepen._data.factors import level_name
-from sparsepen._data.lazy import computed
-from sparsepen._data.names import order_like
-from sparsepen._data.vectors import as_table, per_row, per_row_table
+from sparsepen._data.dask.lazy import computed
+from sparsepen._data.frames.factors import level_name
+from sparsepen._data.inputs.arrays import column_names
+from sparsepen._data.inputs.names import order_like
+from sparsepen._data.inputs.vectors import as_table, per_row, per_row_table
 from sparsepen._utils.typing import Floats, Names
 from sparsepen._utils.warnings import warn
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.arrays import is_xarray, row_index
-from sparsepen._data.per_feature import HasFeatures, from_xarray
+from sparsepen._data.inputs.arrays import is_xarray, row_index
+from sparsepen._data.inputs.per_feature import HasFeatures, from_xarray
 from sparsepen._utils.typing import Indices, Names
 from sparsepen._utils.wording import counted
 

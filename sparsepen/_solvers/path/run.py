@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, RemoteDesign, RowDesign, least_squares_design
-from sparsepen._data.groups import check_feature_groups
+from sparsepen._data.inputs.groups import check_feature_groups
 from sparsepen._data.reading import Data, family_of, has_rows, is_remote, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
@@ -33,9 +33,9 @@ from sparsepen._solvers.path.surface_state import SurfaceState, link_in_order
 from sparsepen._solvers.path.swapping import improve_by_swaps
 from sparsepen._solvers.rules import RULES, check_suits
 from sparsepen._solvers.working_set.blocks import Blocks, Singletons
-from sparsepen._solvers.working_set.features import Features
 from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
 from sparsepen._solvers.working_set.members import WorkingSet
+from sparsepen._solvers.working_set.parameters import BlockParameters
 from sparsepen._solvers.working_set.whitening import needs_rows
 from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.team import team_of
@@ -46,7 +46,7 @@ INNER_SHARE = 0.2
 LASSO_ROUNDS = 1000
 
 
-class PathProblem:
+class PathRun:
     """Paths for one or more penalties on one grid. The caller warns of non-convergence."""
 
     def __init__(self, data: Data, penalties: tuple[Penalty, ...], options: Options) -> None:
@@ -84,7 +84,7 @@ class PathProblem:
         looks_ahead = self.family.has_constant_curvature and not options.reweights
         looks_ahead |= not all(penalty._has_finite_slope for penalty in penalties)
         jump_curvature = self.curvature if looks_ahead else np.inf
-        self.features = Features(blocks, self.groups, options, jump_curvature)
+        self.parameters = BlockParameters(blocks, self.groups, options, jump_curvature)
 
     def _blocks(self) -> Blocks:
         design, groups, loss = self.design, self.groups, self.family
@@ -116,7 +116,7 @@ class PathProblem:
         tol, max_rounds = options.tol, options.max_iter
         if options.reweights:
             tol, max_rounds = INNER_SHARE * tol, LASSO_ROUNDS
-        self.working_set = WorkingSet(self.features)
+        self.working_set = WorkingSet(self.parameters)
         self.solver = self._inner_solver(tol, max_rounds)
         self.start = Start(self.solver)
         self.grid = self._grid()
@@ -131,7 +131,7 @@ class PathProblem:
         if is_remote(self.data):  # `check_remote` has refused whatever needs more of a solver
             solver = RemoteSolver(self.working_set, tol, max_rounds, self.options.family)
             return cast(InnerSolver, solver)
-        if self.family.is_quadratic and self.features.blocks.are_scalar:
+        if self.family.is_quadratic and self.parameters.blocks.are_scalar:
             return QuadraticSolver(self.working_set, tol, max_rounds)
         jumps = self.family.has_constant_curvature and not self.options.reweights
         return ProximalNewtonSolver(self.working_set, tol, max_rounds, self.family, jumps)
@@ -145,7 +145,7 @@ class PathProblem:
             is_watched |= context.saturated_loss > -np.inf
         n_points = int(self.grid.position.max()) + 1
         limits = Limits(options.max_support, saturated_loss, n_points, is_watched)
-        if np.count_nonzero(self.features.eligible):
+        if np.count_nonzero(self.parameters.eligible):
             states = [self.states[k] for k in self.order]
             link_in_order([state for state in states if isinstance(state, SurfaceState)])
             driver = PacedDriver(self.working_set, states, options, limits, self.grid)
@@ -154,7 +154,7 @@ class PathProblem:
             for state in self.states:
                 state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
         end_with_leader(self.grid)
-        if options.method == "swap" and self.features.eligible.any():
+        if options.method == "swap" and self.parameters.eligible.any():
             states = [self.states[k] for k in self.order]
             limits = limits._replace(saturated_loss=context.saturated_loss)
             stop = self.grid.position.max(initial=-1) + 1
@@ -163,7 +163,7 @@ class PathProblem:
         for state in self.states:
             is_convex = find_locally_convex(state, self.solver, self.family) if diagnoses else None
             paths.append(
-                finish(state, self.grid, self.features, context, options, self.family, is_convex)
+                finish(state, self.grid, self.parameters, context, options, self.family, is_convex)
             )
         return paths
 
@@ -198,7 +198,7 @@ class PathProblem:
         if (
             is_ridge
             and isinstance(solver, QuadraticSolver)
-            and WideRidgeSolver.suits(self.features)
+            and WideRidgeSolver.suits(self.parameters)
         ):
             solver = WideRidgeSolver(self.working_set, solver.tol, solver.max_rounds, solver.gram)
         if not options.reweights or not RULES[options.method].accepts(penalty):
@@ -216,6 +216,6 @@ class PathProblem:
             n_events=self.family.n_events,
             method=self.options.method,
             l1_ratio=self.options.l1_ratio,
-            penalty_factor=self.features.effective_factor(),
-            grouping=self.groups and Grouping(*self.groups, self.features.blocks.group_ranks),
+            penalty_factor=self.parameters.effective_factor(),
+            grouping=self.groups and Grouping(*self.groups, self.parameters.blocks.group_ranks),
         )

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from sparsepen._data.arrays import (
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.frames.factors import Factor, is_text, read_factor, read_text
+from sparsepen._data.inputs.arrays import (
     describe_column,
     is_categorical,
     library_of,
     real_values,
     refuse_value,
 )
-from sparsepen._data.encoding import Encoding
-from sparsepen._data.factors import Factor, is_text, read_factor, read_text
 from sparsepen._utils.typing import Floats, Indices, Names
 
 # A frame is held sparsely if a factor has more levels than this, or if at most this share of its

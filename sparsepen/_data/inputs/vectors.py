@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import (
+from sparsepen._data.dask.lazy import computed
+from sparsepen._data.frames.table import read_numbers
+from sparsepen._data.inputs.arrays import (
     RowError,
     column_names,
     describe_column,
@@ -16,8 +18,6 @@ from sparsepen._data.arrays import (
     real_values,
     row_index,
 )
-from sparsepen._data.frames import read_numbers
-from sparsepen._data.lazy import computed
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparsepen._data.groups import FeatureGroups
-from sparsepen._data.per_feature import check_bounds, check_penalty_factor
+from sparsepen._data.inputs.groups import FeatureGroups
+from sparsepen._data.inputs.per_feature import check_bounds, check_penalty_factor
 from sparsepen._kernels.layouts import (
     FACTOR,
     FEATURE_WIDTH,
@@ -19,7 +19,7 @@ from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices
 
 
-class Features:
+class BlockParameters:
     """Each block's penalty factor and bounds, on the standardised scale.
 
     `curvature` times a block's squared norm is the curvature at which a jump off 0 is judged.

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.arrays import RowError, column_names
-from sparsepen._data.factors import Factor, level_name
-from sparsepen._data.lazy import computed
-from sparsepen._data.names import order_like
-from sparsepen._data.vectors import as_table, per_row_table, row_labels
+from sparsepen._data.dask.lazy import computed
+from sparsepen._data.frames.factors import Factor, level_name
+from sparsepen._data.inputs.arrays import RowError, column_names
+from sparsepen._data.inputs.names import order_like
+from sparsepen._data.inputs.vectors import as_table, per_row_table, row_labels
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.wording import counted
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sparsepen._data.arrays import describe_column, is_xarray, row_index
-from sparsepen._data.encoding import Encoding
-from sparsepen._data.vectors import as_vector
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.inputs.arrays import describe_column, is_xarray, row_index
+from sparsepen._data.inputs.vectors import as_vector
 from sparsepen._utils.typing import Floats, Names
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted

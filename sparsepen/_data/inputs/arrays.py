@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.lazy import computed, is_distributed
+from sparsepen._data.dask.lazy import computed, is_distributed
 from sparsepen._utils.typing import Names
 from sparsepen._utils.warnings import warn
 

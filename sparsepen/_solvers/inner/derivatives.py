@@ -28,16 +28,21 @@ class Derivatives(NamedTuple):
     row_gradient: float  # the root mean square of the rows' gradients, at the first model
     losses: Floats  # (B,)
     neg_gradients: Floats  # (B, K (1 + p))
-    hessians: Floats  # a square for each anchor
+    hessians: Floats  # a square for each hessian_point
 
 
 class Models:
-    """The models at which a loss is wanted. Hessians cost far more, so only `anchors` get them."""
+    """The models at which a loss is wanted. Hessians cost far more, so only `hessian_points` get them."""
 
-    def __init__(self, loss: Loss, scaling: Scaling, coef: Floats, anchors: Indices) -> None:
-        self.loss, self.scaling, self.coef, self.anchors = loss, scaling, coef, anchors
+    def __init__(self, loss: Loss, scaling: Scaling, coef: Floats, hessian_points: Indices) -> None:
+        self.loss, self.scaling, self.coef, self.hessian_points = (
+            loss,
+            scaling,
+            coef,
+            hessian_points,
+        )
         self.size = coef[0].size
-        self.ends = np.cumsum([1, len(coef), coef.size, len(anchors) * self.size**2])
+        self.ends = np.cumsum([1, len(coef), coef.size, len(hessian_points) * self.size**2])
 
     def sums(self, data: Dataset, block: Any) -> Floats:
         """The weighted sums over some rows, laid end to end. `block` has those rows of X."""
@@ -52,7 +57,9 @@ class Models:
         if model.offset is not None:
             eta += model.offset.reshape(n_outputs, n)
         losses, residuals, curvatures = model.kernel.at(eta)
-        hessians = [self._hessian(Z, model.kernel, eta[k], curvatures[k]) for k in self.anchors]
+        hessians = [
+            self._hessian(Z, model.kernel, eta[k], curvatures[k]) for k in self.hessian_points
+        ]
         parts = [(residuals[0] ** 2 / data.weights).sum(), losses, residuals.reshape(-1, n) @ Z]
         return data.total_weight * np.concatenate([np.ravel(part) for part in parts + hessians])
 
@@ -75,7 +82,7 @@ class Models:
 
 
 @dataclass(frozen=True)
-class Expansion(Request):
+class DerivativeRequest(Request):
     """`Derivatives`, from blocks of whole rows."""
 
     data: Dataset

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
-from sparsepen._data.arrays import RowError, column_names
-from sparsepen._data.chunks import Chunk, map_chunks
+from sparsepen._data.dask.chunks import Chunk, map_chunks
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.frames import check_no_factors
+from sparsepen._data.frames.table import check_no_factors
+from sparsepen._data.inputs.arrays import RowError, column_names
 from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._data.matrices.distributed import FAN_IN
 from sparsepen._utils.extras import require

@@ -1,0 +1,1 @@
+"""Dask collections: the order of their rows, their chunks, and sums over those."""

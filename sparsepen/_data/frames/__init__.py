@@ -1,0 +1,1 @@
+"""From a pandas, polars or Arrow frame to numbers."""

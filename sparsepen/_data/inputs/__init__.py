@@ -1,0 +1,1 @@
+"""Checks of the arrays, vectors and labels that users pass."""
