@@ -35,7 +35,6 @@ from sparsepen._results.reweighted_fit import ReweightedFit
 from sparsepen._results.stability import StabilitySelection
 from sparsepen._results.subsets import Subsets
 from sparsepen._results.surface import Surface
-from sparsepen._selection import refit as _refit  # noqa: F401  (gives Fit its refit)
 from sparsepen._selection.cross_validation import cross_validate
 from sparsepen._solvers.greedy.critical.api import critical_path
 from sparsepen._solvers.greedy.subsets.api import best_subset, omp, stepwise

@@ -9,6 +9,7 @@ MOVED = {
     "_critical.segment": "_solvers.greedy.critical.segment",
     "_data.encoding": "_data.frames.encoding",
     "_design.moments": "_data.moments",
+    "_losses.responses": "_losses.gaussian",
     "_subsets.restriction": "_solvers.greedy.restriction",
     "_warnings": "_utils.warnings",
 }

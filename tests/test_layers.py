@@ -1,6 +1,7 @@
 """Imports point down, and never in a circle. Read from the source, so those in functions count."""
 
 import ast
+import re
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -25,6 +26,7 @@ LAYERS = [
     "__init__",
     "estimators",
 ]
+WHEN_CALLED = {"plot": "_plots", "refit": "_selection"}
 # Each part of _solvers, and the others that it may import.
 SOLVER_PARTS = {
     "__init__": set(),
@@ -48,26 +50,26 @@ def read_sources():
     }
 
 
-def imported_names(node, module, in_plot=False):
-    """Yield each absolute name that is imported under a node, and whether a `plot` method does."""
+def imported_names(node, module, function=None):
+    """Yield each absolute name that is imported under a node, and the function that does it."""
     if isinstance(node, ast.Import):
-        yield from ((alias.name, in_plot) for alias in node.names)
+        yield from ((alias.name, function) for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
         package = f"sparsepen.{module}".rpartition(".")[0]
         base = resolve_name("." * node.level + (node.module or ""), package)
-        yield from ((f"{base}.{alias.name}", in_plot) for alias in node.names)
-    in_plot |= isinstance(node, ast.FunctionDef) and node.name == "plot"
+        yield from ((f"{base}.{alias.name}", function) for alias in node.names)
+    function = node.name if isinstance(node, ast.FunctionDef) else function
     for child in ast.iter_child_nodes(node):
-        yield from imported_names(child, module, in_plot)
+        yield from imported_names(child, module, function)
 
 
 def import_graph(sources):
-    """The modules that each imports, less the plots that a `plot` method may reach up for."""
+    """The modules that each imports, less those that a method may reach up for when called."""
     graph = {module: set() for module in sources}
     for module, text in sources.items():
-        for name, in_plot in imported_names(ast.parse(text), module):
+        for name, function in imported_names(ast.parse(text), module):
             package, *parts = name.split(".")
-            if package != "sparsepen" or (in_plot and parts[:1] == ["_plots"]):
+            if package != "sparsepen" or parts[:1] == [WHEN_CALLED.get(function)]:
                 continue
             prefixes = [parts[:k] for k in range(len(parts), -1, -1)]
             names = (".".join(x) for prefix in prefixes for x in (prefix, [*prefix, "__init__"]))
@@ -132,3 +134,47 @@ def test_an_upward_import_is_seen(module, text):
 def test_a_circle_through_a_function_is_seen():
     sources = {"_data.a": "from . import b", "_data.b": "def f():\n from .a import c"}
     assert set(a_circle(import_graph(sources))) == set(sources)
+
+
+def claims():
+    """Each interface in the manual's table, with the modules that may name its subclasses."""
+    text = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+    table = text.partition("| Interface |")[2].partition("\n\n")[0]
+    rows = re.findall(r"(?m)^\| `(\w+)` \|.*\|(.*)\|$", table)
+    return {name: re.findall(r"`([\w.]+)`", places) for name, places in rows}
+
+
+def leaks(sources, interface, allowed):
+    """The imports of an interface's subclasses from elsewhere."""
+    trees = {module: ast.parse(text) for module, text in sources.items()}
+    classes = [x for tree in trees.values() for x in ast.walk(tree) if isinstance(x, ast.ClassDef)]
+    kinds, count = {interface}, 0
+    while count < (count := len(kinds)):
+        kinds |= {x.name for x in classes if any(ast.unparse(base) in kinds for base in x.bases)}
+    assert count > 1, f"{interface} has no subclass"
+    return [
+        f"{module} imports {name}"
+        for module, tree in trees.items()
+        if not any(f"{module}.".startswith(f"{place}.") for place in allowed)
+        for name, _ in imported_names(tree, module)
+        if name.rpartition(".")[2] in kinds - {interface}
+    ]
+
+
+def test_only_the_places_in_the_manual_know_an_interfaces_subclasses():
+    sources = read_sources()
+    assert len(claims()) == 7
+    assert [x for name, places in claims().items() for x in leaks(sources, name, places)] == []
+    sources["_results.a"] = "from sparsepen._losses.binomial import Binomial"
+    assert len(leaks(sources, "Family", claims()["Family"])) == 1
+
+
+def test_nothing_tests_a_familys_name():
+    names = "gaussian|binomial|multinomial|poisson|cox|huber"
+    pattern = re.compile(rf"""(==|!=| in) [(\[{{]?["']({names})["']""")
+    assert [module for module, text in read_sources().items() if pattern.search(text)] == []
+
+
+def test_only_utilities_keep_context_variables():
+    modules = [module for module, text in read_sources().items() if "ContextVar" in text]
+    assert all(module.startswith("_utils.") for module in modules)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import sparsepen
 import sparsepen.estimators
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 
 HEADER = """# API reference
 
@@ -72,11 +72,11 @@ def render():
     parts = [HEADER.rstrip(), contents([x.__name__ for x in public])]
     classes = [x for x in public if inspect.isclass(x)]
     # A family's methods are for solvers.
-    members_of = {x: list(members(x, public)) for x in classes if not issubclass(x, Loss)}
+    members_of = {x: list(members(x, public)) for x in classes if not issubclass(x, Family)}
     for x in public:
         # Results and base classes are not for users to construct.
         is_made_for_users = hasattr(x, "__dataclass_fields__") or inspect.isabstract(x)
-        is_family = inspect.isclass(x) and issubclass(x, Loss)
+        is_family = inspect.isclass(x) and issubclass(x, Family)
         is_called = (
             x is sparsepen.TV
             or is_family

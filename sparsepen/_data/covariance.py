@@ -11,7 +11,7 @@ from sparsepen._utils.typing import Floats, Names
 from sparsepen._utils.wording import counted
 
 # A correlation matrix's eigenvalues may fall this far below 0, times its order, by rounding.
-ROUNDING = 1e-12
+EIGENVALUE_ERROR = 1e-12
 
 
 def check_covariance(
@@ -60,7 +60,7 @@ def _explained_variance(matrix: Floats, cross: Floats) -> float:
     correlation, cross = matrix / spread / spread[:, None], cross / spread
     if np.abs(correlation - correlation.T).max() > 1e-6:
         raise ValueError("covariance is not symmetric")
-    jitter = ROUNDING * len(matrix)
+    jitter = EIGENVALUE_ERROR * len(matrix)
     try:
         factor = np.linalg.cholesky(correlation + jitter * np.eye(len(matrix)))
     except np.linalg.LinAlgError:

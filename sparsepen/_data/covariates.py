@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.dask.lazy import computed, is_distributed
-from sparsepen._data.frames.table import check_no_factors
+from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import frame_columns, is_categorical, real_values
 from sparsepen._data.inputs.vectors import warn_if_reordered
 from sparsepen._data.matrices.convert import as_matrix, labelled_like
@@ -47,7 +47,7 @@ def with_covariates(X: Any, covariates: Any) -> Any:
             "give them a penalty_factor of 0"
         )
     if (names := frame_columns(X)) is not None and not is_distributed(X):
-        check_no_factors(X, names, "with_covariates")
+        Table(X, names).check_no_factors("with_covariates")
     main, covariates = as_matrix(X, encode=False), computed(covariates, "covariates")
     if main.n_covariates:
         raise ValueError("X already has covariates; give them all in one call")
@@ -59,7 +59,7 @@ def with_covariates(X: Any, covariates: Any) -> Any:
             values = real_values(covariates, "X")
             added = as_matrix(values[:, None] if values.ndim == 1 else values)
         else:
-            check_no_factors(covariates, names, "with_covariates")
+            Table(covariates, names).check_no_factors("with_covariates")
             added = as_matrix(covariates, encode=False)
         added.check_finite()
     except (TypeError, ValueError) as error:

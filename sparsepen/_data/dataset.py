@@ -1,7 +1,7 @@
 """Rows of data, checked once."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -17,11 +17,19 @@ from sparsepen._utils.typing import Floats, Indices, Names
 SAMPLED_VALUES = 2**22  # of an X that stays on a cluster
 
 
-class ResponseReader(Protocol):
-    """The part of a loss that gives y its meaning."""
+class Family(Protocol):
+    """What reading needs of a family, which lies above the data and describes these."""
 
-    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Any]:
-        """See `Loss.read_response`."""
+    is_quadratic: ClassVar[bool]
+    sums_over_rows: ClassVar[bool]
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def n_outputs(self) -> int: ...
+    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Any]: ...
+    def check_response(self, y: Floats) -> None: ...
+    def learn(self, data: "Dataset") -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -31,9 +39,9 @@ class Dataset:
     Attributes
     ----------
     y : ndarray of shape (n,) or (n, m)
-        As its loss read it. The statistics of y are those of `scalar_y`.
-    learnt : Loss or None
-        What the loss became on reading all the rows, if it changed. Every subset of them keeps it.
+        As its family read it. The statistics of y are those of `scalar_y`.
+    learnt : Family, optional
+        What the family became on reading all the rows, if it changed. Subsets of them keep it.
     has_offset : bool
         Whether a nonzero offset was given, even if it has since been taken from y.
     """
@@ -52,7 +60,7 @@ class Dataset:
         y: Any,
         sample_weight: Any = None,
         offset: Any = None,
-        family: ResponseReader | None = None,
+        family: Family | None = None,
     ) -> "Dataset":
         """Check what the user passed. X's values are checked by the first pass over them."""
         matrix = as_matrix(X)
@@ -135,7 +143,7 @@ class Dataset:
 
     @cached_property
     def scalar_y(self) -> Floats:
-        """Y if it is a vector. Otherwise zeros: only its loss knows what its columns mean."""
+        """Y if it is a vector. Otherwise zeros: only its family knows what its columns mean."""
         return self.y if self.y.ndim == 1 else np.zeros(len(self.y))
 
     @cached_property

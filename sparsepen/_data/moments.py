@@ -11,8 +11,7 @@ from sparsepen._data.dask.chunks import Chunk
 from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.dask.reduction import reduce_rows
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.frames.encoding import Encoding
-from sparsepen._data.frames.table import check_not_encoded
+from sparsepen._data.frames.encoding import Encoding, check_not_encoded
 from sparsepen._data.inputs.names import locate
 from sparsepen._data.inputs.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._data.matrices.convert import as_matrix, ready_for_names

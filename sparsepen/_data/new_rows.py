@@ -7,14 +7,14 @@ import numpy as np
 
 from sparsepen._data.dask.chunks import Chunk, map_chunks
 from sparsepen._data.dask.lazy import is_distributed, is_lazy_frame, shuffles
-from sparsepen._data.frames.encoding import AS_AMOUNTS, Encoding
-from sparsepen._data.frames.table import Unseen, read_encoded
+from sparsepen._data.frames.encoding import AS_AMOUNTS, Encoding, Unseen
+from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import RowError, frame_columns, is_xarray
 from sparsepen._data.inputs.names import locate
 from sparsepen._data.inputs.per_feature import HasFeatures, PlainFeatures
 from sparsepen._data.inputs.vectors import per_row
 from sparsepen._data.matrices.base import Matrix
-from sparsepen._data.matrices.convert import as_matrix, frame_matrix, ready_for_names
+from sparsepen._data.matrices.convert import as_matrix, encoded_matrix, ready_for_names
 from sparsepen._utils.typing import Floats, Indices
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
@@ -37,30 +37,28 @@ def encode_for_refit(X: Any, fitted: HasFeatures, features: Indices) -> Any:
     """Encode a frame as the fit's was. An unseen level is the old mixture of `features`' levels."""
     if is_xarray(X) or isinstance(X, Matrix):
         return ready_for_names(as_matrix(X), fitted.feature_names)
-    encoding = None if is_distributed(X) else _encoding_for(X, fitted)
-    if encoding is None:
+    if is_distributed(X) or (table := _to_encode(X, fitted)) is None:
         return X
-    values, unseen = read_encoded(X, encoding)
-    if unseen:
+    encoding = fitted.encoding
+    assert encoding is not None
+    values, unseen = encoding.transform(table)
+    for column, rows, _ in unseen:
         from scipy.sparse import coo_array
 
-        used = locate_features(encoding.feature_names, fitted.n_features, fitted)[features]
-        for column, rows, _ in unseen:
-            levels = used[encoding.sources[used] == column]
-            shares = np.tile(np.array(encoding.shares)[levels], len(rows))
-            places = rows.repeat(len(levels)), np.tile(levels, len(rows))
-            values = values + coo_array((shares, places), shape=values.shape)
-        _warn_of(_by_name(unseen, encoding))
-    return frame_matrix(X, values, encoding)
+        levels = features[encoding.sources[features] == column]
+        shares = np.tile(np.array(encoding.shares)[levels], len(rows))
+        places = rows.repeat(len(levels)), np.tile(levels, len(rows))
+        values = values + coo_array((shares, places), shape=values.shape)
+    _warn_of(_by_name(unseen, encoding))
+    return encoded_matrix(values, encoding, X)
 
 
-def _encoding_for(X: Any, fitted: HasFeatures) -> Encoding | None:
-    """The fit's encoding in X's order of columns, or None if X holds the features themselves."""
+def _to_encode(X: Any, fitted: HasFeatures) -> Table | None:
+    """X as a table, unless it holds the features themselves."""
     encoding, names = fitted.encoding, frame_columns(X)
     if encoding is None or names is None or sorted(names) == sorted(encoding.feature_names):
         return None
-    known = np.array(encoding.columns, dtype=object)
-    return encoding.reordered(locate(names, len(names), known, len(known), "the fit").argsort())
+    return Table(X, names)
 
 
 def locate_features(names: Any, count: int, fitted: HasFeatures) -> Indices:
@@ -75,11 +73,10 @@ def locate_features(names: Any, count: int, fitted: HasFeatures) -> Indices:
 
 
 def _read(X: Any, fitted: HasFeatures) -> tuple[Matrix, list[Unseen]]:
-    encoding = _encoding_for(X, fitted)
-    if encoding is None:
+    if fitted.encoding is None or (table := _to_encode(X, fitted)) is None:
         return ready_for_names(as_matrix(X, encode=False), fitted.feature_names), []
-    values, unseen = read_encoded(X, encoding)
-    return frame_matrix(X, values, encoding), unseen
+    values, unseen = fitted.encoding.transform(table)
+    return encoded_matrix(values, fitted.encoding, X), unseen
 
 
 def _combine(

@@ -1,37 +1,18 @@
 """The one way by which every regression function takes its data."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 from sparsepen._data.dask.chunks import known_shape
 from sparsepen._data.dask.lazy import is_distributed
-from sparsepen._data.dataset import Dataset, ResponseReader
+from sparsepen._data.dataset import Dataset, Family
 from sparsepen._data.matrices.distributed import TallMatrix
 from sparsepen._data.moments import Moments
-from sparsepen._utils.typing import Floats
 
 Data: TypeAlias = Dataset | Moments
 
 # Distributed rows with up to this many columns are reduced to moments, of 134 MB at most.
 MAX_REDUCED = 4096
-
-
-class Family(ResponseReader, Protocol):
-    """What reading needs to know of a loss."""
-
-    name: ClassVar[str]
-    is_quadratic: ClassVar[bool]
-    sums_over_rows: ClassVar[bool]
-
-    @property
-    def n_outputs(self) -> int:
-        """See `Loss.n_outputs`."""
-
-    def check_response(self, y: Floats) -> None:
-        """Refuse impossible responses."""
-
-    def learn(self, data: Dataset) -> "Family":
-        """See `Loss.learn`."""
 
 
 def read_data(X: Any, y: Any, sample_weight: Any, offset: Any, family: Family) -> Data:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.vectors import row_groups
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 from sparsepen._selection.folds import fold_units
 from sparsepen._utils.typing import Indices, Mask
 
@@ -20,7 +20,7 @@ class Halves:
     have their share of a rare class. Of an odd number, one sits out.
     """
 
-    def __init__(self, data: Dataset, groups: Any, family: Loss) -> None:
+    def __init__(self, data: Dataset, groups: Any, family: Family) -> None:
         groups = fold_units(family, data, MIN_UNITS) if groups is None else groups
         self.n_rows, self.rows = len(data.sample_weight), np.flatnonzero(data.sample_weight)
         self.unit_of_row = (

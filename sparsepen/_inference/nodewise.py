@@ -31,7 +31,7 @@ from sparsepen._utils.typing import Floats, Indices
 GRID_RATIO = 0.8  # between lambdas. A coarser grid is quicker, and overshoots to wider intervals.
 # A column whose residual keeps less of its length than this is a combination of the others.
 LEAST_RESIDUAL = 1e-5
-ROUNDING = 1e-14  # an eigenvalue below this share of the largest may be 0
+ZERO_EIGENVALUE = 1e-14  # an eigenvalue below this share of the largest may be 0
 LAMBDAS_PER_CALL = 8  # of the path solver. Most columns need no more. Affects speed alone.
 NEVER_ENTERS = 1e100  # the penalty factor of a column in its own regression
 LASSO = L1()
@@ -67,7 +67,7 @@ class LeastSquares(Nodewise):
     def __init__(self, design: Design, columns: Indices) -> None:
         super().__init__(columns)
         values, vectors = np.linalg.eigh(design.gram(columns, columns))
-        kept = values > ROUNDING * values[-1]
+        kept = values > ZERO_EIGENVALUE * values[-1]
         self.rank = int(kept.sum())
         self.inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
         self.is_collinear = np.linalg.norm(vectors[:, ~kept], axis=1) > LEAST_RESIDUAL

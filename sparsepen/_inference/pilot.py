@@ -86,14 +86,14 @@ class Pilot:
 
     def quadratic_model(self, fit: Fit) -> tuple[Data, float]:
         """Least squares with the loss's gradient and Hessian at a fit, and its total weight."""
-        data, loss = self.data, self.options.family
+        data, family = self.data, self.options.family
         if not isinstance(data, Dataset):
             return data, 1.0
-        if loss.is_quadratic:
+        if family.is_quadratic:
             return data.without_offset(), 1.0
         eta = self.linear_predictor(fit)
-        curvature = np.maximum(loss.row_curvatures(data.y, eta), LEAST_CURVATURE)
-        working = replace(data, y=eta + loss.row_neg_gradients(data.y, eta) / curvature)
+        curvature = np.maximum(family.loss.curvature(data.y, eta), LEAST_CURVATURE)
+        working = replace(data, y=eta - family.loss.gradient(data.y, eta) / curvature)
         return working.without_offset().reweighted(curvature), float(data.weights @ curvature)
 
     def linear_predictor(self, fit: Fit) -> Floats:

@@ -30,7 +30,7 @@ from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
 
 MAX_FALSE, THRESHOLD, N_PAIRS = 1.0, 0.75, 50
-ROUNDING = 1e-9  # lets a bound that equals max_false meet it
+BOUND_SLACK = 1e-9  # lets a bound that equals max_false meet it
 
 
 def stability_selection(
@@ -243,7 +243,7 @@ def _max_selected(n_candidates: int, max_false: float, threshold: float) -> int:
         )
     least = false_selection_bound(1, n_candidates, threshold)
     # A fit that may select everything says nothing.
-    q = int(min(math.sqrt(max_false / least) + ROUNDING, n_candidates - 1))
+    q = int(min(math.sqrt(max_false / least) + BOUND_SLACK, n_candidates - 1))
     if q == 0:
         raise ValueError(
             f"with {counted(n_candidates, 'candidate')} and threshold={threshold:g}, "

@@ -7,8 +7,8 @@ import numpy as np
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.reading import Data
 from sparsepen._inference.pilot import Pilot
-from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES
+from sparsepen._losses.family import Family
 from sparsepen._results.fit import Fit
 from sparsepen._utils.wording import counted
 
@@ -25,13 +25,13 @@ EXACT = 1e-13  # a fit that leaves less than this share of the loss has only rou
 RUNAWAY_STEP = 0.5
 
 
-def count_observations(data: Data, loss: Loss) -> float:
+def count_observations(data: Data, family: Family) -> float:
     """The number of independent observations: rows, or trials."""
     if not isinstance(data, Dataset):
         return data.n_samples
     if data.y.ndim != 1:
         raise ValueError("intervals take one response at a time, but y has several columns")
-    if not loss.weights_are_counts:
+    if not family.weights_are_counts:
         return data.n_samples
     counts = np.array([data.sample_weight, data.sample_weight * data.y])
     # The allowance is for proportions that were rounded.
@@ -43,10 +43,10 @@ def count_observations(data: Data, loss: Loss) -> float:
     return data.total_weight
 
 
-def suits_full_model(data: Data, loss: Loss, n_columns: int) -> bool:
+def suits_full_model(data: Data, family: Family, n_columns: int) -> bool:
     """Whether the unpenalised fit of every column will do. Refuses data that is too small."""
     has_rows = data.n_samples >= ROWS_PER_COLUMN * n_columns
-    if isinstance(data, Dataset) and loss.weights_are_counts:
+    if isinstance(data, Dataset) and family.weights_are_counts:
         events = round(data.total_weight * min(data.y_mean, 1 - data.y_mean))
         if events < MIN_EVENTS:
             raise ValueError(

@@ -1,1 +1,1 @@
-"""The losses, one in each file. Nothing outside this folder knows which one it has."""
+"""Each family in a file with its loss. Nothing outside this folder knows which one it has."""

@@ -1,21 +1,51 @@
 """Logistic regression."""
 
-from typing import Self
-
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._kernels.losses.base import LossKernel
 from sparsepen._kernels.losses.rowwise import LogisticLoss
-from sparsepen._losses.likelihood import CountLikelihood, x_log_x
+from sparsepen._losses.datafit import Datafit
+from sparsepen._losses.family import Counts
+from sparsepen._losses.loss import Loss, x_log_x
 from sparsepen._utils.typing import Floats
 
 
-class Binomial(CountLikelihood):
+class Logistic(Loss):
     """The negative log-likelihood of outcomes or proportions."""
 
     name = "binomial"
-    greatest_curvature = 0.25
+    _greatest_curvature = 0.25
+
+    def value(self, y: Floats, eta: Floats) -> Floats:
+        return np.maximum(eta, 0) - y * eta + np.log1p(np.exp(-np.abs(eta)))
+
+    def gradient(self, y: Floats, eta: Floats) -> Floats:
+        return self.mean(eta) - y
+
+    def curvature(self, y: Floats, eta: Floats) -> Floats:
+        return self.mean(eta) * self.mean(-eta)
+
+    def mean(self, eta: Floats) -> Floats:
+        return 1 / (1 + np.exp(np.minimum(-eta, 700)))
+
+    def least_value(self, y: Floats) -> Floats:
+        return -x_log_x(y) - x_log_x(1 - y)
+
+    def _null_intercept(self, y: Floats, weights: Floats, offset: Floats | None) -> float:
+        log_odds = np.log(weights @ y) - np.log(weights @ (1 - y))
+        return float(log_odds if offset is None else log_odds - weights @ offset)
+
+    def _kernel(self, y: Floats, weights: Floats) -> LogisticLoss:
+        return LogisticLoss(y[None], weights)
+
+    def _recession(self, y: Floats) -> Floats:
+        return np.subtract(y == 1, y == 0, dtype=float)[None]
+
+
+class Binomial(Counts):
+    """Outcomes, or proportions whose weights are their trials."""
+
+    loss = Logistic()
     has_intervals = True
     predicts_classes = True
     scores = ("deviance", "mse", "mae", "error_rate", "auc")
@@ -29,18 +59,6 @@ class Binomial(CountLikelihood):
                 f"{outside.argmax()}. SparseClassifier and family='multinomial' take any labels."
             )
 
-    def mean(self, eta: Floats) -> Floats:
-        return 1 / (1 + np.exp(np.minimum(-eta, 700)))
-
-    def row_losses(self, y: Floats, eta: Floats) -> Floats:
-        return np.maximum(eta, 0) - y * eta + np.log1p(np.exp(-np.abs(eta)))
-
-    def row_curvatures(self, y: Floats, eta: Floats) -> Floats:
-        return self.mean(eta) * self.mean(-eta)
-
-    def least_row_losses(self, y: Floats) -> Floats:
-        return -x_log_x(y) - x_log_x(1 - y)
-
     def fold_strata(self, y: Floats) -> Floats:
         return y
 
@@ -51,23 +69,9 @@ class Binomial(CountLikelihood):
         # A row is at least one trial, so smaller weights can only be relative ones.
         return max(super().count_observations(total_weight, n_rows), n_rows)
 
-    def bind(self, data: Dataset) -> Self:
+    def bind(self, data: Dataset) -> Datafit:
         if not 0 < data.y_mean < 1:
             raise ValueError(
                 f"y has only one class ({data.y_mean:g}), and family='binomial' needs both"
             )
         return super().bind(data)
-
-    def recession(self) -> Floats:
-        return np.subtract(self.data.y == 1, self.data.y == 0, dtype=float)[None]
-
-    def kernel(self) -> LossKernel:
-        return LogisticLoss(self.data.y[None], self.data.weights)
-
-    @property
-    def typical_curvature(self) -> float:
-        return 0.25
-
-    def guess_intercept(self) -> float:
-        mean = self.data.y_mean
-        return super().guess_intercept() - mean + float(np.log(mean / (1 - mean)))

@@ -1,6 +1,5 @@
 """Cox's proportional hazards."""
 
-from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -12,11 +11,14 @@ from sparsepen._data.design import Design
 from sparsepen._data.inputs.arrays import column_names
 from sparsepen._data.inputs.survival import as_records, read_strata, read_times, record_fields
 from sparsepen._kernels.losses.cox import CoxLoss
-from sparsepen._losses.base import Loss, Model
 from sparsepen._losses.baseline import Baseline
 from sparsepen._losses.concordance import concordance
-from sparsepen._losses.likelihood import UNEXPLAINED
+from sparsepen._losses.datafit import Datafit, Model
+from sparsepen._losses.family import UNEXPLAINED, Family
+from sparsepen._losses.loss import Loss
+from sparsepen._losses.released import ReleasedNames
 from sparsepen._losses.risk_sets import RiskSets, Spells
+from sparsepen._utils.caching import cached_property
 from sparsepen._utils.scalars import check_choice
 from sparsepen._utils.typing import Floats, Indices
 
@@ -24,8 +26,17 @@ PREDICTORS_AT_ONCE = 2**22  # values of eta that are held while baselines are fo
 LARGEST_SET = 10  # rows of a stratum that stays in one fold, however many events it has
 
 
+class RelativeRisk(Loss):
+    """No row has a loss of its own, so the rest is in `PartialLikelihood`."""
+
+    name = "cox"
+
+    def mean(self, eta: Floats) -> Floats:
+        return np.exp(np.minimum(eta, 700))
+
+
 @dataclass(frozen=True)
-class Cox(Loss):
+class Cox(Family, ReleasedNames):
     """The negative log partial likelihood over the total weight, for ``family=``.
 
     y has the columns (time, event) or (start, stop, event), or is scikit-survival's structured
@@ -56,8 +67,9 @@ class Cox(Loss):
     _fields: tuple[tuple[str, str], ...] = field(
         default=(), repr=False, compare=False, kw_only=True
     )
+    _unread_strata: Any = field(default=None, repr=False, compare=False, kw_only=True)
 
-    name = "cox"
+    loss = RelativeRisk()
     has_intercept = sums_over_rows = False
     scores = fold_scores = ("deviance", "concordance")
 
@@ -65,15 +77,11 @@ class Cox(Loss):
         check_choice(self.ties, "ties", ("efron", "breslow"))
 
     def with_strata(self, strata: Any) -> Self:
-        """See `Loss`."""
-        stratified = copy(self)
-        vars(stratified)["_strata"] = strata
-        return stratified
+        return replace(self, _unread_strata=strata)
 
     def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Self]:
-        """See `Loss`."""
-        table, strata = read_times(y, n_rows, index), vars(self).get("_strata")
-        learnt = replace(self, _fields=record_fields(y))
+        table, strata = read_times(y, n_rows, index), self._unread_strata
+        learnt = replace(self, _fields=record_fields(y), _unread_strata=None)
         if strata is None:
             if self._levels:
                 raise ValueError("the model has strata, so give strata for these rows too")
@@ -91,7 +99,6 @@ class Cox(Loss):
         return Spells(start[0] if start else np.full(len(y), -1.0), stop, event == 1, stratum)
 
     def number_strata(self, strata: Any, n_rows: int, index: Any, baseline: Baseline) -> Indices:
-        """Find new rows' strata, or one for them all, among those of the fit."""
         if (strata is None) == bool(self._levels):
             raise ValueError(
                 "the model has strata, so give strata for these rows too"
@@ -107,12 +114,7 @@ class Cox(Loss):
             raise ValueError(f"strata has {unseen[0]!r}, which the fit did not see")
         return np.array([known[level] for level in levels], np.intp)[codes]
 
-    def mean(self, eta: Floats) -> Floats:
-        """The relative risk."""
-        return np.exp(np.minimum(eta, 700))
-
     def as_given(self, y: Floats) -> NDArray[Any]:
-        """See `Loss`."""
         return as_records(self._times(y), self._fields) if self._fields else self._times(y)
 
     def _times(self, y: Floats) -> Floats:
@@ -124,11 +126,10 @@ class Cox(Loss):
         return 2 - stop / (stop.max() or 1)
 
     def fold_strata(self, y: Floats) -> Floats:
-        """See `Loss`."""
         return self.spells(y).event.astype(float)
 
     def fold_units(self, y: Floats) -> Indices | None:
-        """See `Loss`. A part of a matched set may have no event, or nothing to compare it with."""
+        """A part of a matched set may have no event, or nothing to compare it with."""
         _, _, event, stratum = self.spells(y)
         sizes = np.bincount(stratum)
         is_set = (sizes <= LARGEST_SET) | (np.bincount(stratum, event) == 1)
@@ -137,11 +138,10 @@ class Cox(Loss):
         return np.where(is_set[stratum], stratum, len(sizes) + np.arange(len(y)))
 
     def fold_needs(self, y: Floats) -> dict[str, Floats]:
-        """See `Loss`."""
         return {"event": self.fold_strata(y)}
 
     def score_fold(self, name: str, y: Floats, eta: Floats, train: Floats, test: Floats) -> Floats:
-        """See `Loss`. A test set alone has too few rows at risk for a partial likelihood."""
+        """A test set alone has too few rows at risk for a partial likelihood."""
         spells = self.spells(y)
         if name == "deviance":  # Verweij and van Houwelingen
             both, own = (self._deviance(spells, eta, w / test.sum()) for w in (train + test, train))
@@ -160,71 +160,64 @@ class Cox(Loss):
         return 2 * (CoxLoss(sets, weights).at(np.ascontiguousarray(eta.T))[0] - sets.least_loss)
 
     def saturated_loss(self, null_loss: float, least_loss: float) -> float:
-        """See `Loss`."""
         return least_loss + UNEXPLAINED * (null_loss - least_loss)
 
     def report_intercept(self, intercept: Floats) -> Floats:
         """0. The solver's intercept only centres the columns, and the loss ignores it."""
         return np.zeros(len(intercept))
 
-    def bind(self, data: Dataset) -> Self:
-        """See `Loss`."""
+    def bind(self, data: Dataset) -> Datafit:
         spells = self.spells(data.y)
         if not data.weights[spells.event].any():
             where = " in the rows that have weight" * bool(spells.event.any())
             raise ValueError(f"y has no events{where}, and family='cox' needs at least one")
-        bound = super().bind(data)
-        vars(bound)["_risk_sets"] = RiskSets(spells, data.weights, self.ties == "efron")
-        return bound
+        return PartialLikelihood(self, data, spells)
 
-    @property
-    def _sets(self) -> RiskSets:
-        return vars(self)["_risk_sets"]
 
-    @property
-    def _constant(self) -> float:
-        """What scaling the weights to sum to 1 has taken from the loss."""
-        log_total = np.log(self.data.sample_weight.max()) - np.log(self.data.weights.max())
-        return float(self._sets.masses.sum() * log_total)
+class PartialLikelihood(Datafit):
+    """Minus its log, over the total weight."""
 
-    @property
-    def n_events(self) -> int:
-        """See `Loss`."""
-        return len(self._sets.events)
+    sums_over_rows = False
 
-    def recession(self) -> Floats:
-        """See `Loss`. A censored row can only gain from a lower risk."""
-        return self.fold_strata(self.data.y)[None] - 1
+    def __init__(self, family: Cox, data: Dataset, spells: Spells) -> None:
+        super().__init__(family.loss, data)
+        self.spells, self.n_strata = spells, len(family._levels) or 1
+        self.sets = RiskSets(spells, data.weights, family.ties == "efron")
+        self.n_events = len(self.sets.events)
+        # What scaling the weights to sum to 1 has taken from the loss.
+        log_total = np.log(data.sample_weight.max()) - np.log(data.weights.max())
+        self.constant = float(self.sets.masses.sum() * log_total)
 
     def kernel(self) -> CoxLoss:
-        """See `Loss`."""
-        return CoxLoss(self._sets, self.data.weights, self._constant)
+        return CoxLoss(self.sets, self.data.weights, self.constant)
 
     def model(self, design: Design) -> Model:
-        """See `Loss`."""
         return Model(self.kernel(), self.data.offset, True, np.zeros(1), np.zeros(1))
 
     @property
     def least_loss(self) -> float:
-        """See `Loss`."""
-        return self._sets.least_loss + self._constant
+        return self.sets.least_loss + self.constant
 
-    @property
+    @cached_property
     def typical_curvature(self) -> float:
         """The events' share of the weight, which bounds the sum of the rows' curvatures."""
-        return float(self._sets.masses.sum())
+        return float(self.sets.masses.sum())
+
+    def recession(self) -> Floats:
+        """A censored row can only gain from a lower risk."""
+        return np.where(self.spells.event, 0.0, -1.0)[None]
 
     def baseline(self, features: Indices, coef: Floats) -> Baseline:
-        """See `Loss`. Ties are handled as in the likelihood."""
-        data, sets, kernel = self.data, self._sets, self.kernel()
-        spells, firsts = self.spells(data.y), sets.events[sets.starts[:-1]]
+        """Ties are handled as in the likelihood."""
+        data, sets, kernel = self.data, self.sets, self.kernel()
+        spells, firsts = self.spells, sets.events[sets.starts[:-1]]
         log_hazard = np.empty((len(coef), len(firsts)))
         count = max(PREDICTORS_AT_ONCE // len(data.y), 1)
         for k in range(0, len(coef), count):
             etas = data.matrix.times(features, coef[k : k + count].T).T
             for row, eta in zip(log_hazard[k:], etas, strict=False):
                 row[:] = kernel.log_hazards(eta + (0.0 if data.offset is None else data.offset))
-        ends = np.full(len(self._levels) or 1, -np.inf)
+        ends = np.full(self.n_strata, -np.inf)
         np.maximum.at(ends, spells.stratum, np.where(data.weights > 0, spells.stop, -np.inf))
         starts = spells.stratum[firsts].searchsorted(np.arange(len(ends) + 1))
         for own in np.split(log_hazard, starts[1:-1], axis=1):

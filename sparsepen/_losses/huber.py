@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.design import Design
 from sparsepen._kernels.losses.rowwise import HuberLoss
-from sparsepen._losses.base import Loss, Model
+from sparsepen._losses.family import Family
+from sparsepen._losses.loss import Loss
 from sparsepen._losses.noise import EFFICIENT, estimate_noise, robust_scale, weighted_median
+from sparsepen._losses.released import ReleasedNames
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats
 
@@ -17,7 +18,35 @@ OUTLYING = 2.5  # robust scales, beyond which a residual counts as an outlier's
 
 
 @dataclass(frozen=True)
-class Huber(Loss):
+class ClippedSquares(Loss):
+    """Huber's loss, whose gradient is the error clipped at a threshold."""
+
+    threshold: float
+
+    name = "huber"
+    _greatest_curvature, _is_of_residual = 1.0, True
+
+    def value(self, y: Floats, eta: Floats) -> Floats:
+        clipped = self.gradient(y, eta)
+        return clipped * (eta - y - clipped / 2)
+
+    def gradient(self, y: Floats, eta: Floats) -> Floats:
+        return np.clip(eta - y, -self.threshold, self.threshold)
+
+    def _null_intercept(self, y: Floats, weights: Floats, offset: Floats | None) -> float:
+        return weighted_median(y, weights)
+
+    def _kernel(self, y: Floats, weights: Floats) -> HuberLoss:
+        # A threshold beyond every residual says nothing of how far a step may go.
+        reach = min(self.threshold, float(np.abs(y).max())) or np.inf
+        return HuberLoss(y[None], weights, self.threshold, reach)
+
+    def _exact_curvatures(self, curvatures: Floats, weights: Floats) -> Floats:
+        return np.where(curvatures < weights, 0, curvatures)  # it is straight beyond the threshold
+
+
+@dataclass(frozen=True)
+class Huber(Family, ReleasedNames):
     """Half the squared residual up to a threshold, and linear beyond it, for ``family=``.
 
     Parameters
@@ -40,17 +69,16 @@ class Huber(Loss):
     threshold: float | None = None
     _is_estimated: bool = field(default=False, repr=False, kw_only=True)
 
-    name = "huber"
     usable_share = 0.5  # a larger model can fit the outliers, whose loss outweighs any charge
     scores = ("robust_deviance", "robust_scale", "deviance", "mse", "mae")
     fold_scores = ("robust_deviance", "robust_scale")
 
     def __post_init__(self) -> None:
         if self.threshold is not None:
-            vars(self)["threshold"] = check_number(self.threshold, "threshold", 0, ends="(]")
+            threshold = check_number(self.threshold, "threshold", 0, ends="(]")
+            object.__setattr__(self, "threshold", threshold)
 
     def learn(self, data: Dataset) -> Self:
-        """See `Loss`."""
         if self.threshold is not None:
             return self
         return replace(
@@ -58,21 +86,11 @@ class Huber(Loss):
         )
 
     @property
-    def _threshold(self) -> float:
-        assert self.threshold is not None
-        return self.threshold
-
-    def row_losses(self, y: Floats, eta: Floats) -> Floats:
-        """See `Loss`."""
-        clipped = self.row_neg_gradients(y, eta)
-        return clipped * (y - eta - clipped / 2)
-
-    def row_neg_gradients(self, y: Floats, eta: Floats) -> Floats:
-        """See `Loss`."""
-        return np.clip(y - eta, -self._threshold, self._threshold)
+    def loss(self) -> ClippedSquares:
+        return ClippedSquares(self.threshold or np.inf)
 
     def score_fold(self, name: str, y: Floats, eta: Floats, train: Floats, test: Floats) -> Floats:
-        """See `Loss`. Outliers would swamp the standard error of the loss itself."""
+        """Outliers would swamp the standard error of the loss itself."""
         rows = np.flatnonzero(test)
         y, eta, shares = y[rows], eta[rows], test[rows] / test.sum()
         if name == "robust_scale":
@@ -82,34 +100,20 @@ class Huber(Loss):
     def _robust_deviance(self, y: Floats, eta: Floats, shares: Floats) -> Floats:
         """Each model's deviance, less one number: what outliers add to that of the best."""
         # Further out, y adds the same to every model's loss, and would take their digits.
-        y = y.clip(eta.min(axis=1) - self._threshold, eta.max(axis=1) + self._threshold)
-        losses = self.row_losses(y[:, None], eta)
+        y = y.clip(eta.min(axis=1) - self.loss.threshold, eta.max(axis=1) + self.loss.threshold)
+        losses = self.loss.value(y[:, None], eta)
         best = (shares @ losses).argmin()
         errors = y - eta[:, best]
         limit = OUTLYING * robust_scale(errors, shares)
-        excess = losses[:, best] - self.row_losses(errors.clip(-limit, limit), np.zeros(1))
+        excess = losses[:, best] - self.loss.value(errors.clip(-limit, limit), np.zeros(1))
         return 2 * shares @ (losses - excess[:, None])
 
     def misfit(self, loss: Floats, null_loss: float, least_loss: float, count: float) -> Floats:
-        """See `Loss`. The noise is that which the threshold implies, so outliers cannot swell it.
+        """The noise is that which the threshold implies, so outliers cannot swell it.
 
         A given threshold may be far above the noise, and then each model's own estimate serves.
         """
         squares = 2 * np.maximum(loss, 1e-14 * null_loss or 1e-300)
-        noise = self._threshold / EFFICIENT
+        noise = self.loss.threshold / EFFICIENT
         variance = np.square(noise if self._is_estimated else np.minimum(np.sqrt(squares), noise))
         return count * (np.log(variance) + squares / variance - 1)
-
-    def exact_curvatures(self, curvatures: Floats) -> Floats:
-        """See `Loss`. Beyond the threshold the loss is straight."""
-        return np.where(curvatures < self.data.weights, 0, curvatures)
-
-    def model(self, design: Design) -> Model:
-        """See `Loss`. y is taken about its median, which no outlier can carry off."""
-        y, weights = self.data.without_offset().y, self.data.weights
-        origin = weighted_median(y, weights) if design.fit_intercept else 0.0
-        y = np.where(weights > 0, y - origin, 0)
-        # A threshold beyond every residual says nothing of how far a step may go.
-        reach = min(self._threshold, float(np.abs(y).max())) or np.inf
-        kernel = HuberLoss(y[None], weights, self._threshold, reach)
-        return Model(kernel, None, design.fit_intercept, np.array([origin]), np.array([origin]))

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.arrays import RowError
 from sparsepen._data.inputs.vectors import row_labels
-from sparsepen._kernels.losses.base import LossKernel
 from sparsepen._kernels.losses.softmax import SoftmaxLoss
-from sparsepen._losses.base import Loss
-from sparsepen._losses.likelihood import CountLikelihood
+from sparsepen._losses.family import Counts, Family
+from sparsepen._losses.loss import Loss
+from sparsepen._losses.released import ReleasedNames
 from sparsepen._utils.scalars import check_flag
 from sparsepen._utils.typing import Floats, Mask
 from sparsepen._utils.wording import counted
@@ -22,7 +22,48 @@ ABSENT = 1e-15
 
 
 @dataclass(frozen=True)
-class Multinomial(CountLikelihood):
+class Softmax(Loss):
+    """The negative log-likelihood of numbered classes, which are eta's last axis."""
+
+    n_classes: int
+
+    name = "multinomial"
+    _greatest_curvature = 0.5  # the largest eigenvalue that diag(p) - p p' can have
+
+    def indicators(self, y: Floats) -> Floats:
+        return (y[..., None] == np.arange(self.n_classes)).astype(float)
+
+    def value(self, y: Floats, eta: Floats) -> Floats:
+        eta = eta - eta.max(axis=-1, keepdims=True)
+        return np.log(np.exp(eta).sum(axis=-1)) - (self.indicators(y) * eta).sum(axis=-1)
+
+    def gradient(self, y: Floats, eta: Floats) -> Floats:
+        return self.mean(eta) - self.indicators(y)
+
+    def curvature(self, y: Floats, eta: Floats) -> Floats:
+        return (mean := self.mean(eta)) * (1 - mean)
+
+    def mean(self, eta: Floats) -> Floats:
+        odds = np.exp(eta - eta.max(axis=-1, keepdims=True))
+        return odds / odds.sum(axis=-1, keepdims=True)
+
+    def least_value(self, y: Floats) -> Floats:
+        return np.zeros_like(y)
+
+    def _null_intercept(self, y: Floats, weights: Floats, offset: Floats | None) -> Floats:
+        shares = np.bincount(y.astype(np.intp), weights, self.n_classes)
+        start = np.log(np.where(shares > 0, shares, ABSENT))
+        return start if offset is None else start - weights @ offset
+
+    def _kernel(self, y: Floats, weights: Floats) -> SoftmaxLoss:
+        return SoftmaxLoss(self.indicators(y).T.copy(), weights)
+
+    def _recession(self, y: Floats) -> Floats:
+        return 2 * self.indicators(y).T - 1
+
+
+@dataclass(frozen=True)
+class Multinomial(Counts, ReleasedNames):
     """The symmetric softmax model of labels, as a `family`.
 
     Each class has its own coefficients, and the intercepts sum to 0.
@@ -48,7 +89,6 @@ class Multinomial(CountLikelihood):
     # Classes without a row that has weight. They keep their places, but are no parameters.
     _n_absent: int = field(default=0, repr=False, compare=False, kw_only=True)
 
-    name = "multinomial"
     predicts_classes = ignores_common_shift = True
     scores = ("deviance", "mse", "mae", "error_rate")
     deviance_scorer = "neg_log_loss"
@@ -56,9 +96,14 @@ class Multinomial(CountLikelihood):
     def __post_init__(self) -> None:
         check_flag(self.joint, "joint")
         if self.classes is not None:
-            vars(self)["classes"] = _items(_distinct(row_labels(self.classes, "classes"))[0])
+            labels, _ = _distinct(row_labels(self.classes, "classes"))
+            object.__setattr__(self, "classes", _items(labels))
 
-    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Loss]:
+    @property
+    def loss(self) -> Softmax:
+        return Softmax(self.n_outputs)
+
+    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Family]:
         """Number the classes from 0."""
         labels = row_labels(y, "y", index)
         labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
@@ -82,7 +127,7 @@ class Multinomial(CountLikelihood):
             raise ValueError(f"y has the label {unknown[0]!r}, which is not among the classes")
         return np.array([places[label] for label in _items(found)], float)[codes], self
 
-    def learn(self, data: Dataset) -> Loss:
+    def learn(self, data: Dataset) -> Family:
         if len(found := np.unique(self.as_given(data.y[data.sample_weight > 0]))) < 2:
             raise ValueError(
                 f"y has only one class ({found[0]}), and family='multinomial' needs at least two"
@@ -105,21 +150,7 @@ class Multinomial(CountLikelihood):
         return np.array(self.classes)[y.astype(np.intp)]
 
     def as_mean(self, y: Floats) -> Floats:
-        return (y[..., None] == np.arange(self.n_outputs)).astype(float)
-
-    def mean(self, eta: Floats) -> Floats:
-        odds = np.exp(eta - eta.max(axis=-1, keepdims=True))
-        return odds / odds.sum(axis=-1, keepdims=True)
-
-    def row_losses(self, y: Floats, eta: Floats) -> Floats:
-        eta = eta - eta.max(axis=-1, keepdims=True)
-        return np.log(np.exp(eta).sum(axis=-1)) - (self.as_mean(y) * eta).sum(axis=-1)
-
-    def row_neg_gradients(self, y: Floats, eta: Floats) -> Floats:
-        return self.as_mean(y) - self.mean(eta)
-
-    def row_curvatures(self, y: Floats, eta: Floats) -> Floats:
-        return (mean := self.mean(eta)) * (1 - mean)
+        return self.loss.indicators(y)
 
     def row_errors(self, y: Floats, eta: Floats) -> Floats:
         return (eta.argmax(axis=-1) != y).astype(float)
@@ -135,22 +166,6 @@ class Multinomial(CountLikelihood):
 
     def report_intercept(self, intercept: Floats) -> Floats:
         return intercept - intercept.mean(axis=1, keepdims=True)
-
-    def recession(self) -> Floats:
-        return 2 * self.as_mean(self.data.y).T - 1
-
-    def kernel(self) -> LossKernel:
-        return SoftmaxLoss(self.as_mean(self.data.y).T.copy(), self.data.weights)
-
-    @property
-    def typical_curvature(self) -> float:
-        return 0.5  # the largest eigenvalue that diag(p) - p p' can have
-
-    def guess_intercept(self) -> Any:
-        data = self.data
-        shares = np.bincount(data.y.astype(np.intp), data.weights, self.n_outputs)
-        start = np.log(np.where(shares > 0, shares, ABSENT))
-        return start if data.offset is None else start - data.weights @ data.offset
 
 
 def _distinct(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:

@@ -58,10 +58,10 @@ def estimate_noise(data: Dataset) -> float:
     residuals, scale = y, 1.0
     least, noise, best_size = 0.0, 1.0, 0
     while len(support) < min(most, 2 * best_size + PATIENCE) and scale > LEAST_SHARE:
-        pulls = np.abs(design.gradients_at(residuals.clip(-EFFICIENT * scale, EFFICIENT * scale)))
-        pulls[support] = -1
+        sizes = np.abs(design.gradients_at(residuals.clip(-EFFICIENT * scale, EFFICIENT * scale)))
+        sizes[support] = -1
         count = min(max(int(GROWTH * len(support)), 1), most - len(support))
-        support = np.union1d(support, np.argpartition(-pulls, count - 1)[:count])
+        support = np.union1d(support, np.argpartition(-sizes, count - 1)[:count])
         residuals, scale = _refit(design, support, residuals, scale)
         k = len(support)
         unbiased = scale * math.sqrt((n - 1) / (n - 1 - k))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 from sparsepen._plots.axes import falling_lambda_axis, name_lines, panels, stretches
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_count
@@ -68,7 +68,7 @@ def _effects(path: Path, output: Any) -> tuple[list[str], Floats, bool]:
     return names, np.sqrt(squares).T, True
 
 
-def _position(output: Any, family: Loss) -> int:
+def _position(output: Any, family: Family) -> int:
     if family.outputs is None:
         raise ValueError("output is for a path with several responses or classes")
     if output in family.outputs:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 from sparsepen._results.rows import SparseRows
 from sparsepen._utils.typing import Floats, Indices, Names
 
@@ -40,17 +40,17 @@ class ModelSizes(NamedTuple):
     n_blocks: int
 
 
-def model_sizes(rows: SparseRows, p: int, grouping: Grouping | None, loss: Loss) -> ModelSizes:
+def model_sizes(rows: SparseRows, p: int, grouping: Grouping | None, family: Family) -> ModelSizes:
     """A group counts as its rank, for each output that uses it and is free to vary."""
-    if grouping is None and loss.n_outputs == 1:
+    if grouping is None and family.n_outputs == 1:
         return ModelSizes(rows.counts, rows.counts, p)
     ranks = np.ones(p) if grouping is None else grouping.ranks
     outputs, features = np.divmod(rows.features, p)
     groups = features if grouping is None else grouping.group_of[features]
-    used = np.unique((rows.row_of_each * len(ranks) + groups) * loss.n_outputs + outputs)
-    cells, n_using = np.unique(used // loss.n_outputs, return_counts=True)
+    used = np.unique((rows.row_of_each * len(ranks) + groups) * family.n_outputs + outputs)
+    cells, n_using = np.unique(used // family.n_outputs, return_counts=True)
     (models, groups), count = np.divmod(cells, len(ranks)), len(rows.counts)
-    free = ranks[groups] * np.minimum(n_using, loss.n_free_outputs)
-    copies = 1 if loss.joins_outputs else loss.n_free_outputs + loss.ignores_common_shift
+    free = ranks[groups] * np.minimum(n_using, family.n_free_outputs)
+    copies = 1 if family.joins_outputs else family.n_free_outputs + family.ignores_common_shift
     n_selected = np.bincount(models.repeat(np.minimum(n_using, copies)), minlength=count)
     return ModelSizes(np.bincount(models, free, count), n_selected, len(ranks) * copies)

@@ -11,8 +11,8 @@ from sparsepen._data.design import Design
 from sparsepen._data.frames.encoding import Encoding
 from sparsepen._data.inputs.offsets import is_constant, read_offset
 from sparsepen._data.new_rows import combine_columns, locate_features
-from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
+from sparsepen._losses.family import Family
 from sparsepen._results.blocks import Grouping
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats, Indices, Names
@@ -31,7 +31,7 @@ class Context:
     null_loss: float  # of the model without features
     loss_is_known: bool = True  # otherwise losses lack a constant, for want of y's variance
     least_loss: float = 0.0  # of an exact fit
-    family: Loss = LEAST_SQUARES
+    family: Family = LEAST_SQUARES
     method: str = "cd"
     l1_ratio: float = 1.0
     standardize: bool = True
@@ -148,7 +148,7 @@ class Context:
 
     def response(self, eta: Floats) -> Floats:
         """Put linear predictors on the response's scale."""
-        return self.family.mean(eta)
+        return self.family.loss.mean(eta)
 
     def linear_predictor(
         self, X: Any, features: Indices, coef: Floats, intercept: Floats, offset: Any

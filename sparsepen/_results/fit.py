@@ -1,8 +1,7 @@
 """One fitted model."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -54,8 +53,6 @@ class Fit(NamedOutputs):
     _context: Context
     _unbounded: tuple[int, ...] = ()
     _baseline: Baseline | None = None
-    # Refitting needs the solvers, which lie above the results. `_selection.refit` sets this.
-    _refit: ClassVar[Callable[["Fit", Any, Any, dict[str, Any]], "Fit"]]
 
     @property
     def support(self) -> Indices:
@@ -239,7 +236,9 @@ class Fit(NamedOutputs):
         -------
         Fit
         """
-        return Fit._refit(self, X, y, options)
+        from sparsepen._selection.refit import refit
+
+        return refit(self, X, y, options)
 
     def save(self, file: File) -> None:
         """Write one ``.npz`` file without pickle, for `sparsepen.load`.

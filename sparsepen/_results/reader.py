@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsepen._data.frames.encoding import Encoding
 from sparsepen._losses.baseline import Baseline
-from sparsepen._losses.catalogue import SAVED_LOSSES
+from sparsepen._losses.catalogue import SAVED_FAMILIES
 from sparsepen._penalties.catalogue import CLASSES
 from sparsepen._results.blocks import Grouping
 from sparsepen._results.context import Context
@@ -93,7 +93,7 @@ def _decode(entry: Any, arrays: dict[str, Any]) -> Any:
         case {"record": kind, "fields": given}:
             return RECORDS[kind](**{key: _decode(x, arrays) for key, x in given.items()})
         case {"loss": kind, "options": given}:
-            return SAVED_LOSSES[kind](**{key: _decode(x, arrays) for key, x in given.items()})
+            return SAVED_FAMILIES[kind](**{key: _decode(x, arrays) for key, x in given.items()})
         case {"penalty": kind, "arguments": given}:
             return CLASSES[kind](**given)
         case {"array": name}:

@@ -7,7 +7,6 @@ import numpy as np
 from sparsepen._data.dask.chunks import own_index
 from sparsepen._data.inputs.vectors import as_vector
 from sparsepen._losses.baseline import Baseline
-from sparsepen._losses.cox import Cox
 from sparsepen._results.context import Context
 from sparsepen._utils.typing import Floats, Indices
 
@@ -30,7 +29,6 @@ class Curves(NamedTuple):
         family = context.family
         if baseline is None:
             raise ValueError(f"survival curves need family='cox', but this fit is {family.name!r}")
-        assert isinstance(family, Cox)
         index = None if strata is None else own_index(X)
         return cls(baseline, eta, family.number_strata(strata, len(eta), index, baseline))
 

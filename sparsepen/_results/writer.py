@@ -26,8 +26,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._losses.base import Loss
-from sparsepen._losses.catalogue import SAVED_LOSSES
+from sparsepen._losses.catalogue import SAVED_FAMILIES
+from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import CLASSES
 from sparsepen._utils.typing import File
@@ -68,8 +68,8 @@ def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if isinstance(value, Penalty):
         if CLASSES.get(kind.__name__) is kind:
             return {"penalty": kind.__name__, "arguments": value._arguments}
-    elif isinstance(value, Loss):
-        if key := next((key for key, loss in SAVED_LOSSES.items() if loss is kind), None):
+    elif isinstance(value, Family):
+        if key := next((key for key, loss in SAVED_FAMILIES.items() if loss is kind), None):
             return {"loss": key, "options": _encode_fields(value, name, arrays)}
     elif is_dataclass(value) and kind.__module__.startswith("sparsepen."):
         return {"record": kind.__name__, "fields": _encode_fields(value, name, arrays)}

@@ -3,30 +3,27 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._data.dask.lazy import is_distributed
-from sparsepen._data.reading import family_of, is_tall
+from sparsepen._data.reading import family_of
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._results.cross_validation import CrossValidation
-from sparsepen._results.surface import Surface
 from sparsepen._selection.depth import Trial, search_depth, warn_if_cut_short
-from sparsepen._selection.evaluation import FoldTask, Outcome
 from sparsepen._selection.folds import Folds, draw_seed
+from sparsepen._selection.scheduler import Scheduler
 from sparsepen._selection.scoring import Scorer
-from sparsepen._selection.shared_passes import can_share_passes, fit_together
-from sparsepen._selection.splitting import Split, split_data
+from sparsepen._selection.splitting import split_data
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import Options, parse_options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY
-from sparsepen._solvers.path.surface import solve_surface
 from sparsepen._solvers.path.warn import warn_unless_converged
-from sparsepen._utils.progress import ProgressBar
-from sparsepen._utils.threads import check_workers, run_tasks
+from sparsepen._utils.threads import check_workers
 from sparsepen._utils.typing import Floats
 
 
@@ -105,30 +102,17 @@ def cross_validate(
             "least squares, since the fit already uses the cluster"
         )
 
-    def validate(options: Options) -> Trial:
-        return _validate(split, penalties, several, options, scorer, n_threads, executor)
-
+    scheduler = Scheduler(split, penalties, scorer, n_threads, executor)
+    validate = partial(_validate, scheduler, several)
     result, failed_in_folds = search_depth(validate, split.whole, settings)
     warn_unless_converged(list(result.surface), settings, failed_in_folds)
     warn_if_cut_short(result, settings)
     return result if scorer.sign == 1 else result._negated()
 
 
-def _validate(
-    split: Split,
-    penalties: tuple[Penalty, ...],
-    several: bool,
-    options: Options,
-    scorer: Scorer,
-    n_threads: int,
-    executor: Executor | None,
-) -> Trial:
+def _validate(scheduler: Scheduler, several: bool, options: Options) -> Trial:
     """Cross-validate on the one grid that `options` describe."""
-    if executor is None and can_share_passes(split):
-        surface, outcomes = fit_together(split, penalties, options, scorer, n_threads)
-    else:
-        surface, outcomes = _fit_apart(split, penalties, options, scorer, n_threads, executor)
-
+    split, (surface, outcomes) = scheduler.split, scheduler.run(options)
     errors = np.where(surface.reached, outcomes.error, np.nan)
     weights = split.label_totals(split.scored)
     mean, spread = _pool(errors, outcomes.standard_error, split.folds, weights)
@@ -139,32 +123,10 @@ def _validate(
         standard_error=spread[cells],
         fold_errors=errors[cells],
         converged=(surface.converged & outcomes.converged.all(axis=0))[cells],
-        scoring=scorer.description,
+        scoring=scheduler.scorer.description,
         _folds=split.folds,
     )
     return Trial(result, surface.lambdas[(surface.reached & ~outcomes.converged).any(axis=(0, 1))])
-
-
-def _fit_apart(
-    split: Split,
-    penalties: tuple[Penalty, ...],
-    options: Options,
-    scorer: Scorer,
-    n_threads: int,
-    executor: Executor | None,
-) -> tuple[Surface, Outcome]:
-    """Fit all the data, and then each fold."""
-    with ProgressBar("folds", len(split.folds), options.progress) as bar:
-        options, team = replace(options, progress=False), n_threads if n_threads > 1 else None
-        surface = solve_surface(split.whole, penalties, replace(options, n_jobs=team))
-        # Every fold solves the lambdas that the whole data reached, however large its models.
-        in_folds = replace(options, lambdas=surface.lambdas, max_support=None)
-        tall = is_tall(split.whole)
-        tasks = (FoldTask(*part, penalties, in_folds, scorer, tall) for part in split.parts(scorer))
-        outcomes = Outcome(
-            *map(np.array, zip(*run_tasks(tasks, n_threads, executor, bar), strict=True))
-        )
-    return surface, outcomes
 
 
 def _pool(

@@ -40,10 +40,23 @@ class FoldTask:
 
     def __call__(self) -> Outcome:
         """Fit and score."""
-        train, test = self._whole(self.train), self._whole(self.test)
-        paths = PathRun(train, self.penalties, self.options).solve()
+        run = self.start()
+        run.begin()
+        run.advance_to_end()
+        return self.finish(run)
+
+    def start(self) -> PathRun:
+        """Fit the null model to the training rows."""
+        run = PathRun(self._whole(self.train), self.penalties, self.options)
+        run.fit_null()
+        return run
+
+    def finish(self, run: PathRun, floor: float = 0.0) -> Outcome:
+        """Score the models down to some lambda."""
+        paths = run.finish(floor=floor)
         converged = np.array([path.converged for path in paths])
-        errors, spreads = (x.reshape(converged.shape) for x in self._score(paths, train, test))
+        scores = self._score(paths, run.data, self._whole(self.test))
+        errors, spreads = (values.reshape(converged.shape) for values in scores)
         return Outcome(errors, spreads, converged)
 
     def _whole(self, part: Dataset | list[Moments]) -> Data:

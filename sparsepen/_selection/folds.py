@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.arrays import library_of
 from sparsepen._data.inputs.vectors import row_groups
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices
 
@@ -124,7 +124,7 @@ def draw_seed(random_state: Any) -> int:
     return 0 if random_state is None else check_count(random_state, "random_state", 0)
 
 
-def fold_units(family: Loss, data: Dataset, least: int) -> Indices | None:
+def fold_units(family: Family, data: Dataset, least: int) -> Indices | None:
     """The labels of rows that the loss keeps together, if at least so many have weight."""
     units = family.fold_units(data.y)
     if units is None or len(np.unique(units[data.sample_weight > 0])) < least:

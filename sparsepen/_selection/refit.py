@@ -43,8 +43,8 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
         fit_intercept=context.fit_intercept,
         **given,
     )
-    problem = PathRun(data, (L1(),), options)
-    (path,) = problem.solve()
+    run = PathRun(data, (L1(),), options)
+    (path,) = run.solve()
     warn_unless_converged([path], options)
 
     # The result keeps the first fit's order of columns, whatever the order of the new X.
@@ -59,13 +59,10 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
         ranks = new.grouping.ranks[new.grouping.labels.argsort()]
         new = replace(new, grouping=replace(grouping, ranks=ranks))
     if context.encoding is not None:
-        means = problem.design.profile.mean[positions]
+        means = run.design.profile.mean[positions]
         new = replace(new, encoding=context.encoding.trained(means))
     unbounded = tuple(np.flatnonzero(np.isin(positions, path[0].unbounded)).tolist())
     coef = path.coef[0][..., positions]
     if context.family.ignores_common_shift and "bounds" not in given:
         coef -= coef.mean(axis=0)
     return replace(path[0], coef=coef, penalty=None, _unbounded=unbounded, _context=new)
-
-
-Fit._refit = refit

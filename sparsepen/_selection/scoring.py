@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._losses.base import Loss
-from sparsepen._losses.catalogue import LOSSES
+from sparsepen._losses.catalogue import FAMILIES
+from sparsepen._losses.family import Family
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_choice
 from sparsepen._utils.typing import Floats, Indices
@@ -47,11 +47,11 @@ class ModelError(ABC):
         """Score each model on these rows, for which `eta` has its linear predictors."""
 
 
-def named_scores(family: Loss) -> dict[str, str]:
+def named_scores(family: Family) -> dict[str, str]:
     """Each name that `scoring` may have for this loss, with the error that it stands for."""
     names = {name: name for name in family.scores}
     names |= {alias: name for alias, name in ALIASES.items() if name in names}
-    names["deviance"] = "mse" if family.is_quadratic else "deviance"
+    names["deviance"] = names.get("deviance", "mse")
     if family.deviance_scorer is not None:
         names[family.deviance_scorer] = names["deviance"]
     return names
@@ -62,12 +62,12 @@ class Scorer:
     """A named error or the user's function, for one family."""
 
     rule: str | ModelError | Callable[..., float]
-    family: Loss
+    family: Family
     weights_go: str | None = None  # how a function takes weights: "by name" or "by position"
     sign: int = 1  # -1 for a function that is higher for better predictions
 
     @classmethod
-    def check(cls, scoring: Any, family: Loss, weighted: bool) -> "Scorer":
+    def check(cls, scoring: Any, family: Family, weighted: bool) -> "Scorer":
         """Check the `scoring` option."""
         if isinstance(scoring, ModelError):
             return cls(scoring, family)
@@ -75,8 +75,8 @@ class Scorer:
             return cls(scoring, family, _how_weights_go(scoring, weighted))
         name, known = family.scores[0] if scoring is None else scoring, named_scores(family)
         if isinstance(name, str) and name not in known:
-            suited = [repr(key) for key, loss in LOSSES.items() if name in named_scores(loss())]
-            if "deviance" in known and any(name == x.deviance_scorer for x in LOSSES.values()):
+            suited = [repr(key) for key, loss in FAMILIES.items() if name in named_scores(loss())]
+            if "deviance" in known and any(name == x.deviance_scorer for x in FAMILIES.values()):
                 warn(
                     f"scoring={name!r} is the deviance of family={' or '.join(suited)}, so that "
                     f"of {family.name!r} is used in its place; pass scoring='deviance'.",
@@ -138,7 +138,7 @@ class Scorer:
             return np.array([1 - _auc(y, column, weights) for column in eta.T]), unknown
         if not isinstance(self.rule, str):
             return np.array(
-                [self._call(y, mean, weights) for mean in self.family.mean(eta).swapaxes(0, 1)]
+                [self._call(y, mean, weights) for mean in self.family.loss.mean(eta).swapaxes(0, 1)]
             ), unknown
         losses, shares = self._losses(y[:, None], eta), weights / weights.sum()
         error = shares @ losses
@@ -149,10 +149,10 @@ class Scorer:
 
     def _losses(self, y: Floats, eta: Floats) -> Floats:
         if self.rule == "deviance":
-            return 2 * (self.family.row_losses(y, eta) - self.family.least_row_losses(y))
+            return 2 * (self.family.loss.value(y, eta) - self.family.loss.least_value(y))
         if self.rule == "error_rate":
             return self.family.row_errors(y, eta)
-        gap = self.family.as_mean(y) - self.family.mean(eta)
+        gap = self.family.as_mean(y) - self.family.loss.mean(eta)
         errors = gap * gap if self.rule == "mse" else np.abs(gap)
         return errors if errors.ndim == 2 else errors.sum(axis=2)
 

@@ -21,7 +21,7 @@ from sparsepen._data.reading import (
     read_data,
     require_rows,
 )
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 from sparsepen._selection.distributed_folds import label_chunks
 from sparsepen._selection.folds import Folds, fold_units, is_count, make_folds
 from sparsepen._selection.scoring import Scorer
@@ -163,7 +163,7 @@ def split_data(
     return Split(whole, folds, data, by_label)
 
 
-def _scored_rows(family: Loss, data: Dataset, folds: Folds) -> Floats | float:
+def _scored_rows(family: Family, data: Dataset, folds: Folds) -> Floats | float:
     """Leave out the test rows that every model must get wrong, unless no others remain."""
     is_scored, labels = data.sample_weight > 0, folds.labels
     assert labels is not None

@@ -23,7 +23,7 @@ class Options:
     lambdas: Any = None
     n_lambdas: int = 100
     lambda_min_ratio: float | None = None
-    family: Any = "gaussian"  # a Loss, once checked
+    family: Any = "gaussian"  # a Family, once checked
     strata: Any = None  # None once checked: the family takes them to the data
     method: str = "cd"
     penalty_factor: Any = None

@@ -20,11 +20,11 @@ PATIENCE = 0.25  # seconds; on Windows an unlimited wait does not see Ctrl-C
 class Lockstep:
     """Runs tasks, at most `n_threads` at a time, in rounds that end when all of them have asked."""
 
-    def __init__(self, n_threads: int) -> None:
-        self.n_threads, self.turns, self.stop = n_threads, Semaphore(n_threads), Event()
+    def __init__(self, n_threads: int, answer: Callable[[list[Any]], list[Any]]) -> None:
+        self.n_threads, self.answer = n_threads, answer
+        self.turns, self.stop, self.own = Semaphore(n_threads), Event(), local()
         # A task's number, and its request with a future for the answer, or its outcome and None.
         self.messages: SimpleQueue[tuple[int, Any, Future[Any] | None]] = SimpleQueue()
-        self.own = local()
 
     def ask(self, request: Any) -> Any:
         """From within a task, wait for the end of the round, and return the answer."""
@@ -43,10 +43,9 @@ class Lockstep:
         checkpoint()
         return answer.result()
 
-    def run(
-        self, tasks: Sequence[Callable[[], Any]], answer: Callable[[list[Any]], list[Any]]
-    ) -> list[Any]:
+    def run(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         """Return the tasks' results. `answer` gets each round's requests, in the tasks' order."""
+        self.stop.clear()
         threads = [Thread(target=self._work, args=item) for item in enumerate(tasks)]
         results: dict[int, Any] = {}
         waiting: dict[int, tuple[Any, Future[Any]]] = {}
@@ -63,7 +62,7 @@ class Lockstep:
                     results[number] = content
                 if waiting and len(waiting) + len(results) == len(tasks):
                     requests, futures = zip(*map(waiting.pop, sorted(waiting)), strict=True)
-                    for own, found in zip(futures, answer(list(requests)), strict=True):
+                    for own, found in zip(futures, self.answer(list(requests)), strict=True):
                         own.set_result(found)
         finally:
             self.stop.set()

@@ -12,7 +12,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.validation import check_is_fitted
 
 from sparsepen._data.dask.chunks import in_memory
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.fit import Fit
@@ -89,11 +89,11 @@ class SparseEstimator(BaseEstimator):
         for name in self._get_param_names():
             setattr(self, name, arguments[name])
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Family]:
         """Return y and the weights as the functions take them, and the loss."""
         raise NotImplementedError
 
-    def _decode(self, y: Floats, weights: Floats, family: Loss) -> tuple[Any, Floats]:
+    def _decode(self, y: Floats, weights: Floats, family: Family) -> tuple[Any, Floats]:
         """Undo `_encode`, and the reading of y by this loss."""
         return family.as_given(y), weights
 

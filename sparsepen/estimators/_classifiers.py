@@ -12,8 +12,8 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from sparsepen._data.inputs.vectors import row_weights
-from sparsepen._losses.base import Loss
 from sparsepen._losses.binomial import Binomial
+from sparsepen._losses.family import Family
 from sparsepen._losses.multinomial import Multinomial
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
@@ -97,7 +97,7 @@ class Classifier(ScoredByMetric, ClassifierMixin, Predictor):
         eta = self.decision_function(X, offset)
         return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else (eta > 0).astype(np.intp)]
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Family]:
         labels = read_labels(y)
         try:
             self.classes_, encoded = np.unique(labels, return_inverse=True)
@@ -126,7 +126,7 @@ class Classifier(ScoredByMetric, ClassifierMixin, Predictor):
             raise ValueError(f"class_weight must be positive and finite, got {self.class_weight}")
         return weights
 
-    def _decode(self, y: Floats, weights: Floats, family: Loss) -> tuple[Any, Floats]:
+    def _decode(self, y: Floats, weights: Floats, family: Family) -> tuple[Any, Floats]:
         encoded = y.astype(np.intp)
         return self.classes_[encoded], weights / self._class_weights[encoded]
 

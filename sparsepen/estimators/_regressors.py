@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from sparsepen._losses.base import Loss
-from sparsepen._losses.catalogue import LOSSES, check_family
+from sparsepen._losses.catalogue import FAMILIES, check_family
+from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
@@ -44,12 +44,12 @@ class Regressor(ScoredByMetric, RegressorMixin, Predictor):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        loss = LOSSES.get(self.family) if isinstance(self.family, str) else self.family
+        loss = FAMILIES.get(self.family) if isinstance(self.family, str) else self.family
         tags.target_tags.positive_only = getattr(loss, "needs_nonnegative_y", False)
         tags.target_tags.multi_output = getattr(loss, "is_quadratic", False)
         return tags
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Family]:
         family = check_family(self.family)
         if family.predicts_classes:
             raise ValueError(f"family={self.family!r} models classes; use SparseClassifier")
@@ -90,7 +90,7 @@ class SparseRegressor(Regressor, AtOneLambda):
         penalty: Penalty | None = None,
         lam: float = 0.1,
         *,
-        family: str | Loss = Options.family,
+        family: str | Family = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
@@ -150,7 +150,7 @@ class SparseRegressorCV(Regressor, CrossValidated):
         n_lambdas: int = Options.n_lambdas,
         lambda_min_ratio: float | None = None,
         max_support: int | None = None,
-        family: str | Loss = Options.family,
+        family: str | Family = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,

@@ -11,8 +11,8 @@ from sklearn.utils import _safe_indexing
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.matrices.convert import stays_in_place
-from sparsepen._losses.base import Loss
-from sparsepen._losses.catalogue import LOSSES
+from sparsepen._losses.catalogue import FAMILIES
+from sparsepen._losses.family import Family
 from sparsepen._results.path import Path
 from sparsepen._selection.scoring import DESCRIPTIONS, WEIGHT_NAMES, ModelError, named_scores
 from sparsepen._utils.typing import Floats, Indices
@@ -60,7 +60,7 @@ class NegatedScorer(ModelError):
         return errors
 
 
-def as_error(scoring: Any, estimator: Any, X: Any, family: Loss) -> Any:
+def as_error(scoring: Any, estimator: Any, X: Any, family: Family) -> Any:
     """Turn an estimator's `scoring` into that of `cross_validate`."""
     if isinstance(scoring, str):
         if scoring not in {*named_scores(family), *DESCRIPTIONS, *get_scorer_names()}:
@@ -75,7 +75,7 @@ def as_error(scoring: Any, estimator: Any, X: Any, family: Loss) -> Any:
         # A deviance of the other kind of estimator stands for this one's own.
         is_own |= any(
             scoring == loss.deviance_scorer and loss.predicts_classes != family.predicts_classes
-            for loss in LOSSES.values()
+            for loss in FAMILIES.values()
         )
         is_scorer = not is_own and scoring in get_scorer_names()
     else:

@@ -10,14 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsepen._data.dask.chunks import in_memory
 from sparsepen._data.inputs.arrays import column_names, library_of
-from sparsepen._data.inputs.names import locate
 from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.new_rows import combine_columns
 from sparsepen._inference.halves import MIN_UNITS
 from sparsepen._inference.stability import MAX_FALSE, N_PAIRS, THRESHOLD, stability_selection
-from sparsepen._losses.base import Loss
 from sparsepen._losses.binomial import Binomial
 from sparsepen._losses.catalogue import check_family
+from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Indices, Mask
@@ -129,10 +128,9 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
             return combine_columns(X, context, kept, np.eye(len(kept)), None)
         if context.encoding is None or (names := column_names(X)) is None:
             return super().transform(X)
-        known = np.array(context.encoding.columns, dtype=object)
-        kept = locate(names, len(names), known, len(known), "the fit")[self._kept()]
+        kept = context.encoding.locate(names)[self._kept()]
         (frame,) = in_memory(X)
-        factors = {known[j] for j in context.encoding.factors}
+        factors = {context.encoding.columns[j] for j in context.encoding.factors}
         return self._as_configured(_take_columns(frame, kept), factors)
 
     def _kept(self) -> Indices:
@@ -166,7 +164,7 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         check_is_fitted(self)
         return self.frequency_ >= self.stability_.threshold
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Family]:
         """Turn two class labels into 0 and 1, as the classifier after the selector would."""
         family = check_family(self.family)
         if isinstance(family, Binomial):

@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsepen._data.inputs.arrays import row_index
 from sparsepen._data.inputs.vectors import row_weights
-from sparsepen._losses.base import Loss
 from sparsepen._losses.concordance import concordance
 from sparsepen._losses.cox import Cox
+from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.survival import Curves
 from sparsepen._solvers.options import Options
@@ -25,7 +25,7 @@ class SurvivalModel(Predictor):
     """Predicts a relative risk."""
 
     ties: str
-    _family: Loss  # while fitting: the loss, with the rows' strata
+    _family: Family  # while fitting: the loss, with the rows' strata
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Predict the risk relative to a row at the training means. Higher risks fail sooner.
@@ -162,7 +162,7 @@ class SurvivalModel(Predictor):
         finally:
             del self._family
 
-    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Loss]:
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Family]:
         return y, sample_weight, self._family
 
 

@@ -33,7 +33,7 @@ def test_any_chunking_gives_the_path_in_memory(shape, chunks):
     lazy = da.from_array(X, chunks)
     path = sp.fit_path(lazy, da.from_array(y, 11), sample_weight=w, offset=offset, **TIGHT)
     assert_same_path(path, expected)
-    assert_allclose(path.predict(lazy), path.predict(X), atol=1e-7)
+    assert_allclose(path.predict(lazy, offset=0), path.predict(X, offset=0), atol=1e-7)
 
 
 @pytest.mark.parametrize("shape", [(120, 25), (20, 4200)])

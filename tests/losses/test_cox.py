@@ -130,7 +130,7 @@ def test_the_work_grows_in_proportion_to_the_rows(late):
         start = rng.random(n)
         y = np.column_stack([start] * late + [start + rng.exponential(size=n), np.ones(n)])
         bound = sp.Cox().bind(read_data(start[:, None], y, None, None, sp.Cox()))
-        assert len(bound._sets.sources) <= (14 if late else 2) * n
+        assert len(bound.sets.sources) <= (14 if late else 2) * n
 
 
 PENALTIES = [sp.L1(), sp.MCP(), sp.SCAD(), sp.CappedL1(), sp.Lq(0.5), sp.L0(), sp.KEP(), sp.Exp()]

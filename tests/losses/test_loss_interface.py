@@ -8,8 +8,8 @@ from scipy import optimize, sparse, special
 
 import sparsepen as sp
 from sparsepen._data.dataset import Dataset
-from sparsepen._losses.base import Loss
 from sparsepen._losses.catalogue import check_family
+from sparsepen._losses.loss import Loss
 
 
 class LogCosh(Loss):
@@ -17,13 +17,13 @@ class LogCosh(Loss):
 
     name = "log-cosh"
 
-    def row_losses(self, y, eta):
+    def value(self, y, eta):
         return np.logaddexp(y - eta, eta - y) - np.log(2)
 
-    def row_neg_gradients(self, y, eta):
-        return np.tanh(y - eta)
+    def gradient(self, y, eta):
+        return np.tanh(eta - y)
 
-    def row_curvatures(self, y, eta):
+    def curvature(self, y, eta):
         return 1 - np.tanh(y - eta) ** 2
 
 
@@ -44,9 +44,7 @@ def test_a_new_loss_gives_stationary_paths(penalty, layout):
 def test_a_new_loss_reaches_scipys_minimum_and_cross_validates():
     X, y = regression(80, 4)
     y[:4] += 60
-    best = optimize.minimize(
-        lambda b: LogCosh().row_losses(y, b[0] + X @ b[1:]).mean(), np.zeros(5)
-    )
+    best = optimize.minimize(lambda b: LogCosh().value(y, b[0] + X @ b[1:]).mean(), np.zeros(5))
     assert_allclose(sp.fit(X, y, sp.L1(), 0, family=LogCosh()).coef, best.x[1:], atol=1e-3)
     cv = sp.cross_validate(X, y, family=LogCosh(), cv=3, lambdas=[3.0, 0.02, 0.01])
     train, test = cv.folds[0]
@@ -59,7 +57,9 @@ def test_a_new_loss_reaches_scipys_minimum_and_cross_validates():
 def test_compiled_sums_keep_their_digits_far_into_the_tails(family):
     X, y = outcome(family, 2001, 1)
     data, eta = Dataset.check(X, y), np.linspace(-250, 250, 2001) * np.cos(np.arange(2001)) ** 3
-    values, gradient, curvature = check_family(family).bind(data).kernel().at(eta[None])
+    values, gradient, curvature = (
+        check_family(family).loss._kernel(data.y, data.weights).at(eta[None])
+    )
     if family == "binomial":
         sign = 2 * y - 1
         losses, expected = -special.log_expit(sign * eta), sign * special.expit(-sign * eta)

@@ -15,7 +15,7 @@ from common.strategies import every_penalty
 from numpy.testing import assert_allclose, assert_equal
 
 import sparsepen as sp
-from sparsepen._losses.catalogue import LOSSES
+from sparsepen._losses.catalogue import FAMILIES
 from sparsepen._losses.gaussian import Gaussian
 from sparsepen._results import reader
 from sparsepen._results.context import Context
@@ -149,7 +149,7 @@ def test_a_loss_is_saved_with_its_options_if_it_is_in_the_catalogue(monkeypatch)
     fit = replace(fit, _context=replace(fit._context, family=Tuned(2.5, "b")))
     with pytest.raises(TypeError, match="cannot be saved: its family is a Tuned"):
         saved(fit)
-    monkeypatch.setitem(LOSSES, "tuned", Tuned)
+    monkeypatch.setitem(FAMILIES, "tuned", Tuned)
     assert sp.load(io.BytesIO(saved(fit)))._context.family == Tuned(2.5, "b")
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from common.problems import every_shape, outcome, regression
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, special
+from scipy import sparse
 from sklearn import metrics
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit, TimeSeriesSplit
 
 import sparsepen as sp
-from sparsepen._losses.base import Loss
+from sparsepen._losses.loss import Loss
 
 TIGHT = {"tol": 1e-9, "n_lambdas": 15}
 
@@ -269,17 +269,14 @@ class Counts(Loss):
     def mean(self, eta):
         return np.exp(eta)
 
-    def row_losses(self, y, eta):
+    def value(self, y, eta):
         return np.exp(eta) - y * eta
 
-    def row_neg_gradients(self, y, eta):
-        return y - np.exp(eta)
+    def gradient(self, y, eta):
+        return np.exp(eta) - y
 
-    def row_curvatures(self, y, eta):
+    def curvature(self, y, eta):
         return np.exp(eta)
-
-    def least_row_losses(self, y):
-        return y - special.xlogy(y, y)
 
 
 def test_a_loss_from_outside_is_scored_by_its_own_deviance():
@@ -287,6 +284,17 @@ def test_a_loss_from_outside_is_scored_by_its_own_deviance():
     cv = sp.cross_validate(X, y, sp.L1(), cv=3, family=Counts(), **TIGHT)
     expected = fold_loop(cv, X, y, cv.folds, metrics.mean_poisson_deviance, family="poisson")
     assert_matches(cv, expected)
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_a_loss_may_be_negative(scale):
+    X, y = outcome("poisson", 60, 6)
+    y = scale * np.where(y > 0, y + 5, 0)
+    own, expected = (sp.fit_path(X, y, sp.L1(), family=f, **TIGHT) for f in (Counts(), "poisson"))
+    assert own.loss.max() < 0
+    assert_allclose(own.loss, expected.loss)
+    assert_allclose(own.criterion(), expected.criterion())
+    assert own.select().n_nonzero > 0
 
 
 def test_an_error_in_a_thread_reaches_the_caller():

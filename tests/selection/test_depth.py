@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsepen as sp
-from sparsepen._selection import cross_validation
+from sparsepen._selection import scheduler
 
 
 def problem(n, p, effects, noise, seed=0):
@@ -42,8 +42,8 @@ def test_nearly_collinear_columns_need_a_deep_grid(penalty):
 @pytest.mark.parametrize("shape", [(100, 5), (100, 120), (3000, 30)])
 @pytest.mark.parametrize("noise", [0.3, 1, 30])
 def test_a_grid_that_is_deep_enough_is_kept_and_fitted_once(penalty, shape, noise, monkeypatch):
-    runs, run_tasks = [], cross_validation.run_tasks
-    monkeypatch.setattr(cross_validation, "run_tasks", lambda *a: runs.append(a) or run_tasks(*a))
+    runs, run_tasks = [], scheduler.run_tasks
+    monkeypatch.setattr(scheduler, "run_tasks", lambda *a: runs.append(a) or run_tasks(*a))
     X, y = problem(*shape, [3, -2, 1.5], noise)
     assert_allclose(sp.cross_validate(X, y, penalty).lambdas, sp.fit_path(X, y, penalty).lambdas)
     assert len(runs) == 1

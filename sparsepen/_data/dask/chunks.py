@@ -18,7 +18,7 @@ from sparsepen._data.dask.lazy import (
     is_lazy_frame,
     shuffles,
 )
-from sparsepen._data.frames.table import read_numbers
+from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import check_shape, frame_columns, real_values, row_index
 from sparsepen._data.inputs.vectors import as_vector, compare_labels
 from sparsepen._utils.extras import require
@@ -259,5 +259,5 @@ def _cut(vector: Any, name: str, lengths: tuple[int, ...], index: Any) -> list[A
 
 def _dense_values(block: Any, name: str) -> Any:
     names = frame_columns(block)
-    values = real_values(block, name) if names is None else read_numbers(block, names, name)
+    values = real_values(block, name) if names is None else Table(block, names, name).as_numbers()
     return values.toarray() if hasattr(values, "toarray") else values.astype(np.float64, copy=False)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from sparsepen._data.dask.chunks import Chunk, map_chunks
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.frames.table import check_no_factors
+from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import RowError, column_names
 from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._data.matrices.distributed import FAN_IN
@@ -31,7 +31,7 @@ def reduce_rows(summarise: Summarise, X: Any, vectors: dict[str, Any]) -> list[A
     if vectors["y"] is None:
         raise TypeError("y is required, unless X is a Moments")
     if (names := column_names(X)) is not None:
-        check_no_factors(X._meta, names, "a Dask frame")
+        Table(X._meta, names).check_no_factors("a Dask frame")
     total: Partial = map_chunks(partial(_summarise, summarise), X, vectors, _merge_in_tree)
     if total.error is not None:
         raise total.error

@@ -52,9 +52,9 @@ def read_factor(column: Any, name: str) -> Factor:
     return Factor(codes, tuple(levels))
 
 
-def read_text(column: Any, name: str) -> Factor:
-    """Read text as a factor, unless it looks like numbers or identifiers."""
-    codes, levels = factor = read_factor(column, name)
+def check_text(factor: Factor, name: str) -> None:
+    """Refuse text that looks like numbers or identifiers."""
+    codes, levels = factor
     numeric = np.array([NUMBER.fullmatch(level) is not None for level in levels], dtype=bool)
     by_row = numeric[codes]
     # Counting levels as well as rows catches a column in which most rows say "n/a".
@@ -70,7 +70,6 @@ def read_text(column: Any, name: str) -> Factor:
             f"{name} holds text that is different in every row, such as {levels[codes[0]]!r:.40}, "
             "so it cannot predict other rows. Drop it."
         )
-    return factor
 
 
 def level_name(value: Any) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.dask.lazy import computed
-from sparsepen._data.frames.table import read_numbers
+from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import (
     RowError,
     column_names,
@@ -54,7 +54,7 @@ def as_table(values: Any, name: str) -> NDArray[Any]:
     """Numbers of any shape, from a frame or a sparse matrix too. They may be the caller's own."""
     values = computed(values, name)
     if (names := frame_columns(values, name)) is not None:
-        values = read_numbers(values, names, name)
+        values = Table(values, names, name).as_numbers()
     return real_values(values.toarray() if hasattr(values, "toarray") else values, name)
 
 

@@ -1,7 +1,9 @@
 """What a design asks of X, whatever its storage."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from sparsepen._data.frames.encoding import Encoding
 from sparsepen._data.inputs.arrays import describe_column, refuse_value
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.quantised import QuantisedCopy
+from sparsepen._data.matrices.requests import Request
 from sparsepen._data.matrices.statistics import Profile, Scaling
 from sparsepen._data.matrices.tiling import spans
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
@@ -72,6 +75,16 @@ class Matrix(ABC):
                 value = self.times(np.array([j]), np.ones((1, 1)), row)[0, 0]
                 if not np.isfinite(value):
                     refuse_value(int(row[0]), int(j), value, self.names)
+
+    def answer(self, requests: Sequence[Request]) -> list[Any]:
+        """Answer all the requests by one pass."""
+        return [request.on_strip(self, slice(0, self.shape[1])) for request in requests]
+
+    def through(self, ask: Callable[[Request], Any]) -> Self:
+        """The same matrix, whose requests go to a function that can share a pass among them."""
+        view = copy(self)
+        vars(view)["ask"] = ask
+        return view
 
     def bands(self) -> list[slice]:
         """Runs of rows to fetch at once, where scattered rows would each be slow to fetch."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.frames.encoding import Encoding
-from sparsepen._data.frames.table import read_frame, read_numbers
+from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import (
     check_shape,
     column_names,
@@ -46,8 +46,10 @@ def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
     names = frame_columns(X)
     if names is None:
         return labelled_like(StoredMatrix(X) if is_stored(X) else _wrap(X), X)
-    values, encoding = read_frame(X, names) if encode else (read_numbers(X, names), None)
-    return frame_matrix(X, values, encoding)
+    table = Table(X, names)
+    if encode and (encoding := Encoding.learn(table)):
+        return encoded_matrix(encoding.transform(table)[0], encoding, X)
+    return labelled_like(_wrap(table.as_numbers()), X)
 
 
 def labelled_like(matrix: Matrix, source: Any) -> Matrix:
@@ -83,11 +85,14 @@ def stays_in_place(X: Any) -> bool:
     return is_file or is_anndata(X) or isinstance(X, Matrix)
 
 
-def frame_matrix(frame: Any, values: Any, encoding: Encoding | None) -> Matrix:
-    """Wrap the values that were read from a frame, with its labels."""
+def encoded_matrix(values: Any, encoding: Encoding, source: Any) -> Matrix:
+    """Wrap the values that an encoding made of their source."""
     matrix = _wrap(values)
-    matrix.names = column_names(frame) if encoding is None else encoding.feature_names
-    matrix.encoding, matrix.index = encoding, row_index(frame)
+    matrix.names, matrix.encoding, matrix.index = (
+        encoding.feature_names,
+        encoding,
+        row_index(source),
+    )
     return matrix
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsepen._data.dask.chunks import array_and_index, known_shape
 from sparsepen._data.dask.lazy import check_order, is_lazy_frame
-from sparsepen._data.frames.table import check_no_factors
+from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import check_shape, column_names, real_values
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.dense import DenseMatrix, centred_products, dense_precision
@@ -52,7 +52,7 @@ class DistributedMatrix(StreamedMatrix):
         check_order(X, "X", "it cannot be read in the several passes that this fit takes")
         self.names = column_names(X)
         if self.names is not None:
-            check_no_factors(X._meta, self.names, "a Dask frame")
+            Table(X._meta, self.names).check_no_factors("a Dask frame")
         self.array, self.index = array_and_index(X)
         self.shape = self.array.shape
         check_shape(self.shape)

@@ -41,7 +41,7 @@ class JoinedMatrix(StreamedMatrix):
         if isinstance(self.main, StreamedMatrix):  # which looks only at the first of the columns
             firsts = self.main._answer(requests)
         else:
-            firsts = [request.on_strip(self.main, self.own) for request in requests]
+            firsts = self.main.answer(requests)
         return [
             request.assemble([first, request.on_strip(self.covariates, self.added)])
             for request, first in zip(requests, firsts, strict=True)

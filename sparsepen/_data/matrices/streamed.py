@@ -1,8 +1,7 @@
 """Matrices that are read by requests, so that passes can be counted and shared."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from contextvars import ContextVar
+from collections.abc import Sequence
 from typing import Any
 
 from sparsepen._data.matrices.base import Matrix
@@ -10,12 +9,6 @@ from sparsepen._data.matrices.requests import FirstNonfinite, Products, Request,
 from sparsepen._data.matrices.statistics import Scaling
 from sparsepen._utils.progress import report_passes
 from sparsepen._utils.typing import Floats, Singles
-
-# A thread whose passes over some matrix are shared sets this to the matrix, and to the function
-# that answers a request in time.
-courier: ContextVar[tuple[Matrix, Callable[[Request], Any]] | None] = ContextVar(
-    "courier", default=None
-)
 
 
 class StreamedMatrix(Matrix):
@@ -37,10 +30,7 @@ class StreamedMatrix(Matrix):
         return answers
 
     def ask(self, request: Request) -> Any:
-        """Answer one request, together with those of other fits if they share their passes."""
-        shared = courier.get()
-        if shared is not None and shared[0] is self:
-            return shared[1](request)
+        """Answer one request."""
         return self.answer([request])[0]
 
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:

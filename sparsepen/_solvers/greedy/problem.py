@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sparsepen._data.design import Design, least_squares_design
-from sparsepen._data.frames.table import check_not_encoded
+from sparsepen._data.frames.encoding import check_not_encoded
 from sparsepen._data.reading import read_data, require_one_response
 from sparsepen._losses.catalogue import LEAST_SQUARES
 from sparsepen._utils.scalars import check_count, check_flag

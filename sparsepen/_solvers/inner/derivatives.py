@@ -2,24 +2,22 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.matrices.dense import DenseMatrix
 from sparsepen._data.matrices.requests import Request
 from sparsepen._data.matrices.statistics import Scaling
 from sparsepen._data.matrices.tiling import spans
 from sparsepen._kernels.losses.base import LossKernel
-from sparsepen._losses.base import Loss
+from sparsepen._losses.datafit import Datafit
+from sparsepen._losses.loss import Loss
 from sparsepen._utils.typing import Floats, Indices
 
 PIECE, LEAST_PIECE = 2**18, 1024  # values, and rows, that a worker handles at a time
 DIFFERENCE = 1e-4  # of the loss's reach: the step whose central difference gives the Hessian
 BOUND_SHARE = 0.02  # of a bound's excess that is kept, so that a straight stretch has curvature
-UNCENTRED: Any = SimpleNamespace(fit_intercept=False)  # for a kernel that takes eta as it is
 
 
 class Derivatives(NamedTuple):
@@ -28,21 +26,21 @@ class Derivatives(NamedTuple):
     row_gradient: float  # the root mean square of the rows' gradients, at the first model
     losses: Floats  # (B,)
     neg_gradients: Floats  # (B, K (1 + p))
-    hessians: Floats  # a square for each hessian_point
+    hessians: Floats  # a square for each model that is given a Hessian
 
 
 class Models:
-    """The models at which a loss is wanted. Hessians cost far more, so only `hessian_points` get them."""
+    """The models at which a loss is wanted. Only those `with_hessian` get one, as it is costly."""
 
-    def __init__(self, loss: Loss, scaling: Scaling, coef: Floats, hessian_points: Indices) -> None:
-        self.loss, self.scaling, self.coef, self.hessian_points = (
+    def __init__(self, loss: Loss, scaling: Scaling, coef: Floats, with_hessian: Indices) -> None:
+        self.loss, self.scaling, self.coef, self.with_hessian = (
             loss,
             scaling,
             coef,
-            hessian_points,
+            with_hessian,
         )
         self.size = coef[0].size
-        self.ends = np.cumsum([1, len(coef), coef.size, len(hessian_points) * self.size**2])
+        self.ends = np.cumsum([1, len(coef), coef.size, len(with_hessian) * self.size**2])
 
     def sums(self, data: Dataset, block: Any) -> Floats:
         """The weighted sums over some rows, laid end to end. `block` has those rows of X."""
@@ -51,14 +49,13 @@ class Models:
         np.subtract(block, self.scaling.origin, out=Z[:, 1:])
         Z[:, 1:] -= self.scaling.remainder
         Z[:, 1:] *= self.scaling.gain
-        # The base class binds without asking that these few rows have an optimum of their own.
-        model = Loss.bind(self.loss, data).model(UNCENTRED)
+        model = Datafit(self.loss, data, n_outputs).model_of_rows(fit_intercept=False)
         eta = (self.coef.reshape(-1, width) @ Z.T).reshape(count, n_outputs, n)
         if model.offset is not None:
             eta += model.offset.reshape(n_outputs, n)
         losses, residuals, curvatures = model.kernel.at(eta)
         hessians = [
-            self._hessian(Z, model.kernel, eta[k], curvatures[k]) for k in self.hessian_points
+            self._hessian(Z, model.kernel, eta[k], curvatures[k]) for k in self.with_hessian
         ]
         parts = [(residuals[0] ** 2 / data.weights).sum(), losses, residuals.reshape(-1, n) @ Z]
         return data.total_weight * np.concatenate([np.ravel(part) for part in parts + hessians])
@@ -66,7 +63,7 @@ class Models:
     def _hessian(self, Z: Floats, kernel: LossKernel, eta: Floats, diagonal: Floats) -> Floats:
         n_outputs, width = len(eta), Z.shape[1]
         out = np.zeros((n_outputs, width, n_outputs, width))
-        if not self.loss.has_constant_curvature:
+        if not self.loss._has_constant_curvature:
             # The kernel's diagonal may be only a bound, with which steps would converge slowly.
             step = DIFFERENCE * kernel.reach
             moves = step * np.eye(n_outputs)[:, :, None]
@@ -96,7 +93,7 @@ class DerivativeRequest(Request):
         return self.models
 
     @staticmethod
-    def on_block(block: DenseMatrix, by_row: Any, by_column: Models) -> Floats:
+    def on_block(block: Any, by_row: Any, by_column: Models) -> Floats:
         (y, weights, offset), models = by_row, by_column
         counted, total = np.flatnonzero(weights), np.zeros(models.ends[-1])
         height = max(PIECE // max(models.size, models.coef[..., 0].size), LEAST_PIECE)

@@ -1,8 +1,8 @@
 """Quadratic models of a loss whose rows are elsewhere, and the passes that make them.
 
-A position is the intercepts followed by the working set's coefficients. A expansion is the loss's
-expansion about one position: its value and gradient are exact, and its Hessian is that of the
-nearest hessian_point. So a position that solves its own expansion's problem meets the true KKT conditions.
+A position is the intercepts followed by the working set's coefficients. An expansion about a
+position has the exact value and gradient there, and the nearest Hessian that has been formed. So a
+position that solves its own expansion's problem meets the true KKT conditions.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from sparsepen._data.design import RemoteDesign
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._kernels.descent.proximal_newton import ProximalNewton
 from sparsepen._kernels.losses.rowwise import SquaredLoss
-from sparsepen._losses.base import Loss
+from sparsepen._losses.datafit import Datafit
 from sparsepen._solvers.inner.derivatives import DerivativeRequest, Models
 from sparsepen._solvers.working_set.members import NONE, WorkingSet
 from sparsepen._utils.typing import Floats
@@ -63,10 +63,15 @@ class ModelCache:
         That of the first position in the last pass.
     """
 
-    def __init__(self, working_set: WorkingSet, loss: Loss, curvature: float, reach: float) -> None:
+    def __init__(self, working_set: WorkingSet, datafit: Datafit, reach: float) -> None:
         design, blocks = working_set.design, working_set.blocks
         assert isinstance(design, RemoteDesign)
-        self.working_set, self.design, self.loss, self.reach = working_set, design, loss, reach
+        self.working_set, self.design, self.loss, self.reach = (
+            working_set,
+            design,
+            datafit.loss,
+            reach,
+        )
         K, p, size = blocks.n_outputs, design.n_features, working_set.n_coef
         self.n_outputs, self.expansions = K, list[Expansion]()
         # From a position to each output's intercept and standardised coefficients.
@@ -78,7 +83,9 @@ class ModelCache:
         roots = design.columns(np.arange(p)).combine(lift[:, :, 1:].reshape(-1, p))
         self.lift = lift.reshape(K + size, -1)
         self.embedding = np.hstack([lift[:, :, 0], roots.reshape(K + size, -1)])
-        self.diagonal = curvature * np.einsum("ij,ij->i", self.embedding, self.embedding)
+        self.diagonal = datafit.typical_curvature * np.einsum(
+            "ij,ij->i", self.embedding, self.embedding
+        )
 
     def nearest(self, position: Floats) -> tuple[Expansion, float]:
         """The nearest expansion, and its distance."""
@@ -87,7 +94,7 @@ class ModelCache:
         return self.expansions[distances.argmin()], float(distances.min())
 
     def expand(self, positions: list[Floats], needs_hessian: bool) -> list[Expansion]:
-        """Expansion some positions, by one pass unless all of them have expansions."""
+        """Expand at some positions, by one pass unless all of them have expansions."""
         known = {expansion.position.tobytes(): expansion for expansion in self.expansions}
         if needs_hessian:
             known.pop(positions[0].tobytes(), None)
@@ -132,7 +139,7 @@ class ModelCache:
         ]
 
     def _choose_hessians(self, places: Floats, old: list[HessianPoint], first: bool) -> list[int]:
-        """Each time, the place that is furthest from any hessian_point."""
+        """Each time, the place that is furthest from any Hessian."""
         gaps, chosen = np.full(len(places), np.inf), list[int]()
         for hessian_point in old:
             np.minimum(gaps, np.linalg.norm(places - hessian_point.place, axis=1), out=gaps)

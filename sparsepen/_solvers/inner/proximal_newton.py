@@ -1,17 +1,14 @@
-"""Any loss and any blocks, by the proximal Newton kernel."""
-
-from copy import copy
-from typing import Self
+"""Any loss and any blocks, by the proximal Newton kernel, which has the equations."""
 
 import numpy as np
 
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._kernels.descent.proximal_newton import ProximalNewton
 from sparsepen._kernels.layouts import INTERCEPT, POINT_WIDTH, SCALE
-from sparsepen._losses.base import Loss
+from sparsepen._solvers.inner.base import Ability
 from sparsepen._solvers.inner.compiled import LASSO, CompiledSolver
 from sparsepen._solvers.inner.solutions import Solutions, widened
-from sparsepen._solvers.working_set.members import NONE, Change, WorkingSet
+from sparsepen._solvers.working_set.members import NONE, Change
 from sparsepen._utils.typing import Floats, Indices
 
 # The null model is solved to this share of its rows' gradients, in at most this many rounds.
@@ -19,17 +16,15 @@ NULL_TOL, NULL_ROUNDS = 1e-13, 200
 
 
 class ProximalNewtonSolver(CompiledSolver):
-    """An `InnerSolver`. With `jumps`, a block must be the global minimiser along its own ray."""
+    """Needs only products with the columns, and never their Gram matrix."""
 
+    abilities = Ability.SELECTION | Ability.ANY_LOSS | Ability.RESTARTS
     kernel: ProximalNewton
 
-    def __init__(
-        self, working_set: WorkingSet, tol: float, max_rounds: int, loss: Loss, jumps: bool
-    ) -> None:
-        super().__init__(working_set, tol, max_rounds)
-        self.model, self.jumps = loss.model(self.design), jumps
+    def _fit_null(self) -> None:
+        self.model = self.datafit.model(self.design)
         self.fits_intercept = self.model.fits_intercept
-        self.null = Solutions.null(working_set.blocks.n_outputs)
+        self.null = Solutions.null(self.working_set.blocks.n_outputs)
         self.null.report[0, INTERCEPT:] = self.model.intercept
         self._measure_null()
         self._start(self.row_gradient)
@@ -38,12 +33,7 @@ class ProximalNewtonSolver(CompiledSolver):
         self.kernel.solve(LASSO._code, point, np.empty(0), NULL_TOL, NULL_ROUNDS, *self.null)
         self._measure_null()
         self.null_gradients = self.gradients(self.null)
-        self._start_on_working_set()
-
-    def branch(self) -> Self:
-        other = copy(self)
-        other._start_on_working_set()
-        return other
+        self._start_kernel()
 
     def follow(self, change: Change) -> None:
         self._bind(change.reused)
@@ -103,7 +93,7 @@ class ProximalNewtonSolver(CompiledSolver):
         self.kernel.bind(columns, np.zeros(1, np.intp), working_set.table[:0], NONE)
         self.kernel.restart(np.empty(0), self.null.report[0, INTERCEPT:])
 
-    def _start_on_working_set(self) -> None:
+    def _start_kernel(self) -> None:
         eligible = self.working_set.parameters.eligible
         self._start(float(np.abs(self.null_gradients[eligible]).max(initial=0)) or 1.0)
         if len(self.working_set):

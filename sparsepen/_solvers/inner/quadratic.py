@@ -1,41 +1,47 @@
-"""Least squares on single coefficients, by covariance-update coordinate descent."""
+"""Least squares on single coefficients, by covariance-update coordinate descent.
 
-from typing import Self
+With G = Z'Z on the working set, it minimises b'Gb / 2 - b'Z'y + sum_j P(b_j) and keeps the gradient
+Z'y - Gb up to date (Friedman, Hastie and Tibshirani 2010, section 2.2).
+"""
 
 import numpy as np
 
 from sparsepen._kernels.descent.coordinate_descent import Descent
 from sparsepen._kernels.layouts import INTERCEPT, LOSS
+from sparsepen._solvers.inner.base import Ability
 from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.inner.gram import WorkingGram
 from sparsepen._solvers.inner.solutions import Solutions, widened
-from sparsepen._solvers.working_set.members import Change, WorkingSet
+from sparsepen._solvers.working_set.members import Change
+from sparsepen._solvers.working_set.parameters import BlockParameters
 from sparsepen._utils.typing import Floats
 
 
 class QuadraticSolver(CompiledSolver):
-    """An `InnerSolver`. Its branches share a Gram matrix, and each has its own factor."""
+    """Its branches share a Gram matrix, and each has its own factor."""
 
+    abilities = Ability.SELECTION | Ability.RESTARTS
     kernel: Descent
     fits_intercept = False  # centring has removed it
 
-    def __init__(
-        self, working_set: WorkingSet, tol: float, max_rounds: int, gram: WorkingGram | None = None
-    ) -> None:
-        super().__init__(working_set, tol, max_rounds)
-        design, self.gram = self.design, gram or WorkingGram(working_set)
-        self.null = Solutions.null(1)
-        self.null.report[0, LOSS], self.null.report[0, INTERCEPT] = (
-            design.y_norm / 2,
-            design.y_centre,
-        )
+    @staticmethod
+    def suits(parameters: BlockParameters) -> bool:
+        return parameters.blocks.are_scalar
+
+    def _fit_null(self) -> None:
+        design, self.gram, self.null = self.design, WorkingGram(self.working_set), Solutions.null(1)
+        self.null.report[0, [LOSS, INTERCEPT]] = design.y_norm / 2, design.y_centre
         self.null_gradients, self.row_gradient = design.xty, float(np.sqrt(design.y_norm))
-        self.kernel = Descent(design.y_norm / 2, design.y_centre)
-        if len(working_set):
+        self._start_kernel()
+
+    def _start_kernel(self) -> None:
+        self.kernel = Descent(self.design.y_norm / 2, self.design.y_centre)
+        if len(self.working_set):
             self.follow(self.gram.last)
 
-    def branch(self) -> Self:
-        return type(self)(self.working_set, self.tol, self.max_rounds, self.gram)
+    @property
+    def known_gram(self) -> Floats | None:
+        return self.gram.matrix
 
     def follow(self, change: Change) -> None:
         self.gram.follow(change)

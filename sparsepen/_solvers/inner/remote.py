@@ -1,9 +1,13 @@
 """Any loss that is a sum over rows, where the rows stay on the workers.
 
 Newton's method would take a few passes for each lambda. Here all the lambdas take their steps at
-once. The client follows the whole path on its expansions of the loss (model_cache.py), each solution starting
-from the one before and using the expansion nearest to it. One pass then expansions the loss at all those
-solutions, and the leading ones that meet the KKT conditions are done.
+once. The client follows the whole path on its quadratic expansions of the loss (model_cache.py),
+
+    L(b) ~ L(a) + g(a)'(b - a) + (b - a)'H(b - a) / 2,
+
+each solution starting from the one before and using the nearest a. One pass then expands the loss
+at all those solutions, and the leading ones that meet the KKT conditions are done. At one lambda
+this is the proximal Newton method of Lee, Sun and Saunders (2014).
 
 Such steps need not descend. So if the first open lambda resists, it alone changes to Levenberg's
 method on the true objective.
@@ -11,7 +15,6 @@ method on the true objective.
 
 import numpy as np
 
-from sparsepen._data.design import RemoteDesign
 from sparsepen._kernels.layouts import (
     INTERCEPT,
     LOSS,
@@ -20,11 +23,10 @@ from sparsepen._kernels.layouts import (
     SCALE,
     VIOLATION,
 )
-from sparsepen._losses.base import Loss
 from sparsepen._penalties.base import Penalty
+from sparsepen._solvers.inner.base import Ability, InnerSolver
 from sparsepen._solvers.inner.model_cache import Expansion, Factored, ModelCache
 from sparsepen._solvers.inner.solutions import Solutions
-from sparsepen._solvers.working_set.members import WorkingSet
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats
 
@@ -32,40 +34,36 @@ MOST_ATTEMPTS = 60  # passes for one lambda, after which it is reported as not c
 NULL_TOL = 1e-12  # for the model without features, as a share of its rows' gradients
 # The rest affect only the number of passes.
 WINDOW = 128  # lambdas that share one
-MODEL_SHARE, MODEL_ROUNDS = 0.1, 1000  # of the tolerance, and the rounds, for a expansion's problem
-MOST_SWITCHES = 4  # from a expansion to a nearer one, at one lambda
-FIRST_RADIUS = (
-    1.5  # of the loss's reach: how far from a expansion it is trusted, until more is known
-)
+MODEL_SHARE, MODEL_ROUNDS = 0.1, 1000  # of the tolerance, and the rounds, on an expansion
+MOST_SWITCHES = 4  # from an expansion to a nearer one, at one lambda
+FIRST_RADIUS = 1.5  # of the loss's reach: the trust region of an expansion, until more is known
 CARELESS_ATTEMPTS = 4  # at the first open lambda, before its steps must descend
 FIRST_DAMPING, DAMPING_RATE = 0.03, 4
 
 
-class RemoteSolver:
-    """As much of an `InnerSolver` as one path by coordinate descent needs, and `advance`."""
+class RemoteSolver(InnerSolver):
+    """Each call of `solve_ahead` makes at most one pass."""
 
-    def __init__(self, working_set: WorkingSet, tol: float, max_rounds: int, loss: Loss) -> None:
-        design = working_set.design
-        assert isinstance(design, RemoteDesign)
-        self.working_set, self.tol = working_set, tol
-        self.most_attempts, self.jumps = min(max_rounds, MOST_ATTEMPTS), loss.has_constant_curvature
-        bound = loss.bind(design.data)
-        model = bound.model(design)
-        self.cache = ModelCache(working_set, loss, bound.typical_curvature, model.kernel.reach)
-        self.radius, self.n_outputs = FIRST_RADIUS * model.kernel.reach, loss.n_outputs
+    abilities = Ability.SELECTION | Ability.ANY_LOSS | Ability.REMOTE_ROWS
+
+    def _fit_null(self) -> None:
+        working_set, model = self.working_set, self.datafit.model(self.design)
+        self.most_attempts = min(self.max_rounds, MOST_ATTEMPTS)
+        self.cache = ModelCache(working_set, self.datafit, model.kernel.reach)
+        self.radius, self.n_outputs = FIRST_RADIUS * model.kernel.reach, self.datafit.n_outputs
         start = np.concatenate([model.intercept, np.zeros(working_set.n_coef)])
         (self.base,) = self.cache.expansions = self.cache.expand([start], needs_hessian=True)
         self.highest_loss = self.base.loss + 1e-12 * abs(self.base.loss)
         self.top_gradient = self.row_gradient = max(self.cache.row_gradient, 1e-290)
         self._open(self.base)
-        self._fit_null()
+        self._fit_intercepts()
         self.null = self.position()
         self.null = self.null._replace(coef=self.null.coef[:, :0])
         self.null_gradients = self.gradients(self.null)
         eligible = self.null_gradients[working_set.parameters.eligible]
         self.top_gradient = float(np.abs(eligible).max(initial=0)) or 1.0
 
-    def _fit_null(self) -> None:
+    def _fit_intercepts(self) -> None:
         """Newton's method for the intercepts, with a step that is halved until it descends."""
         cache, K, step = self.cache, self.n_outputs, 1.0
         for _ in range(MOST_ATTEMPTS if cache.design.fit_intercept else 0):
@@ -82,22 +80,24 @@ class RemoteSolver:
                 self._open(expansion)
 
     def position(self) -> Solutions:
-        """See `InnerSolver`."""
         return self._solution(self.base)
 
     def gradients(self, solution: Solutions) -> Floats:
-        """See `InnerSolver`. The solution must be the last one."""
         return self.working_set.blocks.gradient_sizes(self.base.by_feature)
 
     def solve(self, penalty: Penalty, points: Floats) -> Solutions:
-        """See `InnerSolver`."""
         done: list[Solutions] = []
         while len(done) < len(points):
-            done += self.advance(penalty, points[len(done) :])
+            done += self._advance(penalty, points[len(done) :])
         return Solutions.stack(done)
 
-    def advance(self, penalty: Penalty, points: Floats) -> list[Solutions]:
-        """Make at most one pass, and return the solutions at the leading points that it settles."""
+    def solve_ahead(
+        self, base: Solutions, penalty: Penalty, points: Floats, count: int
+    ) -> Solutions | None:
+        return Solutions.stack(done) if (done := self._advance(penalty, points)) else None
+
+    def _advance(self, penalty: Penalty, points: Floats) -> list[Solutions]:
+        """The solutions at the leading points that one pass settles."""
         self.code, cache = penalty._code, self.cache
         positions, source = self._follow_path(points[:WINDOW])
         expansions = cache.expand(positions, needs_hessian=self.attempts >= 2)
@@ -132,7 +132,7 @@ class RemoteSolver:
         self.attempts, self.damping = 0, 0.0
 
     def _follow_path(self, points: Floats) -> tuple[list[Floats], Expansion | None]:
-        """The expansions' solutions. They end early if one strays from a expansion, which is returned."""
+        """The expansions' solutions, up to one that leaves a trust region, and that expansion."""
         positions, position = list[Floats](), self.base.position
         for point in points:
             checkpoint()
@@ -180,7 +180,7 @@ class RemoteSolver:
         return solution
 
     def _judge(self, expansion: Expansion, point: Floats) -> tuple[Solutions, bool]:
-        """The solution at a expansion's position, and whether it is good enough."""
+        """The solution at an expansion's position, and whether it is good enough."""
         K, factored, solution = (
             self.n_outputs,
             expansion.hessian_point.factored,

@@ -6,8 +6,17 @@ With V the columns and M their penalty factors, the solution at every lambda is
 
 import numpy as np
 
-from sparsepen._kernels.layouts import LOSS, PENALTY_VALUE, RIDGE, ROUNDS, SCALE, VIOLATION
+from sparsepen._kernels.layouts import (
+    LOSS,
+    PENALTY_VALUE,
+    RIDGE,
+    ROUNDS,
+    SCALE,
+    STRENGTH,
+    VIOLATION,
+)
 from sparsepen._penalties.base import Penalty
+from sparsepen._solvers.inner.base import Ability
 from sparsepen._solvers.inner.quadratic import QuadraticSolver
 from sparsepen._solvers.inner.solutions import Solutions
 from sparsepen._solvers.working_set.members import Change
@@ -20,14 +29,16 @@ LEAST_EIGENVALUE = 1e-14  # as a share of the largest: a smaller one is rounding
 
 
 class WideRidgeSolver(QuadraticSolver):
-    """For a complete working set. Coordinate descent finishes what rounding leaves inexact."""
+    """Coordinate descent finishes what rounding leaves inexact."""
+
+    abilities = Ability(0)
 
     @staticmethod
     def suits(parameters: BlockParameters) -> bool:
-        """Whether this is the quicker way to a pure ridge."""
         design = parameters.blocks.design
         is_wide = design.n_samples <= min(int(parameters.eligible.sum()), MOST_ROWS)
-        return is_wide and parameters.bounds is None and not design.stores_gram
+        is_plain = parameters.blocks.are_scalar and parameters.bounds is None
+        return is_wide and is_plain and not design.stores_gram
 
     def follow(self, change: Change) -> None:
         """No Gram matrix of the columns is formed unless it is needed."""
@@ -39,6 +50,8 @@ class WideRidgeSolver(QuadraticSolver):
         return self.null
 
     def solve(self, penalty: Penalty, points: Floats) -> Solutions:
+        if points[0, STRENGTH] > 0:  # which holds the penalised features at 0
+            return self._make_descent().solve(penalty, points)
         columns, factor = self.working_set.columns, self.working_set.factor
         weights, ridges = self.design.weights, points[:, RIDGE, None]
         eigenvalues, loadings, directions = self._spectrum
@@ -59,7 +72,10 @@ class WideRidgeSolver(QuadraticSolver):
 
     @cached_property
     def _descent(self) -> QuadraticSolver:
-        return QuadraticSolver(self.working_set, self.tol, self.max_rounds)
+        return self._make_descent()
+
+    def _make_descent(self) -> QuadraticSolver:
+        return QuadraticSolver(self.working_set, self.datafit, self.tol, self.max_rounds, False)
 
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats, Floats]:

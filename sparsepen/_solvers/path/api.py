@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sparsepen._data.reading import read_data
-from sparsepen._losses.base import Loss
+from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._penalties.piecewise import MCP
@@ -29,7 +29,7 @@ def fit_path(
     lambdas: ArrayLike | None = None,
     n_lambdas: int = Options.n_lambdas,
     lambda_min_ratio: float | None = None,
-    family: str | Loss = Options.family,
+    family: str | Family = Options.family,
     offset: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     method: str = Options.method,

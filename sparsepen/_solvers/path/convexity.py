@@ -14,14 +14,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsepen._data.design import RemoteDesign
 from sparsepen._data.matrices.tiling import spans
 from sparsepen._kernels.layouts import INTERCEPT, RIDGE, STRENGTH
 from sparsepen._kernels.subsets.definite import judge_pairs
-from sparsepen._losses.base import Loss
-from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.inner.curvature import weighted_gram
-from sparsepen._solvers.inner.quadratic import QuadraticSolver
 from sparsepen._solvers.path.state import PathState
 from sparsepen._utils.typing import Floats, Indices, Mask
 
@@ -33,33 +30,34 @@ HELD_CURVATURES = 2**22  # values, for a stretch of the grid
 Shifts = Callable[[Indices], Floats]  # what is added to some features' diagonal
 
 
-def find_locally_convex(state: PathState, solver: InnerSolver, loss: Loss) -> Mask | None:
+def find_locally_convex(state: PathState) -> Mask | None:
     """The verdict at each solved grid point, or None for blocks, Cox, or rows on a cluster."""
-    is_convex = state.points.table[: state.done, STRENGTH] == 0
+    is_convex, solver = state.points.table[: state.done, STRENGTH] == 0, state.solver
     if state.penalty._is_lasso or is_convex.all():
         return np.ones(state.done, bool)
-    if not solver.working_set.blocks.are_scalar or isinstance(
-        solver.working_set.design, RemoteDesign
-    ):
-        return None
-    if not loss.sums_over_rows:  # its Hessian in eta is not diagonal
+    has_row_curvatures = solver.datafit.sums_over_rows and isinstance(solver, CompiledSolver)
+    if not (has_row_curvatures and solver.working_set.blocks.are_scalar):
         return None
     (concave,) = (~is_convex).nonzero()
-    is_convex[concave] = Diagnosis(state, solver, loss).judge(concave)
+    is_convex[concave] = Diagnosis(state).judge(concave)
     return is_convex
 
 
 class Diagnosis:
     """The tests for one path. `chosen` are always rising grid points."""
 
-    def __init__(self, state: PathState, solver: InnerSolver, loss: Loss) -> None:
-        self.state, self.rows, self.loss = state, state.stacked_rows(), loss
-        self.working_set, self.design = solver.working_set, solver.working_set.design
-        self.known_gram = solver.gram.matrix if isinstance(solver, QuadraticSolver) else None
+    def __init__(self, state: PathState) -> None:
+        self.state, self.rows, solver = state, state.stacked_rows(), state.solver
+        self.working_set, self.design, self.datafit = (
+            solver.working_set,
+            solver.design,
+            solver.datafit,
+        )
+        self.known_gram = solver.known_gram
 
     def judge(self, chosen: Indices) -> Mask:
         """Whether each is locally convex."""
-        if self.loss.is_quadratic:
+        if self.datafit.loss._has_constant_curvature:
             return self._bracket(chosen, None)
         verdict = ~self._fails_alone(chosen)
         (open_,) = verdict.nonzero()
@@ -76,20 +74,21 @@ class Diagnosis:
     def _fails_alone(self, chosen: Indices) -> Mask:
         """Where some one feature is concave even at the loss's greatest curvature."""
         rows, last = self.rows, self.state.done - 1
-        most = self.loss.greatest_curvature * self.design.norms[rows.features]
+        most = self.datafit.loss._greatest_curvature * self.design.norms[rows.features]
         shifts = np.maximum(*(self._shifts(rows.features, k) for k in chosen[[0, -1]]))
         has_one = rows.where(most <= -shifts).counts > 0
         return has_one[chosen] | has_one[np.minimum(chosen + 1, last)]
 
     def _curvatures(self, chosen: Indices) -> Floats:
-        model, (features, coef) = self.loss.model(self.design), self.rows.take(chosen).compact()
+        model, (features, coef) = self.datafit.model(self.design), self.rows.take(chosen).compact()
         intercepts = np.concatenate(self.state.reports)[chosen, INTERCEPT:] - model.origin
         eta = intercepts + np.zeros(len(self.design.weights))
         if len(features):
             eta += self.design.columns(features).combine(coef)
         if model.offset is not None:
             eta += model.offset
-        return self.loss.exact_curvatures(model.kernel.at(eta[:, None])[2].reshape(eta.shape))
+        bounds = model.kernel.at(eta[:, None])[2].reshape(eta.shape)
+        return self.datafit.loss._exact_curvatures(bounds, self.design.weights)
 
     def _bracket(self, chosen: Indices, curvatures: Floats | None) -> Mask:
         """`judge`, given each one's curvature by row unless that is constant."""

@@ -1,4 +1,9 @@
-"""The loop down the grid: solve a batch on the working set, check it, accept or extend."""
+"""One step down the grid: solve a batch on the working set, check it, accept or extend.
+
+A solution b with b_g = 0 outside the working set solves the whole problem if |Z_g'r| is under the
+entry threshold for each of those blocks, where r is minus the loss's gradient in eta. This is the
+active-set strategy of Friedman, Hastie and Tibshirani (2010), with one check for many lambdas.
+"""
 
 from itertools import chain
 
@@ -6,14 +11,14 @@ import numpy as np
 
 from sparsepen._kernels.layouts import STRENGTH, VIOLATION
 from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.inner.solutions import Solutions
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.state import Attempt, Limits, PathState
 from sparsepen._solvers.working_set.kkt import Candidates, Verdict, check_kkt, first_gradient_ratio
-from sparsepen._solvers.working_set.members import NONE, WorkingSet
+from sparsepen._solvers.working_set.members import NONE
 from sparsepen._solvers.working_set.update import RESERVE, exchange, strongest
 from sparsepen._utils.interrupts import checkpoint
-from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.typing import Floats, Indices
 
 LEAD = 32  # the most grid points that any path may be ahead of the last one recorded by all
@@ -26,24 +31,23 @@ NEAREST, FURTHEST = 0.85, 0.5
 
 
 class Driver:
-    """Takes one or more paths down the grid over a shared working set."""
+    """Takes one or more paths down the grid over a shared working set.
+
+    It starts from each block's gradient at the top of the path. `states` are the paths that have
+    not ended, and `done` is the number of grid points that all of those have recorded.
+    """
 
     def __init__(
-        self, working_set: WorkingSet, states: list[PathState], options: Options, limits: Limits
+        self, states: list[PathState], options: Options, limits: Limits, neg_gradients: Floats
     ) -> None:
-        self.working_set, self.states, self.options = working_set, states, options
-        self.strengths, self.limits = states[0].points.table[:, STRENGTH], limits
-        self.done = 0
-
-    def run(self, neg_gradients: Floats) -> None:
-        """Solve at every grid point, given each feature's gradient at the top of the path."""
-        if not self.working_set.is_complete:
+        self.working_set, self.states, self.options = states[0].solver.working_set, states, options
+        self.strengths, self.limits, self.done = states[0].points.table[:, STRENGTH], limits, 0
+        if not self.working_set.parameters.eligible.any():
+            for state in states:
+                state.keep(state.solver.null.rows(np.zeros(limits.n_points, np.intp)), limits)
+            self.states = []
+        elif not self.working_set.is_complete:
             self._seed(neg_gradients)
-        with ProgressBar("lambdas", self.limits.n_points, self.options.progress) as bar:
-            while self.states:
-                checkpoint()
-                self._advance()
-                bar.update(min(self.done, self.limits.n_points))
 
     @property
     def solvers(self) -> list[InnerSolver]:
@@ -74,7 +78,9 @@ class Driver:
             total -= 1  # lambda = 0 shares no scale with the others
         return min(self.done + LEAD, total)
 
-    def _advance(self) -> None:
+    def advance(self) -> None:
+        """Take one step."""
+        checkpoint()
         horizon, allowance = self._horizon(), max(ALLOWANCE // len(self.states), LEAST_SHARE)
         tried = [(state, state.attempt(horizon, allowance)) for state in self.states]
         attempts = {state: attempt for state, attempt in tried if attempt is not None}
@@ -99,13 +105,15 @@ class Driver:
     def _check(self, attempts: dict[PathState, Attempt]) -> Verdict:
         """Check the attempts' solutions against the outside features."""
         working_set = self.working_set
+        solver = self.states[0].solver
+        assert isinstance(solver, CompiledSolver)  # no other has blocks outside its working set
         solutions, points, chained = zip(*attempts.values(), strict=True)
         candidates = Candidates(
             [state.penalty for state in attempts],
             np.arange(len(attempts)).repeat([len(own) for own in points]),
             np.concatenate([state.points.table[own.points] for state, own in attempts.items()]),
             np.concatenate(chained),
-            self.states[0].solver.residuals(Solutions.stack(solutions)),
+            solver.residuals(Solutions.stack(solutions)),
         )
         return check_kkt(working_set.parameters, working_set.outside, candidates, self.options.tol)
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sparsepen._kernels.layouts import CAN_JUMP, INTERCEPT, LOSS, PENALTY_VALUE, ROUNDS, VIOLATION
-from sparsepen._losses.base import Loss
 from sparsepen._results.context import Context
 from sparsepen._results.path import Path
 from sparsepen._results.rows import SparseRows
+from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.grid import LambdaGrid
 from sparsepen._solvers.path.separation import find_unbounded
@@ -16,19 +16,14 @@ from sparsepen._utils.typing import Floats, Mask
 
 # A column's effect on the gradient, over a row's gradient, beyond which others must cancel it.
 HUGE = 1e4
-ROUNDING = 1e-15  # the share of such an effect that a few updates leave uncertain
+CANCELLATION_ERROR = 1e-15  # the share of such an effect that a few updates leave uncertain
 
 
 def finish(
-    state: PathState,
-    grid: LambdaGrid,
-    parameters: BlockParameters,
-    context: Context,
-    options: Options,
-    family: Loss,
-    is_convex: Mask | None,
+    state: PathState, grid: LambdaGrid, context: Context, options: Options, is_convex: Mask | None
 ) -> Path:
-    """Build the result. `family` is bound to the data, unless it is least squares."""
+    """Build the result."""
+    datafit, parameters = state.solver.datafit, state.solver.working_set.parameters
     rows, report = state.stacked_rows(), np.concatenate(state.reports)
     position = grid.position[grid.position < len(report)]
     if len(position) == 0:
@@ -45,14 +40,14 @@ def finish(
         rows, report = rows.take(position), report[position]
 
     unbounded = None
-    if (recession := family.recession()) is not None:
+    if (recession := datafit.recession()) is not None:
         sizes, points = SparseRows.stack(state.sizes).take(position), state.points.table[position]
         unbounded = find_unbounded(rows, sizes, points, state.penalty, parameters, recession)
     values, intercept = _on_data_scale(rows, report[:, INTERCEPT:], parameters)
     if context.family.ignores_common_shift and context.family.joins_outputs:
         values = _centred(values, rows, context.n_features, context.family.n_outputs)
     loss = np.maximum(report[:, LOSS], context.least_loss)
-    unseen = _rounding_error(rows, parameters, family.typical_curvature, state.solver.row_gradient)
+    unseen = _rounding_error(rows, state.solver)
     residual = np.maximum(report[:, VIOLATION], unseen) / state.points.yardsticks[position]
     rows = SparseRows(values, rows.features, rows.starts)
     return Path(
@@ -66,24 +61,24 @@ def finish(
         n_iter=report[:, ROUNDS].astype(np.intp),
         stop_reason=state.stop_reason if len(position) < len(grid.position) else None,
         _rows=rows,
-        _baseline=None if family.n_events is None else family.baseline(*rows.compact()),
+        _baseline=None if datafit.n_events is None else datafit.baseline(*rows.compact()),
         is_locally_convex=None if is_convex is None else is_convex[position],
         _unbounded=unbounded,
         _context=context,
     )
 
 
-def _rounding_error(
-    rows: SparseRows, parameters: BlockParameters, curvature: float, row_gradient: float
-) -> Floats | float:
+def _rounding_error(rows: SparseRows, solver: InnerSolver) -> Floats | float:
     """The least violation that can be vouched for, where huge coefficients cancel."""
-    lengths = parameters.blocks.design.lengths.take(rows.features, mode="wrap")
-    terms = curvature * np.abs(rows.values) * lengths
-    is_huge = terms > HUGE * row_gradient
+    lengths = solver.design.lengths.take(rows.features, mode="wrap")
+    terms = solver.datafit.typical_curvature * np.abs(rows.values) * lengths
+    is_huge = terms > HUGE * solver.row_gradient
     if not is_huge.any():
         return 0.0
     # The terms are in a row's units, and a column's gradient is also in those of X.
-    errors = np.bincount(rows.row_of_each, ROUNDING * terms * lengths * is_huge, len(rows.counts))
+    errors = np.bincount(
+        rows.row_of_each, CANCELLATION_ERROR * terms * lengths * is_huge, len(rows.counts)
+    )
     return errors.astype(float)
 
 

@@ -1,4 +1,13 @@
-"""The loop that DC, ALM and CM share: solve a weighted lasso, update the weights, repeat."""
+"""The loop that DC, ALM and CM share: solve a weighted lasso, update the weights, repeat.
+
+Iterate t + 1 minimises L(b) + sum_g w_g |b_g|, with w from iterate t by a rule of rules.py (for
+DC, Zou and Li 2008). A grid point goes through these states:
+
+    open     -> running    its first lasso, solved in a batch as by `PathState`, passes the check
+    running  -> running    more iterates pass; those from the first failure on are solved again
+    running  -> finished   an iterate that passes is a fixed point, or the last one allowed
+    finished -> recorded   every point above it is recorded
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,7 +16,7 @@ import numpy as np
 
 from sparsepen._kernels.layouts import CAN_JUMP, LOSS, PENALTY_VALUE, ROUNDS, VIOLATION
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.inner.objective import penalty_value, ridge_value
 from sparsepen._solvers.inner.solutions import Solutions, widened
 from sparsepen._solvers.path.grid import GridPoints
@@ -56,10 +65,12 @@ class ReweightedState(PathState):
         The last lambda's final weights by slot and, if `traced`, its objective at each iteration.
     """
 
+    solver: CompiledSolver
+
     def __init__(
         self,
         penalty: Penalty,
-        solver: InnerSolver,
+        solver: CompiledSolver,
         points: GridPoints,
         rule: type[Rule],
         tol: float,
@@ -73,8 +84,11 @@ class ReweightedState(PathState):
         # The last attempt's. The first `n_begun` are the plain lassos that begin new runs.
         self.stretches, self.n_begun = list[Stretch](), 0
         self.traced = points.requested.sum() == 1
-        if not self.traced:
-            self.solvers += [solver.branch() for _ in range(SOLVERS - 1)]
+        self.branches = [
+            solver,
+            *(solver.branch() for _ in range(0 if self.traced else SOLVERS - 1)),
+        ]
+        self.solvers = list(self.branches)
 
     def attempt(self, horizon: int, allowance: int) -> Attempt | None:
         """See `PathState`."""
@@ -184,5 +198,5 @@ class ReweightedState(PathState):
         report[VIOLATION], report[ROUNDS], report[CAN_JUMP] = violation, iteration + 1, False
         return Stretch(k, updates, resting, True)
 
-    def _solver_for(self, iteration: int) -> InnerSolver:
-        return self.solvers[min(iteration, len(self.solvers) - 1)]
+    def _solver_for(self, iteration: int) -> CompiledSolver:
+        return self.branches[min(iteration, len(self.branches) - 1)]

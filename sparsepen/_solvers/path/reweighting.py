@@ -127,9 +127,9 @@ def _reweight(
     options = parse_options(method, DEFAULTS | given, (*GRID_OPTIONS, "method", "sigma"))
     options.method, options.lambdas = method, np.array([check_number(lam, "lam", 0, ends="[)")])
     data = read_data(X, y, sample_weight, offset, options.family)
-    problem = PathRun(data, (check_penalty(penalty),), options)
+    run = PathRun(data, (check_penalty(penalty),), options)
 
-    parameters, blocks = problem.parameters, problem.parameters.blocks
+    parameters, blocks = run.parameters, run.parameters.blocks
     factor = (
         np.ones(len(blocks))
         if parameters.factor is None
@@ -138,8 +138,8 @@ def _reweight(
     slope = float(penalty.derivative(0.0, options.l1_ratio * lam))
     start = slope * factor
     if weights is not None:
-        is_by_output = not problem.family.joins_outputs and np.ndim(weights) == 2
-        if is_by_output and len(weights) != problem.family.n_outputs:
+        is_by_output = not run.options.family.joins_outputs and np.ndim(weights) == 2
+        if is_by_output and len(weights) != run.options.family.n_outputs:
             raise ValueError(
                 f"weights must have one row for each class, got {counted(len(weights), 'row')}"
             )
@@ -150,15 +150,17 @@ def _reweight(
         if slope > 0:
             parameters.entry_factor = np.minimum(factor, start / slope)
     with team_of(options.n_jobs):
-        problem.prepare()
-        (state,) = problem.states
+        run.fit_null()
+        run.begin()
+        (state,) = run.states
         assert isinstance(state, ReweightedState)
         state.start_weights = start
-        (path,) = problem.run()
+        run.advance_to_end()
+        (path,) = run.finish()
     warn_unless_converged([path], options)
 
     # DC forgets the starting weights. The others keep them for as long as a coefficient is 0.
     final = np.where(parameters.eligible, slope * factor if method == "dc" else start, np.inf)
-    final[problem.working_set.members] = state.weights
+    final[run.working_set.members] = state.weights
     history = np.array(state.history or [path.objective[0]])
     return ReweightedFit(**vars(path[0]), weights=blocks.to_features(final), history=history)

@@ -1,45 +1,35 @@
-"""From checked data and options to finished paths."""
+"""From checked data and options to finished paths, one batch of lambdas at a time."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from sparsepen._data.dataset import Dataset
-from sparsepen._data.design import Design, RemoteDesign, RowDesign, least_squares_design
 from sparsepen._data.inputs.groups import check_feature_groups
-from sparsepen._data.reading import Data, family_of, has_rows, is_remote, is_tall
+from sparsepen._data.reading import Data, family_of, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.blocks import Grouping
 from sparsepen._results.context import Context
 from sparsepen._results.path import Path
-from sparsepen._solvers.inner.base import InnerSolver
-from sparsepen._solvers.inner.proximal_newton import ProximalNewtonSolver
-from sparsepen._solvers.inner.quadratic import QuadraticSolver
-from sparsepen._solvers.inner.remote import RemoteSolver
-from sparsepen._solvers.inner.ridge import WideRidgeSolver
+from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.calibration import calibrate
+from sparsepen._solvers.path.choice import able_solvers, choose_blocks, choose_design
 from sparsepen._solvers.path.convexity import find_locally_convex
+from sparsepen._solvers.path.driver import Driver
 from sparsepen._solvers.path.finish import finish
-from sparsepen._solvers.path.grid import LambdaGrid, default_ratio, log_grid
-from sparsepen._solvers.path.pace import PacedDriver, end_with_leader
-from sparsepen._solvers.path.remote_state import RemoteState, check_remote
+from sparsepen._solvers.path.grid import GridPoints, LambdaGrid, default_ratio, log_grid
 from sparsepen._solvers.path.reweighted_state import ReweightedState
 from sparsepen._solvers.path.start import Start
 from sparsepen._solvers.path.state import Limits, PathState
 from sparsepen._solvers.path.surface_state import SurfaceState, link_in_order
 from sparsepen._solvers.path.swapping import improve_by_swaps
 from sparsepen._solvers.rules import RULES, check_suits
-from sparsepen._solvers.working_set.blocks import Blocks, Singletons
-from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
 from sparsepen._solvers.working_set.members import WorkingSet
 from sparsepen._solvers.working_set.parameters import BlockParameters
-from sparsepen._solvers.working_set.whitening import needs_rows
 from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.team import team_of
-from sparsepen._utils.warnings import warn
+from sparsepen._utils.typing import Floats
 
 # A reweighting method's lassos are solved this much more tightly than the method itself.
 INNER_SHARE = 0.2
@@ -47,7 +37,11 @@ LASSO_ROUNDS = 1000
 
 
 class PathRun:
-    """Paths for one or more penalties on one grid. The caller warns of non-convergence."""
+    """Paths for one or more penalties on one grid. The caller warns of non-convergence.
+
+    `solve` does everything. A scheduler calls `fit_null`, `begin`, then `advance` until the run
+    `is_over` or has gone far enough, and `finish`. It may pause between any two calls.
+    """
 
     def __init__(self, data: Data, penalties: tuple[Penalty, ...], options: Options) -> None:
         for penalty in penalties:
@@ -55,119 +49,108 @@ class PathRun:
                 check_suits(options.method, penalty)
         if (family := family_of(data, options.family)) is not options.family:
             options = replace(options, family=family)
-        if is_remote(data):
-            check_remote(penalties, options)
         self.data, self.penalties, self.options = data, penalties, options
-        self.family = options.family if options.family.is_quadratic else options.family.bind(data)
+        self.solvers = able_solvers(data, len(penalties), options)
+        self.datafit = family.bind(data)
         with team_of(options.n_jobs), ProgressBar("reading X", 0, options.progress):
-            self.design = self._design()
+            self.design = choose_design(data, options)
             self.groups = check_feature_groups(options.feature_groups, self.design)
-            blocks = self._blocks()
-        if not has_rows(data) and (group := blocks.unresolved_group()) is not None:
-            warn(
-                f"The columns of group {group!r} are too nearly collinear to tell apart from their "
-                "moments, so a direction among them is left out. Centre them before forming powers "
-                "or products, or pass the rows in memory.",
-                UserWarning,
-            )
-        if options.sigma is not None and not blocks.are_scalar:
-            raise ValueError("sigma calibrates single coefficients, not groups or factors")
-        if options.method == "swap" and not blocks.are_scalar:
-            raise ValueError(
-                "method='swap' moves single coefficients, so it takes neither groups of features "
-                "(which a frame's categorical columns are by default) nor several outputs; "
-                "use 'cd' or 'dc'"
-            )
-        self.curvature = self.family.typical_curvature
+            blocks = choose_blocks(data, self.design, self.groups, options)
         # Only least squares by coordinate descent looks beyond first-order optimality, unless
         # the penalty's slope is infinite and nothing would ever enter.
-        looks_ahead = self.family.has_constant_curvature and not options.reweights
-        looks_ahead |= not all(penalty._has_finite_slope for penalty in penalties)
-        jump_curvature = self.curvature if looks_ahead else np.inf
-        self.parameters = BlockParameters(blocks, self.groups, options, jump_curvature)
-
-    def _blocks(self) -> Blocks:
-        design, groups, loss = self.design, self.groups, self.family
-        if loss.n_outputs == 1 and (groups is None or len(groups.labels) == design.n_features):
-            return Singletons(design)
-        return GroupedBlocks(design, groups, loss.n_outputs, loss.joins_outputs)
-
-    def _design(self) -> Design:
-        data, options = self.data, self.options
-        if options.family.is_quadratic and isinstance(data, Dataset) and needs_rows(data, options):
-            return RowDesign(data.without_offset(), options.fit_intercept, options.standardize)
-        if options.family.is_quadratic:
-            return least_squares_design(data, options.fit_intercept, options.standardize)
-        assert isinstance(data, Dataset)
-        centres = options.fit_intercept or not self.family.has_intercept
-        kind = RemoteDesign if is_remote(data) else RowDesign
-        return kind(data, centres, options.standardize)
+        self.jumps = family.loss._has_constant_curvature and not options.reweights
+        judges_jumps = self.jumps or not all(penalty._has_finite_slope for penalty in penalties)
+        curvature = self.datafit.typical_curvature if judges_jumps else np.inf
+        self.parameters = BlockParameters(blocks, self.groups, options, curvature)
 
     def solve(self, diagnoses: bool = False) -> list[Path]:
         """Return a path for each penalty, in order. `diagnoses` adds `is_locally_convex`."""
         with team_of(self.options.n_jobs):
             with ProgressBar("reading X", 0, self.options.progress):
-                self.prepare()
-            return self.run(diagnoses)
+                self.fit_null()
+                self.begin()
+            self.advance_to_end()
+            return self.finish(diagnoses)
 
-    def prepare(self) -> None:
-        """Choose the lambdas, and set up a path for each penalty."""
-        options = self.options
-        tol, max_rounds = options.tol, options.max_iter
-        if options.reweights:
+    def fit_null(self) -> None:
+        """Fit the model without penalised features, which needs no lambdas."""
+        tol, max_rounds = self.options.tol, self.options.max_iter
+        if self.options.reweights:
             tol, max_rounds = INNER_SHARE * tol, LASSO_ROUNDS
         self.working_set = WorkingSet(self.parameters)
-        self.solver = self._inner_solver(tol, max_rounds)
-        self.start = Start(self.solver)
-        self.grid = self._grid()
+        kind = next(solver for solver in self.solvers if solver.suits(self.parameters))
+        self.solver = kind(self.working_set, self.datafit, tol, max_rounds, self.jumps)
+        self.start, self.context = Start(self.solver), self._context()
+
+    def begin(self, lambdas: Floats | None = None) -> None:
+        """Choose the lambdas, unless they are given here, and set up a path for each penalty."""
+        options, saturated_loss = self.options, self.context.saturated_loss
+        lambdas = options.lambdas if lambdas is None else lambdas
+        self.grid = grid = self._grid(lambdas)
+        is_watched = options.progress or options.max_support is not None
+        is_watched |= saturated_loss > -np.inf and (lambdas is None or grid.follows_default)
+        limits = Limits(
+            options.max_support,
+            saturated_loss if lambdas is None else -np.inf,
+            int(grid.position.max()) + 1,
+            is_watched,
+        )
         # A surface is solved from its least concave penalty to its most.
-        self.order = sorted(range(len(self.penalties)), key=lambda k: self.penalties[k]._concavity)
-        self.states = [
-            self._state(penalty, self.solver if k == self.order[0] else self.solver.branch())
-            for k, penalty in enumerate(self.penalties)
+        order = sorted(range(len(self.penalties)), key=lambda k: self.penalties[k]._concavity)
+        self.states = [self._state(x, k == order[0]) for k, x in enumerate(self.penalties)]
+        self.by_concavity = [self.states[k] for k in order]
+        link_in_order([state for state in self.by_concavity if isinstance(state, SurfaceState)])
+        self.driver = Driver(self.by_concavity, options, limits, self.start.neg_gradients)
+
+    def advance(self) -> None:
+        """Solve and check one batch of lambdas, by at most one pass over X."""
+        self.driver.advance()
+
+    def advance_to_end(self) -> None:
+        """Advance until the run is over."""
+        total = self.driver.limits.n_points
+        with ProgressBar("lambdas", total, self.options.progress) as bar:
+            while not self.is_over:
+                self.advance()
+                bar.update(min(self.driver.done, total))
+
+    @property
+    def is_over(self) -> bool:
+        """Whether every path has ended."""
+        return not self.driver.states
+
+    @property
+    def floor(self) -> float:
+        """The least lambda that any path has recorded."""
+        return self.grid.lambdas[: max(state.done for state in self.states)].min(initial=np.inf)
+
+    def has_reached(self, lam: float) -> bool:
+        """Whether no path has any lambda left that is at least this."""
+        return self.is_over or self.grid.lambdas[self.driver.done] < lam
+
+    def finish(self, diagnoses: bool = False, floor: float = 0.0) -> list[Path]:
+        """The paths, at those of the requested lambdas that are at least `floor`."""
+        options, grid = self.options, self.grid
+        if floor > 0:
+            grid.position, grid.is_plain = grid.position[grid.requested >= floor], False
+        if options.method == "swap" and options.l1_ratio > 0 and self.parameters.eligible.any():
+            assert isinstance(self.solver, CompiledSolver)
+            limits = self.driver.limits._replace(
+                saturated_loss=self.context.saturated_loss, n_points=int(grid.position.max()) + 1
+            )
+            improve_by_swaps(self.by_concavity, self.solver, options, limits)
+        return [
+            finish(
+                state,
+                grid,
+                self.context,
+                options,
+                find_locally_convex(state) if diagnoses else None,
+            )
+            for state in self.states
         ]
 
-    def _inner_solver(self, tol: float, max_rounds: int) -> InnerSolver:
-        if is_remote(self.data):  # `check_remote` has refused whatever needs more of a solver
-            solver = RemoteSolver(self.working_set, tol, max_rounds, self.options.family)
-            return cast(InnerSolver, solver)
-        if self.family.is_quadratic and self.parameters.blocks.are_scalar:
-            return QuadraticSolver(self.working_set, tol, max_rounds)
-        jumps = self.family.has_constant_curvature and not self.options.reweights
-        return ProximalNewtonSolver(self.working_set, tol, max_rounds, self.family, jumps)
-
-    def run(self, diagnoses: bool = False) -> list[Path]:
-        """Take the paths down the grid."""
-        options, context = self.options, self._context()
-        saturated_loss = context.saturated_loss if options.lambdas is None else -np.inf
-        is_watched = options.progress or options.max_support is not None
-        if options.lambdas is None or self.grid.follows_default:
-            is_watched |= context.saturated_loss > -np.inf
-        n_points = int(self.grid.position.max()) + 1
-        limits = Limits(options.max_support, saturated_loss, n_points, is_watched)
-        if np.count_nonzero(self.parameters.eligible):
-            states = [self.states[k] for k in self.order]
-            link_in_order([state for state in states if isinstance(state, SurfaceState)])
-            driver = PacedDriver(self.working_set, states, options, limits, self.grid)
-            driver.run(self.start.neg_gradients)
-        else:
-            for state in self.states:
-                state.keep(self.solver.null.rows(np.zeros(len(self.grid.lambdas), np.intp)), limits)
-        end_with_leader(self.grid)
-        if options.method == "swap" and self.parameters.eligible.any():
-            states = [self.states[k] for k in self.order]
-            limits = limits._replace(saturated_loss=context.saturated_loss)
-            stop = self.grid.position.max(initial=-1) + 1
-            improve_by_swaps(states, self.solver, options, limits, stop)
-        paths = []
-        for state in self.states:
-            is_convex = find_locally_convex(state, self.solver, self.family) if diagnoses else None
-            paths.append(
-                finish(state, self.grid, self.parameters, context, options, self.family, is_convex)
-            )
-        return paths
-
-    def _grid(self) -> LambdaGrid:
+    def _grid(self, requested: Floats | None) -> LambdaGrid:
         options = self.options
         all_lasso = all(penalty._is_lasso for penalty in self.penalties)
         first = self.start.first_lambda(self.penalties, options.l1_ratio)
@@ -175,45 +158,42 @@ class PathRun:
         def ratio() -> float:
             return default_ratio(all_lasso, options, is_tall(self.data))
 
-        requested = options.lambdas
-        if requested is None:
-            requested = log_grid(first, options.lambda_min_ratio or ratio(), options.n_lambdas)
         # Where the warm start cannot change the answer, longer steps lose nothing.
         convex = all_lasso or options.l1_ratio == 0 or options.reweights
+        if is_default := requested is None:
+            requested = log_grid(first, options.lambda_min_ratio or ratio(), options.n_lambdas)
+        assert requested is not None
         grid = LambdaGrid(requested, first, ratio, stride=4 if convex else 1)
-        if not convex and options.lambdas is not None:
+        if not (convex or is_default):
             grid.follow_default(first, ratio)
         return grid
 
-    def _state(self, penalty: Penalty, solver: InnerSolver) -> PathState:
+    def _points(self, penalty: Penalty) -> GridPoints:
         options, lambdas = self.options, self.grid.lambdas
         if options.sigma is not None:
             lambdas = calibrate(lambdas, penalty, options.sigma / np.sqrt(self.design.n_samples))
-        points = self.grid.points(lambdas, penalty, options.l1_ratio, self.start.top_gradient)
-        if is_remote(self.data):
-            return RemoteState(penalty, solver, points)
-        if not options.reweights and len(self.penalties) > 1:
-            return SurfaceState(penalty, solver, points)
-        is_ridge = options.l1_ratio == 0 and not options.reweights
-        if (
-            is_ridge
-            and isinstance(solver, QuadraticSolver)
-            and WideRidgeSolver.suits(self.parameters)
-        ):
-            solver = WideRidgeSolver(self.working_set, solver.tol, solver.max_rounds, solver.gram)
-        if not options.reweights or not RULES[options.method].accepts(penalty):
+        return self.grid.points(lambdas, penalty, options.l1_ratio, self.start.top_gradient)
+
+    def _state(self, penalty: Penalty, is_mildest: bool) -> PathState:
+        options, solver, points = self.options, self.solver, self._points(penalty)
+        if len(self.penalties) == 1 and not options.reweights:
             return PathState(penalty, solver, points)
-        rule = RULES[options.method]
+        assert isinstance(solver, CompiledSolver)  # which is what `Ability.RESTARTS` says
+        solver = solver if is_mildest else solver.branch()
+        if not options.reweights:
+            return SurfaceState(penalty, solver, points)
+        if not (rule := RULES[options.method]).accepts(penalty):
+            return PathState(penalty, solver, points)
         return ReweightedState(penalty, solver, points, rule, options.tol, options.max_iter)
 
     def _context(self) -> Context:
         return Context.describe(
             self.design,
             null_loss=float(self.solver.null.report[0, LOSS]),
-            least_loss=0.0 if self.family.is_quadratic else self.family.least_loss,
+            least_loss=self.datafit.least_loss,
             family=self.options.family,
-            fit_intercept=self.design.fit_intercept and self.family.has_intercept,
-            n_events=self.family.n_events,
+            fit_intercept=self.design.fit_intercept and self.options.family.has_intercept,
+            n_events=self.datafit.n_events,
             method=self.options.method,
             l1_ratio=self.options.l1_ratio,
             penalty_factor=self.parameters.effective_factor(),

@@ -25,7 +25,7 @@ def find_unbounded(
 ) -> SparseRows | None:
     """Those of the standardised coefficients in `rows` that one feature alone takes to infinity.
 
-    `sizes` has the same models' block norms, and `recession` is `Loss.recession`.
+    `sizes` has the same models' block norms, and `recession` is `Datafit.recession`.
     """
     blocks, p = parameters.blocks, parameters.blocks.design.n_features
     factor = 1.0 if parameters.factor is None else parameters.factor[sizes.features]

@@ -1,4 +1,13 @@
-"""One penalty's progress down the grid."""
+"""One penalty's progress down the grid.
+
+A grid point is *open*, then *tried* (it has a solution on the working set), then *recorded*.
+
+    attempt:  open  -> tried      the next batch, each solution starting from the one before
+    review:   tried -> recorded   up to the first that fails the KKT check
+              tried -> open       that one and the rest, until the working set has grown
+
+The path ends at its last point, or at one whose model meets a limit.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -52,13 +61,13 @@ class PathState:
         self.sizes: list[SparseRows] = []  # the norms of the same solutions' blocks
         self.reports: list[Floats] = []
         self.stop_reason: str | None = None
-        self.done, self.front, self.base, self.reach = 0, 0, solver.position(), BATCH
+        self.done, self.front, self.base, self.batch_size = 0, 0, solver.position(), BATCH
 
     def batch(self, horizon: int) -> range:
         """The next grid points to solve at, each from the one before."""
         if self.solver.working_set.is_complete:
             return range(self.front, horizon)
-        return range(self.front, min(self.front + self.reach, horizon))
+        return range(self.front, min(self.front + self.batch_size, horizon))
 
     def attempt(self, horizon: int, allowance: int) -> Attempt | None:
         """Solve what comes next before grid point `horizon`, if anything can be.
@@ -68,9 +77,12 @@ class PathState:
         batch = self.batch(horizon)
         if not batch:
             return None
-        self.solver.restart(self.base)
-        solutions = self.solver.solve(self.penalty, self.points.table[batch.start : batch.stop])
-        points = np.arange(batch.start, batch.stop)
+        rest = self.points.table[batch.start :]
+        if (
+            solutions := self.solver.solve_ahead(self.base, self.penalty, rest, len(batch))
+        ) is None:
+            return None
+        points = batch.start + np.arange(len(solutions.coef))
         return Attempt(solutions, points, points > batch.start)
 
     def review(self, attempt: Attempt | None, passes: Mask, limits: Limits) -> None:
@@ -91,7 +103,7 @@ class PathState:
             self.front, self.base = self.front + count, checked.row(count - 1)
         work = SOLVE_COST * len(working_set) * int(np.count_nonzero(self.base.coef))
         pass_work = working_set.design.n_samples * working_set.design.n_features
-        self.reach = min(count + 2 + pass_work // (work + 1), BATCH)
+        self.batch_size = min(count + 2 + pass_work // (work + 1), BATCH)
 
     def keep(self, answers: Solutions, limits: Limits) -> None:
         """Record checked solutions for the next grid points, up to the one that ends the path."""

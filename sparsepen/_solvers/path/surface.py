@@ -12,6 +12,7 @@ from sparsepen._kernels.penalties import maps
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._penalties.piecewise import L1, MCP
+from sparsepen._results.path import Path
 from sparsepen._results.surface import Surface
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import Options, parse_options
@@ -84,25 +85,30 @@ def _leading_to(last: Penalty) -> tuple[Penalty, ...]:
 
 def solve_surface(data: Data, penalties: tuple[Penalty, ...], options: Options) -> Surface:
     """Fit the surface, without a warning of non-convergence."""
-    problem = PathRun(data, penalties, options)
-    paths, position = problem.solve(diagnoses=True), problem.grid.position
-    reached = np.array([position < state.done for state in problem.states])
-    jumps = np.array([_jumps(problem, state)[position] for state in problem.states])
+    run = PathRun(data, penalties, options)
+    return as_surface(run, run.solve(diagnoses=True))
+
+
+def as_surface(run: PathRun, paths: list[Path]) -> Surface:
+    """Gather the paths that a run has finished."""
+    position = run.grid.position
+    reached = np.array([position < state.done for state in run.states])
+    jumps = np.array([_jumps(run, state)[position] for state in run.states])
     solved = reached.any(axis=0)
     return Surface(
-        lambdas=problem.grid.requested[solved],
+        lambdas=run.grid.lambdas[position[solved]],
         jumps=jumps[:, solved],
         reached=reached[:, solved],
         _paths=tuple(paths),
     )
 
 
-def _jumps(problem: PathRun, state: PathState) -> Mask:
+def _jumps(run: PathRun, state: PathState) -> Mask:
     """Whether, at each grid point, some coordinate's own problem is not convex."""
-    parameters, code = problem.parameters, state.penalty._code
+    parameters, code = run.parameters, state.penalty._code
     factor = np.ones(len(parameters.norms)) if parameters.factor is None else parameters.factor
     penalised = parameters.eligible & (factor > 0)
-    factor, norms = factor[penalised], parameters.norms[penalised] * problem.curvature
+    factor, norms = factor[penalised], parameters.norms[penalised] * run.datafit.typical_curvature
 
     @cache
     def extremes(ridge: float) -> list[tuple[float, float]]:

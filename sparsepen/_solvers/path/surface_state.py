@@ -1,4 +1,16 @@
-"""A penalty of a surface, which starts at each lambda from the next milder penalty's solution."""
+"""A penalty of a surface, which starts at each lambda from the next milder penalty's solution.
+
+This is SparseNet's order (Mazumder, Friedman and Hastie 2011). The mildest live path moves as a
+`PathState`. For each of the others, a cell goes through these states:
+
+    no start -> started    the milder path hands on its solution, which may not be final
+    started  -> draft      `attempt` descends from that start
+    draft    -> passed     the KKT check finds no violator; otherwise it descends again from itself
+    passed   -> started    the start has changed, and is now lower than the cell
+    passed   -> recorded   its start is final, and every cell above it is recorded
+
+When a path ends early, the next sharper one follows its milder neighbour, or leads.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +20,7 @@ import numpy as np
 
 from sparsepen._kernels.layouts import LOSS, PENALTY_VALUE
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.inner.objective import penalty_value
 from sparsepen._solvers.inner.solutions import Solutions, widened
 from sparsepen._solvers.path.grid import GridPoints
@@ -37,7 +49,9 @@ class SurfaceState(PathState):
     So the working set has met the largest model at a lambda before the others are tried there.
     """
 
-    def __init__(self, penalty: Penalty, solver: InnerSolver, points: GridPoints) -> None:
+    solver: CompiledSolver
+
+    def __init__(self, penalty: Penalty, solver: CompiledSolver, points: GridPoints) -> None:
         super().__init__(penalty, solver, points)
         self.milder: SurfaceState | None = None
         self.sharper: SurfaceState | None = None
@@ -59,7 +73,7 @@ class SurfaceState(PathState):
             return super().attempt(horizon, allowance)
         starts, cells = self.starts, self.cells
         due = [k for k in starts if k not in cells or not cells[k].rests_on(starts[k])][:allowance]
-        # A draft has been down the road already, and needs only the features that have joined.
+        # A draft has descended once, and needs only the features that have joined.
         drafts = {k: cells[k] for k in due if k in cells and not cells[k].passes}
         self._descend(drafts, [draft.start for draft in drafts.values()])
         afresh = {k: starts[k] for k in due if not self._stands(k)}

@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsepen._kernels.layouts import LOSS, ROUNDS, STRENGTH
 from sparsepen._results.rows import SparseRows
-from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.state import Limits, PathState
 from sparsepen._solvers.swap.descent import Descender, Point
@@ -21,28 +21,29 @@ from sparsepen._utils.progress import ProgressBar
 
 MOST_SWEEPS = 8  # of the grid, down and up in turn
 # A fall counts if it exceeds this share of the objective, and this share of the null model's loss.
-LEAST_GAIN, ROUNDING = 1e-7, 1e-13
+LEAST_GAIN, LOSS_ERROR = 1e-7, 1e-13
 LARGEST_SEED = 32  # of the least-squares subsets that serve as starts
 
 
 def improve_by_swaps(
-    states: list[PathState], solver: InnerSolver, options: Options, limits: Limits, stop: int
+    states: list[PathState], solver: CompiledSolver, options: Options, limits: Limits
 ) -> None:
     """Lower the recorded solutions of the paths, which go from the mildest penalty on.
 
-    Grid points from `stop` on take no part, so it does not matter how far a fold had run ahead.
+    Only the needed grid points take part, so it does not matter how far a fold had run ahead.
     """
     states = [state for state in states if state.done]
     concave = [state for state in states if not state.penalty._is_lasso]
-    if not concave or options.l1_ratio == 0 or stop == 0:
+    if not concave:
         return
     # The solver of a path that ended early has not followed the working set since.
-    proposer = Proposer(Descender(solver.branch()), options.family.is_quadratic)
-    searches = [PathSearch(state, proposer, limits, stop) for state in states]
+    is_exact = solver.datafit.loss._has_constant_curvature
+    proposer = Proposer(Descender(solver.branch()), is_exact)
+    searches = [SwapSweeps(state, proposer, limits) for state in states]
     reached = max(
         len(point.features) for own in searches if own.state in concave for point in own.best
     )
-    seeds = _subsets(proposer, reached) if options.family.is_quadratic else []
+    seeds = _subsets(proposer, reached) if is_exact else []
     milder: list[Point] = []
     total = sum(state.done for state in concave)
     with ProgressBar("swaps", total * MOST_SWEEPS, options.progress) as bar:
@@ -60,7 +61,7 @@ def improve_by_swaps(
 
 
 def _subsets(proposer: Proposer, reached: int) -> list[Point]:
-    """A good least-squares model of each size. No penalty bars the way between these."""
+    """A good least-squares model of each size. Moves among these meet no penalty."""
     design, report = proposer.design, proposer.descender.solver.null.report[0]
     largest = min(2 * reached, LARGEST_SEED, design.n_samples - 1, proposer.gram.capacity // 2)
     search, seeds = SizeSearch(proposer.gram, proposer.eligible, largest), []
@@ -70,7 +71,7 @@ def _subsets(proposer: Proposer, reached: int) -> list[Point]:
     return seeds
 
 
-class PathSearch:
+class SwapSweeps:
     """One penalty's search.
 
     Attributes
@@ -79,18 +80,18 @@ class PathSearch:
         The lowest checked solution at each grid point.
     """
 
-    def __init__(self, state: PathState, proposer: Proposer, limits: Limits, stop: int) -> None:
+    def __init__(self, state: PathState, proposer: Proposer, limits: Limits) -> None:
         self.state, self.penalty, self.limits = state, state.penalty, limits
         self.proposer, self.descender = proposer, proposer.descender
         rows = state.stacked_rows()
         cuts = rows.starts[1:-1]
         parts = np.split(rows.features, cuts), np.split(rows.values, cuts)
         self.best = [Point(*own) for own in zip(*parts, np.concatenate(state.reports), strict=True)]
-        del self.best[stop:]
+        del self.best[limits.n_points :]
         self.effort = [0.0] * len(self.best)  # as a share of what is allowed
         self.scanned: list[set[bytes]] = [set() for _ in self.best]  # supports
         self.offered: dict[tuple[int, int], Point] = {}  # by the grid points to and from
-        self.noise = ROUNDING * abs(float(self.descender.solver.null.report[0, LOSS]))
+        self.noise = LOSS_ERROR * abs(float(self.descender.solver.null.report[0, LOSS]))
 
     def sweep(self, number: int, milder: list[Point], seeds: list[Point]) -> bool:
         """Go down the grid if `number` is even, or else up. Return whether anything improved."""
@@ -108,7 +109,7 @@ class PathSearch:
                 starts += [*milder[k : k + 1], *self._best_seed(k, seeds)]
             found = self._descend(k, starts) + [before] * (number == 0)
             for point in sorted(found, key=lambda point: point.objective):
-                self._climb_down(k, point)
+                self._improve(k, point)
             improved |= self.best[k] is not before
         return improved
 
@@ -142,7 +143,7 @@ class PathSearch:
     def _is_lower(self, point: Point, other: Point) -> bool:
         return point.objective < other.objective - LEAST_GAIN * abs(other.objective) - self.noise
 
-    def _climb_down(self, k: int, point: Point) -> None:
+    def _improve(self, k: int, point: Point) -> None:
         """Take the best move while one helps, and keep the result if it is the lowest yet."""
         grid_point = self.state.points.table[k]
         while self.effort[k] < 1 and (support := point.features.tobytes()) not in self.scanned[k]:
@@ -160,4 +161,4 @@ class PathSearch:
                 checked.report[ROUNDS] = max(checked.report[ROUNDS], self.best[k].report[ROUNDS])
                 self.best[k] = checked
                 if checked is not point:
-                    self._climb_down(k, checked)
+                    self._improve(k, checked)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsepen._kernels.layouts import CAN_JUMP, LOSS, PENALTY_VALUE, SCALE, VIOLATION
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.inner.base import InnerSolver
+from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.inner.solutions import Solutions
 from sparsepen._solvers.working_set.kkt import Candidates, check_kkt
 from sparsepen._solvers.working_set.update import RESERVE, strongest
@@ -32,7 +32,7 @@ class Point(NamedTuple):
 class Descender:
     """Descends from any points, and brings their features into the working set."""
 
-    def __init__(self, solver: InnerSolver) -> None:
+    def __init__(self, solver: CompiledSolver) -> None:
         self.solver, self.working_set = solver, solver.working_set
         self.slot_of = np.full(self.working_set.design.n_features, -1)
         self.slot_of[self.working_set.members] = np.arange(len(self.working_set))

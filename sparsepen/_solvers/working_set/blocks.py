@@ -64,10 +64,6 @@ class Blocks(ABC):
     def block_of(self, places: Indices) -> Indices:
         """The block of each of some coefficients, numbered as by `standardised`."""
 
-    def unresolved_group(self) -> object:
-        """The label of a group that may have lost a direction to rounding, if there is one."""
-        return None
-
     def check_bounded(self, bounded: Mask) -> None:
         """Refuse bounds on features whose coefficients are not blocks of their own."""
         return

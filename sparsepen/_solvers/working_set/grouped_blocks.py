@@ -60,10 +60,6 @@ class GroupedBlocks(Blocks):
         outputs, features = np.divmod(places, self.design.n_features)
         return outputs % self.copies * self.n_groups + self.group_of[features]
 
-    def unresolved_group(self) -> object:
-        lost = self.whitening.unresolved
-        return self.groups.labels[lost[0]] if lost and self.groups else None
-
     def check_bounded(self, bounded: Mask) -> None:
         if bounded.any() and self.depth > 1:
             raise ValueError("bounds cannot be used where several outputs share their features")
@@ -148,7 +144,7 @@ class GroupedBlocks(Blocks):
 
 
 class ApproximateNorms:
-    """An `Approximation` that takes one look at every row of residuals."""
+    """An `Approximation` in which every row of residuals is a node."""
 
     has_finer_bound = False
 
