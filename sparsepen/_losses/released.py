@@ -32,5 +32,6 @@ class ReleasedNames:
     greatest_curvature = property(lambda self: self.loss._greatest_curvature)
     has_constant_curvature, reach, n_events = False, 1.0, None
     # These have only ever worked on what `bind` returns.
-    baseline, model, recession = Datafit.baseline, Datafit.model, Datafit.recession
-    data = kernel = guess_intercept = least_loss = typical_curvature = None
+    baseline, model = Datafit.baseline, Datafit.model
+    kernel = guess_intercept = recession = Datafit.recession
+    data = least_loss = typical_curvature = None
