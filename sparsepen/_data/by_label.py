@@ -18,36 +18,24 @@ from sparsepen._utils.typing import Indices
 
 def moments_by_label(data: Dataset, labels: Indices, n_labels: int) -> list[Moments]:
     """Return one Moments for each label, empty where no row with weight has it."""
-    if len(bands := data.matrix.bands()):
-        return _by_bands(data, labels, n_labels, bands)
-    height = max(
-        int(COPIED_VALUES / max(data.matrix.entries_per_column, 1) / data.n_features * len(labels)),
-        256,
-    )
-    groups = []
     try:
-        for label in range(n_labels):
-            rows, moments = np.flatnonzero(labels == label), Moments()
-            for piece in spans(len(rows), height) if len(rows) else ():
-                checkpoint()
-                moments += Moments._of(data.rows(rows[piece]))
-            groups.append(moments)
+        groups = [Moments() for _ in range(n_labels)]
+        for band in [*data.matrix.bands()] or [slice(None)]:
+            own = (data, labels) if band.stop is None else (data.rows(np.r_[band]), labels[band])
+            groups = [group + _of_label(*own, label) for label, group in enumerate(groups)]
     except RowError:
         data.matrix.check_finite()  # names the row by its place in the whole of X
         raise
     return groups
 
 
-def _by_bands(data: Dataset, labels: Indices, n_labels: int, bands: list[slice]) -> list[Moments]:
-    groups = [Moments() for _ in range(n_labels)]
-    try:
-        for band in bands:
-            own = moments_by_label(data.rows(np.r_[band]), labels[band], n_labels)
-            groups = [group.merge(more) for group, more in zip(groups, own, strict=True)]
-    except RowError:
-        data.matrix.check_finite()
-        raise
-    return groups
+def _of_label(data: Dataset, labels: Indices, label: int) -> Moments:
+    height = COPIED_VALUES / max(data.matrix.entries_per_column, 1) / data.n_features * len(labels)
+    rows, moments = np.flatnonzero(labels == label), Moments()
+    for piece in spans(len(rows), max(int(height), 256)) if len(rows) else ():
+        checkpoint()
+        moments += Moments._of(data.rows(rows[piece]))
+    return moments
 
 
 def distributed_moments_by_label(

@@ -117,11 +117,6 @@ class Dataset:
         """How a frame's factors became columns, if it had any."""
         return self.matrix.encoding
 
-    @property
-    def feature_groups(self) -> Names | None:
-        """See `Matrix.feature_groups`."""
-        return self.matrix.feature_groups
-
     @cached_property
     def n_samples(self) -> int:
         """The number of rows that have weight."""

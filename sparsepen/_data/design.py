@@ -64,10 +64,8 @@ class Design(ABC):
 
     def __init__(self, data: Dataset | Moments, fit_intercept: bool, standardize: bool) -> None:
         profile = data.profile if isinstance(data, Dataset) else data._profile
-        y_mean, y_variance = (
-            data.y_mean,
-            data.y_variance if isinstance(data, Dataset) else data._covariance[-1, -1],
-        )
+        y_mean = data.y_mean
+        y_variance = data.y_variance if isinstance(data, Dataset) else data._covariance[-1, -1]
         self.n_samples, self.n_features = data.n_samples, data.n_features
         self.total_weight = data.total_weight
         self.feature_names, self.profile = data.feature_names, profile
@@ -186,17 +184,15 @@ class GramDesign(Design):
         self.weights = np.ones(self.n_features + 1)
 
     def gram(self, rows: Indices, columns: Indices) -> Floats:
-        """See `Design`. The whole matrix is not copied."""
+        """The whole matrix is not copied."""
         if rows is columns and np.array_equal(rows, np.arange(self.n_features)):
             return self.full_gram
         return self.full_gram.take(rows, axis=0).take(columns, axis=1)
 
     def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
-        """See `Design`."""
         return self.xty - coef @ self.full_gram.take(features, axis=0)
 
     def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
-        """See `Design`."""
         return self.gram(features, features).__getitem__
 
     @cached_property
@@ -214,15 +210,12 @@ class GramDesign(Design):
 
     @property
     def response(self) -> Floats:  # type: ignore[override]
-        """See `Design`."""
         return self._root[-1]
 
     def columns(self, features: Indices) -> Columns:
-        """See `Design`."""
         return DenseColumns(self._root[features])
 
     def gradients_at(self, residual: Floats) -> Floats:
-        """See `Design`."""
         return self._root[:-1] @ residual
 
 
@@ -240,24 +233,20 @@ class RowDesign(Design):
 
     @property
     def entries_per_column(self) -> float:
-        """See `Design`."""
         return self.data.matrix.entries_per_column
 
     @cached_property
     def quantised(self) -> QuantisedCopy | None:
-        """See `Design`."""
         return self.data.matrix.quantised(self.weights, self.unit_scaling)
 
     @cached_property
     def gradient_error(self) -> Floats:
-        """See `Design`."""
         if self.quantised is not None:
             return np.full(self.n_features, self.quantised.precision)
         unit = self.unit_scaling
         return self.data.matrix.precision * np.hypot(1, unit.remainder * unit.gain)
 
     def columns(self, features: Indices) -> Columns:
-        """See `Design`."""
         return self.data.matrix.columns(features, self.scaling[features])
 
     def _weighted(self, residuals: Floats) -> Floats:
@@ -267,28 +256,24 @@ class RowDesign(Design):
         return residuals * self.weights
 
     def approximate_gradients(self, residuals: Floats) -> Singles:
-        """See `Design`."""
         if self.quantised is not None:
             return self.quantised.neg_gradients(residuals)
         return self.data.matrix.products(self._weighted(residuals), self.unit_scaling)
 
     def exact_gradients(self, features: Indices, residuals: Floats) -> Floats:
-        """See `Design`."""
         return self.data.matrix.exact_products(features, self._weighted(residuals), self.scaling)
 
     def gram(self, rows: Indices, columns: Indices) -> Floats:
-        """See `Design`."""
         left = self.columns(rows)
         return left.inner(left if columns is rows else self.columns(columns), self.weights)
 
     def neg_gradients(self, features: Indices, coef: Floats) -> Floats:
-        """See `Design`."""
         if len(features) == 0:
             return self.xty.copy()
         return self.gradients_at(self.response - self.columns(features).combine(coef))
 
     def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
-        """See `Design`. The columns are copied, unless that would copy all of X."""
+        """The columns are copied, unless that would copy all of X."""
 
         def column(k: int) -> Floats:
             return self.columns(features[k : k + 1]).combine(np.ones(1))
@@ -299,7 +284,7 @@ class RowDesign(Design):
         return lambda k: copied.correlate(column(k) * self.weights)
 
     def gradient_bounds(self, features: Indices, coef: Floats) -> Floats:
-        """See `Design`. One pass over X serves all the rows."""
+        """One pass over X serves all the rows."""
         if len(features) == 0:
             return super().gradient_bounds(features, coef)
         residuals = self.response - self.columns(features).combine(coef)
@@ -312,7 +297,6 @@ class RowDesign(Design):
         return bounds
 
     def gradients_at(self, residual: Floats) -> Floats:
-        """See `Design`."""
         mean = float(self.weights @ residual)
         neg_gradients = self.data.matrix.covariances(self.weights, residual - mean)
         if not self.fit_intercept:
@@ -329,7 +313,6 @@ class RemoteDesign(GramDesign):
         self.data, self.matrix = data, data.matrix
 
     def ranges(self, features: Indices, masks: Mask) -> Floats:
-        """See `Design`."""
         extremes = self.matrix.ask(Ranges(masks & (self.data.weights > 0))) * [[1], [-1]]
         return (extremes - self.centre)[..., features] * self.scaling.gain[features]
 

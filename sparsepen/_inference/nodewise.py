@@ -73,7 +73,6 @@ class LeastSquares(Nodewise):
         self.is_collinear = np.linalg.norm(vectors[:, ~kept], axis=1) > LEAST_RESIDUAL
 
     def project(self, features: Indices) -> list[Projection]:
-        """See `Nodewise`."""
         return [self._project(slot) for slot in self.columns.searchsorted(features)]
 
     def _project(self, slot: int) -> Projection:
@@ -112,7 +111,6 @@ class GramLassos(Lassos):
         self.points[:, 0, layouts.STRENGTH] = self.points[:, 0, layouts.SCALE] = self.lambdas
 
     def project(self, features: Indices) -> list[Projection]:
-        """See `Nodewise`."""
         size = len(self.columns)
         table = np.ones((size, layouts.FEATURE_WIDTH))
         table[:, layouts.LOWER], table[:, layouts.UPPER] = -np.inf, np.inf
@@ -142,7 +140,6 @@ class RowLassos(Lassos):
         self.design = design
 
     def project(self, features: Indices) -> list[Projection]:
-        """See `Nodewise`."""
         return [self._choose(self._path(feature)) for feature in features]
 
     def _path(self, feature: int) -> Iterator[Projection]:

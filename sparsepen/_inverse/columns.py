@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsepen._data.reading import read_data
 from sparsepen._inverse.operators import Operator
-from sparsepen._inverse.problem import Point, Problem
+from sparsepen._inverse.problem import InverseProblem, Point
 from sparsepen._inverse.separable import Separable
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.run import PathRun
@@ -24,8 +24,8 @@ MAX_SUPPORT = 2000
 MAX_ENTRIES = 2**22  # of an operator's stored columns: 32 MB
 # It takes no warm start, so iterations get this many products first to finish an easy problem.
 MATRIX_TRIAL, OPERATOR_TRIAL = 40, 200
-# Columns are bought once the iterations have cost this share of their price.
-PRICE_SHARE = 0.5
+# Form the support's columns once the iterations have used this share of the products that takes.
+TRIAL_SHARE = 0.5
 # A round adds at most this share of the working set, or this many columns.
 GROWTH, LEAST_GROWTH = 0.25, 50
 # An element whose gradient is this near its threshold would probably cost another round.
@@ -53,10 +53,10 @@ class Columns:
                 return spent >= OPERATOR_TRIAL and size <= MAX_SUPPORT
             return size == 0 or (spent >= MATRIX_TRIAL and size <= MAX_SUPPORT)
         has_room = size * (1 + GROWTH) <= self.capacity or x.size <= self.capacity
-        return has_room and spent >= max(OPERATOR_TRIAL, PRICE_SHARE * (size - len(self.known)))
+        return has_room and spent >= max(OPERATOR_TRIAL, TRIAL_SHARE * (size - len(self.known)))
 
     def steps(
-        self, problem: Problem, lasso: Separable, point: Point, aim: float
+        self, problem: InverseProblem, lasso: Separable, point: Point, aim: float
     ) -> Iterator[Point]:
         """Yield the minimiser on each of a growing series of working sets."""
         chosen = np.zeros(0, np.intp)
@@ -71,7 +71,7 @@ class Columns:
                 yield point
 
     def _widen(
-        self, chosen: Any, problem: Problem, lasso: Separable, point: Point, aim: float
+        self, chosen: Any, problem: InverseProblem, lasso: Separable, point: Point, aim: float
     ) -> Any:
         if self.matrix is not None:
             return np.arange(point.x.size)
@@ -79,10 +79,10 @@ class Columns:
         if lasso.residual(point.x, gradient) <= aim:
             return chosen
         kept = np.union1d(chosen, np.flatnonzero(point.x))
-        eagerness = lasso.violations(point.x, gradient / NEAR_THRESHOLD).ravel()
-        eagerness[kept] = 0
-        count = min(max(int(GROWTH * len(kept)), LEAST_GROWTH), np.count_nonzero(eagerness))
-        wanted = np.union1d(kept, np.argsort(-eagerness)[:count])
+        violations = lasso.violations(point.x, gradient / NEAR_THRESHOLD).ravel()
+        violations[kept] = 0
+        count = min(max(int(GROWTH * len(kept)), LEAST_GROWTH), np.count_nonzero(violations))
+        wanted = np.union1d(kept, np.argsort(-violations)[:count])
         return wanted if len(wanted) <= self.capacity else chosen
 
     def _gather(self, chosen: Any) -> tuple[Floats, Floats]:
@@ -107,9 +107,9 @@ def solve_lasso(
     def pick(values: Any) -> Floats:
         return np.broadcast_to(values, lasso.operator.x_shape).flat[chosen]
 
-    first = max(lasso.operator.top_gradient, yardstick)
+    first = max(lasso.operator.top_gradient / yardstick, 1.0)  # a ratio rounds alike in any units
     options = Options(
-        lambdas=np.geomspace(first, yardstick, PATH_POINTS) / len(y),  # its loss is a mean
+        lambdas=np.geomspace(first, 1, PATH_POINTS) * yardstick / len(y),  # its loss is a mean
         penalty_factor=pick(lasso.lam) / yardstick,
         bounds=None if lasso.box is None else tuple(map(pick, lasso.box)),
         fit_intercept=False,

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsepen._inverse.arrays import inner, move, norm
-from sparsepen._inverse.problem import Point, Problem
+from sparsepen._inverse.problem import InverseProblem, Point
 from sparsepen._inverse.separable import Separable
 from sparsepen._utils.typing import Floats
 
 
 def conjugate_steps(
-    problem: Problem, penalty: Separable, point: Point, aim: float
+    problem: InverseProblem, penalty: Separable, point: Point, aim: float
 ) -> Iterator[Point]:
     """Yield better points, until the support's residual is `aim` or most of it lies elsewhere."""
     lower, upper = penalty.box or (-np.inf, np.inf)
@@ -47,7 +47,7 @@ def conjugate_steps(
 
 
 def search_line(
-    problem: Problem,
+    problem: InverseProblem,
     point: Point,
     direction: Floats,
     downhill: Floats,
@@ -63,10 +63,10 @@ def search_line(
     length = inner(downhill, unit) / curvature
     limit = np.where(unit > 0, ceiling, floor)
     room = np.divide(limit - point.x, unit, out=np.full(unit.shape, np.inf), where=unit != 0)
-    reach = min(length, float(room.min()))
-    x = np.where(room <= reach, limit, np.clip(move(point.x, reach, unit), floor, ceiling))
-    straight = problem.point(x, move(point.residual, reach, image))
-    if reach == length:
+    step = min(length, float(room.min()))
+    x = np.where(room <= step, limit, np.clip(move(point.x, step, unit), floor, ceiling))
+    straight = problem.point(x, move(point.residual, step, image))
+    if step == length:
         return straight, False
     # Projecting the whole step may drop many elements at once.
     bent = problem.evaluate(np.clip(move(point.x, length, unit), floor, ceiling))

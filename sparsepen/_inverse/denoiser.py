@@ -1,4 +1,8 @@
-"""Driving the total-variation kernels to a given duality gap."""
+"""Total-variation denoising to a given duality gap, by fast gradient projection on the dual.
+
+The minimiser is x = z - D'p, where D takes differences and p minimises |z - D'p|^2 subject to
+|p| <= lam at each pixel (Beck and Teboulle, IEEE Transactions on Image Processing 18(11), 2009).
+"""
 
 import math
 from typing import NamedTuple
@@ -14,7 +18,7 @@ from sparsepen._utils.typing import Floats
 WORK_PER_CALL = 20_000_000
 # Step k has the momentum k / (k + DAMPING). The gap closes sooner than with the classical 3.
 DAMPING = 6.0
-# The gap falls about as fast as this power of the step count, which tells when to look again.
+# The gap falls about as fast as this power of the step count, which tells when to measure it again.
 GAP_DECAY = 2.5
 # This flattens any image whose squares are in range, and its products do not overflow.
 MAX_STRENGTH = 1e200
@@ -95,7 +99,7 @@ class Denoiser:
             goal = 2 + int(done * min(max(excess ** (1 / GAP_DECAY), 1.05), 2))
 
         self.n_iter += done
-        # The next problem is probably a little easier if this one needed only one look.
+        # The next problem is probably a little easier if this one needed only one batch.
         self.first_batch = max(2, done * 3 // 4 if done == self.first_batch else done)
         if is_flat:
             z.fill(level)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sparsepen._inverse.arrays import Array, broadcast, check_finite, norm
-from sparsepen._inverse.problem import Problem
+from sparsepen._inverse.problem import InverseProblem
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.separable import Separable
 from sparsepen._penalties.arguments import real_array
@@ -23,7 +23,7 @@ MARGIN = 0.2
 class Solver(Protocol):
     """Solves one problem at any lam."""
 
-    problem: Problem
+    problem: InverseProblem
     is_cancelled: bool  # by the callback
 
     def iterate_at(self, lam: float, warm: Reconstruction | None) -> Reconstruction:
@@ -44,7 +44,7 @@ def noise_norm(noise: Any, y: Array) -> float:
     return size
 
 
-def first_lam(problem: Problem, target: float) -> float:
+def first_lam(problem: InverseProblem, target: float) -> float:
     """Where x leaves 0 under a separable penalty, or else the size of the noise in ``A'y``."""
     penalty = problem.penalty
     if not isinstance(penalty, Separable):

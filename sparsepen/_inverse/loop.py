@@ -10,10 +10,10 @@ import numpy as np
 from sparsepen._inverse.arrays import Array
 from sparsepen._inverse.columns import Columns
 from sparsepen._inverse.discrepancy import match_noise
+from sparsepen._inverse.iteration import Iteration
 from sparsepen._inverse.regularisers import Custom, with_strength
 from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.schemes import Ista
-from sparsepen._inverse.search import Search
 from sparsepen._inverse.separable import Separable
 from sparsepen._inverse.set_up import set_up
 from sparsepen._inverse.stopping import StoppingRule
@@ -89,17 +89,19 @@ class Run:
     def iterate(self) -> Reconstruction:
         """Iterate from the start until there is a reason to stop."""
         problem, scheme, rule = self.problem, self.scheme, StoppingRule(*self.rule_options)
-        search = Search(problem, scheme, rule, self.starts.pop(), self.continuation, self.columns)
+        iteration = Iteration(
+            problem, scheme, rule, self.starts.pop(), self.continuation, self.columns
+        )
         history: list[float] = []
         times: list[float] = []
         message, failed = "", False
         with ProgressBar(scheme.name, rule.max_iter, self.progress) as bar:
             while not message:
-                converged, fault = search.advance()
-                history.append(search.shown.objective)
+                converged, fault = iteration.advance()
+                history.append(iteration.shown.objective)
                 times.append(time.perf_counter() - self.started)
                 bar.update(len(history), f"objective {history[-1]:.6g}")
-                answer = None if self.callback is None else self.callback(search.shown.x.copy())
+                answer = None if self.callback is None else self.callback(iteration.shown.x.copy())
                 self.is_cancelled = answer is True or answer is np.True_
                 self.started = time.perf_counter() - times[-1]
 
@@ -117,7 +119,7 @@ class Run:
                         message += "Raise max_iter, or continue from x0=result.x"
                         message += "" if scheme.monotone else ". If that fails, use monotone=True"
 
-        point = search.finish()
+        point = iteration.finish()
         residual = rule.residual_at(problem, point)
         message = f"{scheme.name} {message}. The residual is {residual:.2g}."
         if failed:

@@ -17,12 +17,12 @@ import math
 import numpy as np
 
 from sparsepen._inverse.arrays import inner, move, norm
-from sparsepen._inverse.problem import Point, Problem
+from sparsepen._inverse.problem import InverseProblem, Point
 from sparsepen._inverse.regularisers import WarmTV
 from sparsepen._inverse.separable import ZERO_LAM_SHARE, Separable
 
 
-def residual(problem: Problem, point: Point) -> float:
+def residual(problem: InverseProblem, point: Point) -> float:
     """Measure a point, for one product with the adjoint and at most one prox."""
     penalty = problem.penalty
     if isinstance(penalty, Separable):
@@ -48,8 +48,8 @@ def residual(problem: Problem, point: Point) -> float:
     return max(violation / yardstick, relative_gap)
 
 
-def can_jump(problem: Problem, point: Point) -> bool:
-    """Whether a plain step would change the support at a leap, which no residual foretells."""
+def can_jump(problem: InverseProblem, point: Point) -> bool:
+    """Whether a plain step would change the support by a jump, which no residual foretells."""
     penalty, step = problem.penalty, 1 / problem.lipschitz
     if not isinstance(penalty, Separable):
         return False

@@ -25,7 +25,7 @@ FASTEST_TIGHTENING = 0.5
 RELAXATION, LEAST_CURVATURE = 0.96, 1e-3
 
 
-class Anchor(NamedTuple):
+class Extrapolated(NamedTuple):
     """A place to step from. Keeping ``Ax - y`` with it saves applying A there."""
 
     x: Array
@@ -41,7 +41,7 @@ class Point(NamedTuple):
     objective: float
 
 
-class Problem:
+class InverseProblem:
     """One problem, with the step length and the accuracy of the prox that suit it so far."""
 
     def __init__(
@@ -74,7 +74,7 @@ class Problem:
             raise ValueError("|Ax - y|^2 overflows double precision; change the units of A and y")
         return Point(x, residual, math.sqrt(squares), squares / 2 + cost)
 
-    def gradient(self, point: Anchor | Point, keep: bool = True) -> Array:
+    def gradient(self, point: Extrapolated | Point, keep: bool = True) -> Array:
         """The gradient of the loss, which must not be written to. `keep` saves it for reuse."""
         if self._gradient and self._gradient[0] is point.residual:
             return self._gradient[1]
@@ -82,7 +82,7 @@ class Problem:
         self._gradient = (point.residual, gradient.copy()) if keep else None
         return self._gradient[1] if self._gradient else gradient
 
-    def shrink(self, start: Anchor | Point) -> Shrunk:
+    def shrink(self, start: Extrapolated | Point) -> Shrunk:
         """Take a gradient step and then the prox, with the present step length."""
         step = 1 / self.curvature
         z = move(start.x, -step, self.gradient(start, keep=False))
@@ -90,7 +90,7 @@ class Problem:
         self.slack = shrunk.slack
         return shrunk
 
-    def descend(self, start: Anchor | Point, first: Shrunk | None = None) -> Point:
+    def descend(self, start: Extrapolated | Point, first: Shrunk | None = None) -> Point:
         """Take a step that obeys the quadratic bound. `first` is `shrink(start)`, if known."""
         for _ in range(MAX_BACKTRACKS):
             checkpoint()
@@ -104,7 +104,7 @@ class Problem:
             "and adjoint is its adjoint, or raise eta or lipschitz."
         )
 
-    def backtrack(self, start: Anchor | Point, end: Point) -> bool:
+    def backtrack(self, start: Extrapolated | Point, end: Point) -> bool:
         """Raise L if the loss curves more steeply than that between two points, and tell if so."""
         # For a quadratic loss the bound is |A d|^2 <= L |d|^2, which does not cancel.
         change = end.x - start.x
@@ -132,7 +132,7 @@ class Problem:
         return ROUNDING_UNITS * self.operator.precision * (self.term_size + point.misfit)
 
     def allow_for_cancellation(self, point: Point) -> None:
-        """Expect the rounding of an A that shortens x greatly. Few problems need this look at x."""
+        """Expect the rounding of an A that shortens x greatly. Few problems need this norm of x."""
         self.term_size = max(self.term_size, math.sqrt(self.lipschitz) * norm(point.x))
 
     def objective_noise(self, point: Point) -> float:

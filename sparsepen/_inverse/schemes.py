@@ -1,11 +1,15 @@
-"""What sets ISTA, FISTA and TwIST apart: how each proposes the next iterate."""
+"""How ISTA, FISTA and TwIST propose the next iterate, with T(x) = prox(x - A'(Ax - y) / L, 1 / L).
+
+ISTA takes T(x). FISTA takes T(x + m (x - x_previous)) (Beck and Teboulle, 2009). TwIST takes
+(1 - alpha) x_previous + (alpha - beta) x + beta T(x) (Bioucas-Dias and Figueiredo, 2007).
+"""
 
 import math
 
 import numpy as np
 
 from sparsepen._inverse.arrays import Array, blend, inner
-from sparsepen._inverse.problem import Anchor, Point, Problem
+from sparsepen._inverse.problem import Extrapolated, InverseProblem, Point
 from sparsepen._utils.scalars import check_flag, check_number
 
 
@@ -21,7 +25,7 @@ class Ista:
     def reset(self) -> None:
         """Forget the earlier iterates."""
 
-    def propose(self, problem: Problem, current: Point) -> Point:
+    def propose(self, problem: InverseProblem, current: Point) -> Point:
         """Return a candidate for the next iterate."""
         return problem.descend(current)
 
@@ -42,31 +46,31 @@ class Fista(Ista):
     def reset(self) -> None:
         """Drop the momentum."""
         self.t = 1.0
-        self.anchor: Anchor | None = None
+        self.ahead: Extrapolated | None = None
 
-    def propose(self, problem: Problem, current: Point) -> Point:
+    def propose(self, problem: InverseProblem, current: Point) -> Point:
         """Step from the extrapolated point, if there is one."""
-        self.was_plain = self.anchor is None
-        return problem.descend(self.anchor or current)
+        self.was_plain = self.ahead is None
+        return problem.descend(self.ahead or current)
 
     def record(self, current: Point, trial: Point, accepted: bool) -> None:
         """Extrapolate along the last step, or drop the momentum if it has turned uphill."""
-        anchor, self.anchor = self.anchor, None
-        if self.restart and (not accepted or (anchor and opposes(anchor, current, trial))):
+        ahead, self.ahead = self.ahead, None
+        if self.restart and (not accepted or (ahead and opposes(ahead, current, trial))):
             self.t = 1.0
             return
-        del anchor
+        del ahead
         t, self.t = self.t, (1 + math.sqrt(1 + 4 * self.t**2)) / 2
         share = 1 + (t - 1) / self.t if accepted else t / self.t
         if share != 1:
-            self.anchor = Anchor(
+            self.ahead = Extrapolated(
                 blend(current.x, trial.x, share), blend(current.residual, trial.residual, share)
             )
 
 
-def opposes(anchor: Anchor, current: Point, trial: Point) -> bool:
-    """Tell whether the step points against the iterates' motion. This overwrites the anchor."""
-    back = np.subtract(anchor.x, trial.x, out=anchor.x)
+def opposes(ahead: Extrapolated, current: Point, trial: Point) -> bool:
+    """Tell whether the step points against the iterates' motion. This overwrites `ahead`."""
+    back = np.subtract(ahead.x, trial.x, out=ahead.x)
     return inner(back, trial.x - current.x) > 0
 
 
@@ -93,7 +97,7 @@ class Twist(Ista):
         """Start again with a plain step."""
         self.previous: Array | None = None
 
-    def propose(self, problem: Problem, current: Point) -> Point:
+    def propose(self, problem: InverseProblem, current: Point) -> Point:
         """Try the two-step update, and fall back on the plain step."""
         self.was_plain = True
         if self.previous is None:

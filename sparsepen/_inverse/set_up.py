@@ -7,14 +7,14 @@ import numpy as np
 from sparsepen._inverse.arrays import Array, check_array, norm
 from sparsepen._inverse.forms import Shape
 from sparsepen._inverse.operators import Operator, random_array
-from sparsepen._inverse.problem import Point, Problem
+from sparsepen._inverse.problem import InverseProblem, Point
 from sparsepen._inverse.regularisers import bind
 from sparsepen._utils.scalars import check_choice, check_count, check_flag, check_number
 
 STARTS = ("zeros", "random", "adjoint")
 
 
-def set_up(given: dict[str, Any]) -> tuple[Problem, Point]:
+def set_up(given: dict[str, Any]) -> tuple[InverseProblem, Point]:
     """Check the arguments that define the problem, and find the first iterate."""
     y = check_array(given["y"], "y")
     eta, lipschitz = check_number(given["eta"], "eta", 1), given["lipschitz"]
@@ -37,7 +37,7 @@ def set_up(given: dict[str, Any]) -> tuple[Problem, Point]:
     penalty = bind(given["penalty"], lam, given["bounds"], operator, x)
     if penalty.box is not None:
         penalty.box.clip(x)
-    problem = Problem(operator, y, penalty, lipschitz or operator.estimate_lipschitz(y), eta)
+    problem = InverseProblem(operator, y, penalty, lipschitz or operator.estimate_lipschitz(y), eta)
     start = problem.evaluate(x)
     if operator.top_gradient == 0:  # then only the start can give the residual a scale
         operator.top_gradient = float(np.abs(problem.gradient(start)).max()) or 1.0

@@ -4,7 +4,7 @@ import math
 
 from sparsepen._inverse.arrays import norm
 from sparsepen._inverse.optimality import can_jump, residual
-from sparsepen._inverse.problem import Point, Problem
+from sparsepen._inverse.problem import InverseProblem, Point
 from sparsepen._utils.scalars import check_choice, check_count, check_number
 
 RULES = ("residual", "objective", "iterate", "target", "max_iter")
@@ -55,7 +55,7 @@ class StoppingRule:
         self.measured: float | None = None  # the residual of the latest iterate
         self.fault = ""
 
-    def is_met(self, problem: Problem, point: Point, is_quiet: bool) -> bool:
+    def is_met(self, problem: InverseProblem, point: Point, is_quiet: bool) -> bool:
         """Judge the latest iterate, given what `is_quiet` said of the step to it."""
         self.n_iter, self.measured = self.n_iter + 1, None
         if not (self.needs_residual and is_quiet):
@@ -77,11 +77,13 @@ class StoppingRule:
             )
         return False
 
-    def residual_at(self, problem: Problem, last: Point) -> float:
+    def residual_at(self, problem: InverseProblem, last: Point) -> float:
         """The residual of the last iterate."""
         return residual(problem, last) if self.measured is None else self.measured
 
-    def is_quiet(self, problem: Problem, current: Point, trial: Point, accepted: bool) -> bool:
+    def is_quiet(
+        self, problem: InverseProblem, current: Point, trial: Point, accepted: bool
+    ) -> bool:
         """Judge one more step. A rejected step counts by the change that it would have made."""
         if self.stop == "residual":
             return True

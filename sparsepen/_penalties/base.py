@@ -37,6 +37,12 @@ class Penalty(ABC):
         """A power of lam that the dead zone grows at least as fast as."""
         return 1.0
 
+    @property
+    def _overrides(self) -> list[str]:
+        """The maps that a subclass has replaced, which the kernels know nothing of."""
+        names = ("value", "derivative", "prox")
+        return [x for x in names if getattr(type(self), x) is not getattr(Penalty, x)]
+
     @cached_property
     def _has_finite_slope(self) -> bool:
         return self._code[0] not in (Kind.L0, Kind.LQ)

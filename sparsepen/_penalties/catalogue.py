@@ -7,6 +7,7 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
 from sparsepen._penalties.power import L0, Lq
+from sparsepen._utils.warnings import warn
 
 # One of each class and form. Saved files, the tests and the benchmarks all draw on this list.
 PENALTIES: tuple[Penalty, ...] = (
@@ -29,6 +30,13 @@ CLASSES: dict[str, type[Penalty]] = {type(p).__name__: type(p) for p in PENALTIE
 def check_penalty(penalty: object, name: str = "penalty") -> Penalty:
     """Return `penalty` if it is one, and otherwise show how to spell what was meant."""
     if isinstance(penalty, Penalty):
+        if penalty._overrides:
+            base = next((x for x in type(penalty).__mro__ if x in CLASSES.values()), Penalty)
+            warn(
+                f"{penalty!r} overrides {' and '.join(penalty._overrides)}, which the compiled "
+                f"solvers never call, so it is fitted as a plain {base.__name__}.",
+                UserWarning,
+            )
         return penalty
     wanted = penalty.__name__ if isinstance(penalty, type) else str(penalty)[:40]
     spellings = {key.lower(): key for key in CLASSES} | {"lasso": "L1"}

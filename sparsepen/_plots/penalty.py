@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 def plot_penalty(penalty: Penalty, ax: Any, lam: float, step: float) -> "tuple[Axes, Axes]":
     """See `Penalty.plot`."""
     continuous = penalty.is_continuous(lam, step)
-    reach = max(5 * lam, 2.5 * float(penalty.dead_zone(lam, step))) or 1.0
-    z = reach * np.arange(-1000, 1001) / 1000
+    extent = max(5 * lam, 2.5 * float(penalty.dead_zone(lam, step))) or 1.0
+    z = extent * np.arange(-1000, 1001) / 1000
     left, right = panels(ax, 2)
     (line,) = left.plot(z, penalty.value(z, lam), label=repr(penalty))
     left.set(xlabel="coefficient", ylabel="penalty", title=f"Penalty at lam = {lam:g}")

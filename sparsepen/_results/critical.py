@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 Quantity: TypeAlias = Literal["c", "lam"]
 # A row answers a query if it is within this relative distance.
-ROUNDING = 1e-14
+SAME_VALUE = 1e-14
 
 
 class Solver(Protocol):
@@ -148,7 +148,7 @@ class CriticalPath(SparseSearch):
         return plot_critical_path(self, ax)
 
     def _crossings(self, values: Floats, quantity: Quantity, value: float) -> list[CriticalPoint]:
-        side = np.sign(values - value) * (np.abs(values - value) > ROUNDING * value)
+        side = np.sign(values - value) * (np.abs(values - value) > SAME_VALUE * value)
         found = {float(row): self[row] for row in np.flatnonzero(side == 0).tolist()}
         rows = np.setdiff1d(np.flatnonzero(side[:-1] * side[1:] < 0), self.gaps)
         if len(rows):

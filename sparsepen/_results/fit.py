@@ -8,11 +8,12 @@ import numpy as np
 from sparsepen._data.inputs.arrays import row_index
 from sparsepen._losses.baseline import Baseline
 from sparsepen._penalties.base import Penalty
-from sparsepen._results.context import Context, NamedOutputs
+from sparsepen._results.context import Context
+from sparsepen._results.prediction import Predicts
 from sparsepen._results.summary import tabulate
 from sparsepen._results.survival import Curves
-from sparsepen._results.writer import save
-from sparsepen._utils.typing import File, Floats, Indices, Names
+from sparsepen._results.writer import Saved
+from sparsepen._utils.typing import Floats, Indices, Names
 from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(NamedOutputs):
+class Fit(Predicts, Saved):
     """A model at one lambda.
 
     Attributes
@@ -70,11 +71,6 @@ class Fit(NamedOutputs):
         return self._context.selected_groups(self.support)
 
     @property
-    def family(self) -> str:
-        """The name of the loss."""
-        return self._context.family.name
-
-    @property
     def threshold(self) -> float | None:
         """The threshold of the Huber loss, as given or estimated. None for other families."""
         return getattr(self._context.family, "threshold", None)
@@ -93,44 +89,13 @@ class Fit(NamedOutputs):
         """Whether a likelihood model fits almost exactly, so that its scale means little."""
         return bool(self.loss < self._context.saturated_loss)
 
-    def predict(self, X: Any, *, offset: Any = None) -> Floats:
-        """Predict the response.
-
-        Parameters
-        ----------
-        X : array_like, sparse matrix or data frame of shape (n, p)
-            A data frame's columns are matched by name if the fit has names.
-        offset : array_like of shape (n,) or (n, K), optional
-            Added to the linear predictor. If the fit had an offset, leaving this out gives a
-            warning, and 0 does not. A frame's columns are matched to the K outputs by name.
-
-        Returns
-        -------
-        ndarray of shape (n,), or (n, K) for K responses or classes
-            Means: for the binomial and multinomial families, probabilities. For Cox, risks
-            relative to that of a row at the training means.
-        """
-        return self._context.response(self.linear_predictor(X, offset=offset) - self._reference)
-
-    def linear_predictor(self, X: Any, *, offset: Any = None) -> Floats:
-        """Predict on the scale of the link: log odds, or the log of a mean count.
-
-        Parameters
-        ----------
-        X, offset
-            As for `predict`.
-
-        Returns
-        -------
-        ndarray of shape (n,) or (n, K)
-        """
+    def _eta(self, X: Any, offset: Any) -> Floats:
         support = self.support
         coef, intercept = self.coef.T[support, None], np.array([self.intercept])
         return self._context.linear_predictor(X, support, coef, intercept, offset)[:, 0]
 
     @property
     def _reference(self) -> Any:
-        """The linear predictor that predictions are relative to."""
         centre = self._context.centre
         return 0.0 if centre is None else self.coef @ centre
 
@@ -239,16 +204,6 @@ class Fit(NamedOutputs):
         from sparsepen._selection.refit import refit
 
         return refit(self, X, y, options)
-
-    def save(self, file: File) -> None:
-        """Write one ``.npz`` file without pickle, for `sparsepen.load`.
-
-        Parameters
-        ----------
-        file : path or binary file
-            A path is used as given, and replaced in one step: it never holds half a result.
-        """
-        save(self, file)
 
     def __repr__(self) -> str:
         model = "unpenalised" if self.penalty is None else f"{self.penalty!r}, lam={self.lam:.4g}"

@@ -10,8 +10,8 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._results.mfdr import marginal_fdr
 from sparsepen._results.rows import SparseRows
 from sparsepen._results.sequence import ModelSequence
-from sparsepen._results.writer import save
-from sparsepen._utils.typing import File, Floats, Indices, Mask
+from sparsepen._results.writer import Saved
+from sparsepen._utils.typing import Floats, Indices, Mask
 from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Path(ModelSequence):
+class Path(ModelSequence, Saved):
     """Models at L values of lambda. ``path[k]`` is the `Fit` at ``lambdas[k]``.
 
     Attributes
@@ -57,11 +57,6 @@ class Path(ModelSequence):
     is_locally_convex: Mask | None = None
     _unbounded: SparseRows | None = None
     _baseline: Baseline | None = None
-
-    @property
-    def family(self) -> str:
-        """The name of the loss."""
-        return self._context.family.name
 
     @property
     def saturated(self) -> Mask:
@@ -118,16 +113,6 @@ class Path(ModelSequence):
         from sparsepen._plots.path import plot_path
 
         return plot_path(self, ax, n_labels, output)
-
-    def save(self, file: File) -> None:
-        """Write one ``.npz`` file without pickle, for `sparsepen.load`.
-
-        Parameters
-        ----------
-        file : path or binary file
-            A path is used as given, and replaced in one step: it never holds half a result.
-        """
-        save(self, file)
 
     def _details(self, k: int) -> dict[str, Any]:
         marks: Any = [] if self._unbounded is None else self._unbounded.take(np.array([k])).features

@@ -129,10 +129,8 @@ def _encodes(encoding: Encoding, n_features: int) -> bool:
 
 def _is_consistent(result: Path | Fit) -> bool:
     context = result._context
-    p, by_feature = (
-        context.n_features,
-        (context.feature_names, context.spread, context.penalty_factor, context.centre),
-    )
+    p = context.n_features
+    by_feature = (context.feature_names, context.spread, context.penalty_factor, context.centre)
     if any(x is not None and x.shape != (p,) for x in by_feature):
         return False
     if context.encoding is not None and not _encodes(context.encoding, p):

@@ -1,7 +1,7 @@
 """What every sequence of linear models offers."""
 
 import operator
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._results.context import Context, NamedOutputs
+from sparsepen._results.context import Context
 from sparsepen._results.criteria import information
 from sparsepen._results.fit import Fit
+from sparsepen._results.prediction import Predicts
 from sparsepen._results.rows import SparseRows
 from sparsepen._utils.typing import Floats, Indices
 
@@ -36,7 +37,7 @@ def check_position(index: Any, count: int, items: str) -> int:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ModelSequence(NamedOutputs, ABC):
+class ModelSequence(Predicts):
     """L models of the same data, stored sparsely."""
 
     intercept: Floats
@@ -62,37 +63,7 @@ class ModelSequence(NamedOutputs, ABC):
         """The number of features that have a nonzero coefficient in each model."""
         return self._rows.count_distinct(self._context.n_features)
 
-    def predict(self, X: Any, *, offset: Any = None) -> Floats:
-        """Predict the response from every model.
-
-        Parameters
-        ----------
-        X : array_like, sparse matrix or data frame of shape (n, p)
-            A data frame's columns are matched by name if the fit has names.
-        offset : array_like of shape (n,) or (n, K), optional
-            Added to the linear predictor. If the fit had an offset, leaving this out gives a
-            warning, and 0 does not. A frame's columns are matched to the K outputs by name.
-
-        Returns
-        -------
-        ndarray of shape (n, L), or (n, L, K) for K responses or classes
-            Means: for the binomial and multinomial families, probabilities. For Cox, risks
-            relative to that of a row at the training means.
-        """
-        return self._context.response(self.linear_predictor(X, offset=offset) - self._reference)
-
-    def linear_predictor(self, X: Any, *, offset: Any = None) -> Floats:
-        """Predict on the scale of the link: log odds, or the log of a mean count.
-
-        Parameters
-        ----------
-        X, offset
-            As for `predict`.
-
-        Returns
-        -------
-        ndarray of shape (n, L) or (n, L, K)
-        """
+    def _eta(self, X: Any, offset: Any) -> Floats:
         return self._context.linear_predictor(X, *self._compact(), self.intercept, offset)
 
     def criterion(self, name: str = "bic", *, ebic_gamma: float = 1.0) -> Floats:
@@ -152,7 +123,6 @@ class ModelSequence(NamedOutputs, ABC):
 
     @property
     def _reference(self) -> Any:
-        """See `Fit._reference`."""
         rows, centre = self._rows, self._context.centre
         if centre is None:
             return 0.0

@@ -35,8 +35,21 @@ from sparsepen._utils.typing import File
 VERSION = 2
 
 
-def save(result: Any, file: File) -> None:
-    """See `Path.save`."""
+class Saved:
+    """A result that has a file format."""
+
+    def save(self, file: File) -> None:
+        """Write one ``.npz`` file without pickle, for `sparsepen.load`.
+
+        Parameters
+        ----------
+        file : path or binary file
+            A path is used as given, and replaced in one step: it never holds half a result.
+        """
+        _save(self, file)
+
+
+def _save(result: Any, file: File) -> None:
     arrays: dict[str, Any] = {"version": np.array(VERSION)}
     header = json.dumps(_encode(result, "", arrays))
     arrays["sparsepen"] = np.frombuffer(header.encode(), np.uint8)

@@ -73,9 +73,12 @@ class Options:
         return self.method in RULES
 
 
+OPTIONS = tuple(field.name for field in fields(Options))
+
+
 def parse_options(caller: str, given: dict[str, Any], refused: tuple[str, ...] = ()) -> Options:
     """Check the `**options` of a function that takes all but the `refused` ones."""
-    known = [field.name for field in fields(Options) if field.name not in refused]
+    known = [name for name in OPTIONS if name not in refused]
     for name in given:
         if name not in known:
             close = get_close_matches(name, [*known, "sample_weight", "offset"], 1, 0.75)

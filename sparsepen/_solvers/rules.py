@@ -1,5 +1,8 @@
 """How DC, ALM and CM choose the next weighted lasso.
 
+    DC:  w <- P'(|b|; lam)     ALM:  w <- max(w - |b| / gamma, 0)     CM:  w <- w Phi'(a |b|)
+
+DC and ALM are from Zhang, Qian, Chen and Zhang (AAAI 2013), and CM from Zhang (arXiv:1312.4719).
 A rule works on one lambda. Its arrays are by slot: `strengths` is each feature's own lambda,
 `weights` are those of the last lasso, and `coef` has the norms of that lasso's blocks.
 """

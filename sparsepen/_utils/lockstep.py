@@ -12,9 +12,7 @@ from threading import Event, Semaphore, Thread, local
 from typing import Any
 
 from sparsepen._utils.interrupts import cancellation, checkpoint
-from sparsepen._utils.threads import single_threaded_blas
-
-PATIENCE = 0.25  # seconds; on Windows an unlimited wait does not see Ctrl-C
+from sparsepen._utils.threads import PATIENCE, single_threaded_blas, wait_for
 
 
 class Lockstep:
@@ -32,12 +30,7 @@ class Lockstep:
         self.messages.put((self.own.number, request, answer))
         self.turns.release()
         try:
-            while not answer.done():
-                checkpoint()
-                try:
-                    answer.exception(PATIENCE)
-                except TimeoutError:
-                    continue
+            wait_for(answer)
         finally:
             self.turns.acquire()
         checkpoint()

@@ -3,16 +3,17 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from sparsepen._utils.interrupts import cancellation
+from sparsepen._utils.interrupts import cancellation, checkpoint
 from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.scalars import check_count
 
 Result = TypeVar("Result")
+PATIENCE = 0.25  # seconds; on Windows an unlimited wait does not see Ctrl-C
 
 
 @cache
@@ -122,7 +123,7 @@ def run_tasks(
             stack.callback(_abandon, futures, stop)
             shared = stop if isinstance(pool, ThreadPoolExecutor) else None
             futures += (pool.submit(_run, task, shared) for task in tasks)
-            pending = map(_wait, futures)
+            pending = map(wait_for, futures)
         for result in pending:
             results.append(result)
             bar.update(len(results))
@@ -138,13 +139,10 @@ def _run(task: Callable[[], Result], stop: threading.Event | None) -> Result:
         cancellation.reset(token)
 
 
-def _wait(future: Future[Result]) -> Result:
-    # On Windows an unlimited wait does not see Ctrl-C.
-    while not future.done():
-        try:
-            future.exception(timeout=0.25)
-        except TimeoutError:
-            continue
+def wait_for(future: Future[Result]) -> Result:
+    """The result, or an error as soon as the caller is cancelled."""
+    while not wait([future], PATIENCE).done:
+        checkpoint()
     return future.result()
 
 

@@ -29,7 +29,6 @@ class NegatedScorer(ModelError):
         self.__name__ = f"minus {name}"
 
     def __call__(self, path: Path, test: Dataset, rows: Indices, eta: Floats) -> Floats:
-        """See `ModelError`."""
         if self.X is None:  # the model knows this stand-in, so a file is not read again
             X = np.broadcast_to(np.nan, (len(rows), test.n_features))
         else:

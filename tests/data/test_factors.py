@@ -58,8 +58,12 @@ def test_every_library_gives_the_fit_of_dummies(form):
 
 
 def test_each_feature_knows_its_source():
-    assert list(Dataset.check(D, y).feature_groups) == ["colour"] * 3 + ["x", "size", "size"]
-    assert as_matrix(D[["x"]]).feature_groups is None
+    assert list(Dataset.check(D, y).encoding.feature_groups) == ["colour"] * 3 + [
+        "x",
+        "size",
+        "size",
+    ]
+    assert as_matrix(D[["x"]]).encoding is None
 
 
 def test_prediction_goes_by_level_whatever_the_type():

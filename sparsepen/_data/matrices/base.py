@@ -33,11 +33,6 @@ class Matrix(ABC):
     n_covariates = 0  # the last columns, which are never penalised
 
     @property
-    def feature_groups(self) -> Names | None:
-        """The name of each column's source in a frame with factors, and otherwise None."""
-        return None if self.encoding is None else self.encoding.feature_groups
-
-    @property
     def entries_per_column(self) -> float:
         """The mean number of stored values in a column."""
         return self.shape[0]

@@ -93,7 +93,6 @@ class DenseColumns(Columns):
         return len(self.values)
 
     def combine(self, coef: Floats) -> Floats:
-        """See `Columns`."""
         rows, n = np.ascontiguousarray(np.atleast_2d(coef)), self.values.shape[1]
         out = np.zeros((len(rows), n))
         for part in spans(len(rows), int(MAX_CALL_WORK / (self.values.size + 1))):
@@ -101,17 +100,14 @@ class DenseColumns(Columns):
         return out.reshape(*coef.shape[:-1], n)
 
     def correlate(self, vectors: Floats) -> Floats:
-        """See `Columns`."""
         return vectors @ self.values.T
 
     def inner(self, other: Self, weights: Floats) -> Floats:
-        """See `Columns`."""
         if other is self:
             return self._gram(slice(None), weights)
         return self._cross(slice(None), other, slice(None), weights)
 
     def stored_products(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        """See `Columns`."""
         if len(left) == len(right):
             return self._gram(left, weights)
         return self._cross(right, self, left, weights).T
@@ -145,7 +141,6 @@ class DenseColumns(Columns):
         return total
 
     def outer(self, rows: Indices, scales: Floats) -> Floats:
-        """See `Columns`."""
         total = np.zeros((len(rows), len(rows)))
         for part in spans(len(self), max(int(MAX_CALL_WORK / len(rows) ** 2), 64)):
             half = self.values[part].take(rows, axis=1) * np.sqrt(scales[part, None])
@@ -157,19 +152,15 @@ class DenseColumns(Columns):
         return np.array([values.min(axis=1), values.max(axis=1)])
 
     def take(self, places: Indices | slice) -> Self:
-        """See `Columns`."""
         return type(self)(self.values[places])
 
     def transform(self, basis: Any) -> Self:
-        """See `Columns`."""
         return type(self)(basis.T @ self.values)
 
     def kernel(self, n_outputs: int, column_of: Indices, output_of: Indices) -> ColumnKernel:
-        """See `Columns`."""
         return DenseKernel(self, self.values, n_outputs, column_of, output_of)
 
     def put(self, slots: Indices, new: Self, most: int) -> None:
-        """See `Columns`."""
         size = max(len(self), slots[-1] + 1)
         if size > len(self.storage):
             # Room that is never written costs no memory, and each move copies everything.
@@ -180,7 +171,6 @@ class DenseColumns(Columns):
         self.values = self.storage[:size]
 
     def implicit_hessian(self, weights: Floats, centred: bool) -> ColumnHessian:
-        """See `Columns`."""
         means = self.values @ weights / np.sqrt(weights.sum()) if centred else np.zeros(len(self))
         squares = np.einsum("ji,ji,i->j", self.values, self.values, weights)
         starts = np.arange(len(self) + 1) * len(weights)
@@ -188,7 +178,6 @@ class DenseColumns(Columns):
         return ColumnHessian(self.values.ravel(), None, starts, weights, means, diagonal)
 
     def suits_gram(self, size: int, support: int) -> bool:
-        """See `Columns`."""
         n = self.values.shape[1]
         return size <= LARGEST_GRAM and (size <= max(2 * n, SMALL_GRAM) or support <= n)
 
@@ -203,22 +192,18 @@ class SparseColumns(Columns):
         return len(self.shift)
 
     def combine(self, coef: Floats) -> Floats:
-        """See `Columns`."""
         return (self.stored @ coef.T - coef @ self.shift).T
 
     def correlate(self, vectors: Floats) -> Floats:
-        """See `Columns`."""
         return (self.stored.T @ vectors.T).T - vectors.sum(axis=-1, keepdims=True) * self.shift
 
     def inner(self, other: Self, weights: Floats) -> Floats:
-        """See `Columns`."""
         product = _sparse_products(self.stored, other.stored, weights)
         product -= np.outer(self.stored.T @ weights, other.shift)
         product -= np.outer(self.shift, other.correlate(weights))
         return product
 
     def outer(self, rows: Indices, scales: Floats) -> Floats:
-        """See `Columns`."""
         stored, scaled_shift = self.stored.tocsr()[rows], scales * self.shift
         cross = stored @ scaled_shift - scaled_shift @ self.shift / 2
         return (stored.multiply(scales) @ stored.T).toarray() - cross - cross[:, None]
@@ -228,26 +213,21 @@ class SparseColumns(Columns):
         return np.vstack([stored.min(axis=0).toarray(), stored.max(axis=0).toarray()]) - self.shift
 
     def take(self, places: Indices | slice) -> Self:
-        """See `Columns`."""
         return type(self)(self.stored[:, places], self.shift[places])
 
     def transform(self, basis: Any) -> Self:
-        """See `Columns`."""
         return type(self)((self.stored @ basis).tocsc(), self.shift @ basis)
 
     def kernel(self, n_outputs: int, column_of: Indices, output_of: Indices) -> ColumnKernel:
-        """See `Columns`."""
         n_rows = self.stored.shape[0]
         return SparseKernel(
             self, *self._arrays, self.shift, n_rows, n_outputs, column_of, output_of
         )
 
     def stored_products(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        """See `Columns`."""
         return _sparse_products(self.stored[:, left], self.stored[:, right], weights)
 
     def means_if_exclusive(self) -> Floats | None:
-        """See `Columns`."""
         rows = self.stored.indices[self.stored.data != 0]
         return self.shift if np.bincount(rows).max(initial=0) <= 1 else None
 
@@ -258,7 +238,6 @@ class SparseColumns(Columns):
         return stored.data, rows, stored.indptr.astype(np.intp, copy=False)
 
     def put(self, slots: Indices, new: Self, most: int) -> None:
-        """See `Columns`."""
         from scipy.sparse import hstack
 
         order = np.arange(max(len(self), slots[-1] + 1))
@@ -267,14 +246,13 @@ class SparseColumns(Columns):
         self.shift = np.concatenate([self.shift, new.shift])[order]
 
     def implicit_hessian(self, weights: Floats, centred: bool) -> ColumnHessian:
-        """See `Columns`. Centring absorbs the shifts, and without it there are none."""
+        """Centring absorbs the shifts, and without it there are none."""
         stored = self.stored
         means = stored.T @ weights / np.sqrt(weights.sum()) if centred else np.zeros(len(self))
         diagonal = _spread(stored.power(2).T @ weights, means)
         return ColumnHessian(*self._arrays, weights, means, diagonal)
 
     def suits_gram(self, size: int, support: int) -> bool:
-        """See `Columns`."""
         return size <= min(max(self.stored.nnz / len(self), SMALL_GRAM), LARGEST_GRAM)
 
 

@@ -88,11 +88,9 @@ def stays_in_place(X: Any) -> bool:
 def encoded_matrix(values: Any, encoding: Encoding, source: Any) -> Matrix:
     """Wrap the values that an encoding made of their source."""
     matrix = _wrap(values)
-    matrix.names, matrix.encoding, matrix.index = (
-        encoding.feature_names,
-        encoding,
-        row_index(source),
-    )
+    matrix.names = encoding.feature_names
+    matrix.encoding = encoding
+    matrix.index = row_index(source)
     return matrix
 
 

@@ -157,7 +157,6 @@ class DenseMatrix(StreamedMatrix):
         return min(places, default=None)
 
     def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
-        """See `Matrix`."""
         (n, p), mean = self.shape, profile.mean
         uniform = not np.count_nonzero(weights - weights[0])
         mild = not np.count_nonzero(gain[mean * mean > MAX_CANCELLATION * profile.variance])
@@ -177,7 +176,7 @@ class DenseMatrix(StreamedMatrix):
         return total
 
     def sparse_copy(self) -> Any:
-        """See `Matrix`. A map stays on disk."""
+        """A map stays on disk."""
         (n, p), array = self.shape, self.array
         if n * p < LEAST_COMPACTED or self.is_costly:
             return None
@@ -197,7 +196,6 @@ class DenseMatrix(StreamedMatrix):
         return stored.T if self.by_column else stored
 
     def quantised(self, weights: Floats, scaling: Scaling) -> QuantisedCopy | None:
-        """See `Matrix`."""
         affordable = 2 * self.array.size <= max(self.array.nbytes / 2, SMALL_COPY)
         if len(weights) > MOST_ROWS or not affordable or self.is_costly:
             return None
@@ -206,7 +204,6 @@ class DenseMatrix(StreamedMatrix):
         return copy
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
-        """See `Matrix`."""
         return standardised(self._gather(features), scaling)
 
     def _gather(self, features: Indices) -> Floats:
@@ -222,7 +219,6 @@ class DenseMatrix(StreamedMatrix):
         return values
 
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
-        """See `Matrix`."""
         out = np.empty((self.shape[0] if rows is None else len(rows), coef.shape[1]))
         columns = slice(None) if len(features) == self.shape[1] else features
         for part in spans(len(out), max(2**18 // max(len(features), 1), 16)):
@@ -234,7 +230,6 @@ class DenseMatrix(StreamedMatrix):
         return out
 
     def rows(self, rows: Indices) -> "DenseMatrix":
-        """See `Matrix`."""
         if len(rows) and (np.diff(rows) == 1).all():
             return DenseMatrix(self.array[rows[0] : rows[-1] + 1], self.names)
         picked = (

@@ -119,7 +119,6 @@ class DistributedMatrix(StreamedMatrix):
         return [request.assemble(own) for request, own in zip(requests, found, strict=True)]
 
     def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
-        """See `Matrix`."""
         if len(self.column_spans) > 1:
             return DistributedMatrix(self.array.rechunk({1: -1})).covariance(weights, profile, gain)
         total = np.array(self.ask(CentredProducts(weights, profile.origin)))
@@ -127,7 +126,6 @@ class DistributedMatrix(StreamedMatrix):
         return total
 
     def exact_products(self, features: Indices, vectors: Floats, scaling: Scaling) -> Floats:
-        """See `Matrix`."""
         split, out = self._split(features), np.empty((len(vectors), len(features)))
         wanted = {j: (local, scaling[features[at]]) for j, (at, local) in split.items()}
         strips = self._strips(_exact_products, sum, lambda rows: vectors[:, rows], wanted)
@@ -136,7 +134,6 @@ class DistributedMatrix(StreamedMatrix):
         return out
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
-        """See `Matrix`."""
         split, values = self._split(features), np.empty((len(features), self.shape[0]))
         wanted = {j: (local, scaling[at]) for j, (at, local) in split.items()}
         strips = self._strips(_columns, np.hstack, lambda _: 0, wanted)
@@ -145,7 +142,6 @@ class DistributedMatrix(StreamedMatrix):
         return DenseColumns(values)
 
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
-        """See `Matrix`."""
         wanted = {j: (local, coef[at]) for j, (at, local) in self._split(features).items()}
         kept = np.arange(self.shape[0]) if rows is None else np.unique(rows)
 
@@ -159,7 +155,6 @@ class DistributedMatrix(StreamedMatrix):
         return out if rows is None or np.array_equal(rows, kept) else out[kept.searchsorted(rows)]
 
     def rows(self, rows: Indices) -> DenseMatrix:
-        """See `Matrix`."""
         values = self.array[rows].compute(optimize_graph=self.may_optimise)
         return DenseMatrix(_dense(values).array, self.names)
 

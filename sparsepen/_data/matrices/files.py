@@ -48,12 +48,10 @@ class FileMatrix(StreamedMatrix):
             raise OSError(f"cannot read X from {self.source}: {error}") from error
 
     def bands(self, width: int | None = None) -> list[slice]:
-        """See `Matrix`."""
         height = SLAB // max(self.shape[1] if width is None else width, 1)
         return cuts(self.shape[0], max(height // self.row_step, 1) * self.row_step)
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
-        """See `Matrix`."""
         distinct, places = np.unique(features, return_inverse=True)
         values = self._gather(distinct, slice(0, self.shape[0]))
         return standardised(
@@ -61,7 +59,6 @@ class FileMatrix(StreamedMatrix):
         )
 
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
-        """See `Matrix`."""
         rows = np.arange(self.shape[0]) if rows is None else rows
         out = np.zeros((len(rows), coef.shape[1]))
         for part in spans(len(features), min(SLAB // self.row_step, MOST_MULTIPLIED)):
@@ -77,7 +74,6 @@ class FileMatrix(StreamedMatrix):
                 yield places, self._gather(features, band).take(rows[places] - band.start, axis=1)
 
     def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
-        """See `Matrix`."""
         everything = np.arange(self.shape[1])
         total = sum_in_order(
             centred_products(self._gather(everything, band).T, weights[band], profile.origin)
@@ -87,7 +83,6 @@ class FileMatrix(StreamedMatrix):
         return total
 
     def rows(self, rows: Indices) -> DenseMatrix:
-        """See `Matrix`."""
         values = np.empty((self.shape[1], len(rows)))
         for places, own in self._in_rows(np.arange(self.shape[1]), rows):
             values[:, places] = own

@@ -130,7 +130,6 @@ class GenotypeMatrix(FileMatrix):
         return None
 
     def check_used(self, features: Indices, eta: Floats) -> None:
-        """See `Matrix`."""
         if len(uncalled := features[self.is_uncalled[features]]):
             raise ValueError(
                 f"the model uses {describe_column(uncalled[0], self.names)}, but {self.source} "

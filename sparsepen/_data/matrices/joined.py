@@ -34,7 +34,6 @@ class JoinedMatrix(StreamedMatrix):
 
     @property
     def entries_per_column(self) -> float:
-        """See `Matrix`."""
         return self.main.entries_per_column
 
     def _answer(self, requests: Sequence[Request]) -> list[Any]:
@@ -48,7 +47,6 @@ class JoinedMatrix(StreamedMatrix):
         ]
 
     def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
-        """See `Matrix`."""
         own, added, total = self.own, self.added, np.empty((len(gain), len(gain)))
         total[own, own] = self.main.covariance(weights, profile[own], gain[own])
         scaling, features = Scaling(profile.origin, profile.remainder, gain), np.arange(len(gain))
@@ -58,7 +56,6 @@ class JoinedMatrix(StreamedMatrix):
         return (total + total.T) / 2
 
     def columns(self, features: Indices, scaling: Scaling) -> Columns:
-        """See `Matrix`."""
         own, added = np.flatnonzero(features < self.n_main), np.flatnonzero(features >= self.n_main)
         if len(added) == 0:
             return self.main.columns(features, scaling)
@@ -70,21 +67,17 @@ class JoinedMatrix(StreamedMatrix):
         return both if own[-1] < added[0] else both.take(np.concatenate([own, added]).argsort())
 
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
-        """See `Matrix`."""
         count = features.searchsorted(self.n_main)
         added = self.covariates.times(features[count:] - self.n_main, coef[count:], rows)
         return self.main.times(features[:count], coef[:count], rows) + added
 
     def check_used(self, features: Indices, eta: Floats) -> None:
-        """See `Matrix`."""
         self.main.check_used(features[features < self.n_main], eta)
 
     def rows(self, rows: Indices) -> "JoinedMatrix":
-        """See `Matrix`."""
         return JoinedMatrix(self.main.rows(rows), self.covariates.rows(rows))
 
     def bands(self) -> list[slice]:
-        """See `Matrix`."""
         return self.main.bands()
 
 

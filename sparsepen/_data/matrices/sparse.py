@@ -36,7 +36,6 @@ class SparseMatrix(Matrix):
 
     @property
     def entries_per_column(self) -> float:
-        """See `Matrix`."""
         return self.stored.nnz / self.shape[1]
 
     def _sums(self, weights: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -55,7 +54,6 @@ class SparseMatrix(Matrix):
         return int(rows[first]), int(np.searchsorted(starts, first, "right")) - 1, values[first]
 
     def covariance(self, weights: Floats, profile: Profile, gain: Floats) -> Floats:
-        """See `Matrix`."""
         centred = self.columns(
             np.arange(len(gain)), Scaling(profile.origin, profile.remainder, gain)
         )
@@ -63,7 +61,6 @@ class SparseMatrix(Matrix):
         return np.ascontiguousarray(product + product.T) / 2
 
     def products(self, vectors: Floats, scaling: Scaling) -> Singles:
-        """See `Matrix`."""
         if self.longest > LONGEST_SINGLE_SUM or self.stored.nnz == 0:
             return self.exact_products(np.arange(self.shape[1]), vectors, scaling).astype(
                 np.float32
@@ -82,19 +79,16 @@ class SparseMatrix(Matrix):
         return out
 
     def columns(self, features: Indices, scaling: Scaling) -> SparseColumns:
-        """See `Matrix`."""
         block = self.stored[:, features]
         counts = np.diff(block.indptr)
         block.data = (block.data - scaling.origin.repeat(counts)) * scaling.gain.repeat(counts)
         return SparseColumns(block, scaling.remainder * scaling.gain)
 
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:
-        """See `Matrix`."""
         block = self.stored[:, features]
         return (block if rows is None else block[rows]) @ coef
 
     def rows(self, rows: Indices) -> "SparseMatrix":
-        """See `Matrix`."""
         return SparseMatrix(self.stored[rows], self.names)
 
 

@@ -38,7 +38,6 @@ class StreamedMatrix(Matrix):
         return found[0], found[1:]
 
     def products(self, vectors: Floats, scaling: Scaling) -> Singles:
-        """See `Matrix`."""
         return self.ask(Products(vectors, scaling))
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:

@@ -14,7 +14,7 @@ from sparsepen._utils.scalars import check_count, check_flag
 
 
 @dataclass(frozen=True)
-class Problem:
+class SubsetProblem:
     """A standardised least-squares problem, and the most features that a model may have."""
 
     design: Design
@@ -39,8 +39,8 @@ class Problem:
         data = read_data(X, y, sample_weight, None, LEAST_SQUARES)
         check_not_encoded(data.encoding, "a subset search or a critical path")
         require_one_response(data, "a subset search or a critical path")
-        reach = limit if is_walk else math.inf
-        return cls(least_squares_design(data, fit_intercept, standardize, reach), limit)
+        most_read = limit if is_walk else math.inf
+        return cls(least_squares_design(data, fit_intercept, standardize, most_read), limit)
 
     @property
     def max_rank(self) -> int:

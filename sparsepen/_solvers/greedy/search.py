@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsepen._solvers.greedy.basis import EXACT, Basis
-from sparsepen._solvers.greedy.problem import Problem
+from sparsepen._solvers.greedy.problem import SubsetProblem
 from sparsepen._solvers.greedy.restriction import Restriction
 from sparsepen._utils.typing import Floats, Indices
 
@@ -39,7 +39,7 @@ def coefficients_of(steps: list[Step], features: Indices) -> Floats:
     return block
 
 
-class Search(ABC):
+class SubsetSearch(ABC):
     """A sequence of models, found by moving features into and out of one `Basis`.
 
     Attributes
@@ -50,7 +50,7 @@ class Search(ABC):
         Why the last of them lacks some features, if it does.
     """
 
-    def __init__(self, problem: Problem, pool: Indices | None = None) -> None:
+    def __init__(self, problem: SubsetProblem, pool: Indices | None = None) -> None:
         self.problem, self.design, self.max_support = problem, problem.design, problem.max_support
         self.basis = Basis(problem.design, problem.max_rank, pool)
         self.steps: list[Step] = []
@@ -58,7 +58,7 @@ class Search(ABC):
 
     @abstractmethod
     def run(self) -> None:
-        """Search to the end."""
+        """SubsetSearch to the end."""
 
     def solve(self) -> tuple[Restriction, Floats]:
         """Run, and return the problem on the features used, with each step's row of a block."""

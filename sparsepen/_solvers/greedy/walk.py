@@ -10,8 +10,8 @@ from abc import abstractmethod
 import numpy as np
 
 from sparsepen._solvers.greedy.basis import TIE, first_largest
-from sparsepen._solvers.greedy.problem import Problem
-from sparsepen._solvers.greedy.search import Search, Step, coefficients_of, features_of
+from sparsepen._solvers.greedy.problem import SubsetProblem
+from sparsepen._solvers.greedy.search import Step, SubsetSearch, coefficients_of, features_of
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices
 
@@ -22,10 +22,10 @@ POOL_SHARE = 1 / 8  # of the features, as inactive members of the first pool
 MIN_WIDTH, MAX_WIDTH = 32, 512  # limits on their number, which doubles if it proves too few
 
 
-class Walk(Search):
+class Walk(SubsetSearch):
     """A search in which the gradients decide which one feature enters or leaves next."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SubsetProblem) -> None:
         design = problem.design
         self.width = max(min(int(POOL_SHARE * design.n_features), MAX_WIDTH), MIN_WIDTH)
         pool = None if design.stores_gram else _largest(np.abs(design.xty), self.width)
@@ -44,7 +44,6 @@ class Walk(Search):
         return bool(self.steps) and self.steps[-1].mover < 0
 
     def run(self) -> None:
-        """See `Search`."""
         batch = MAX_BATCH // 2
         while not self.is_finished:
             first = len(self.steps)
@@ -97,7 +96,6 @@ class Pursuit(Walk):
     """Orthogonal matching pursuit: the feature with the largest gradient enters."""
 
     def advance(self) -> Step:
-        """See `Walk`."""
         basis = self.basis
         features, coef, sizes = basis.features, basis.coef.copy(), basis.open_gradients()
         while True:

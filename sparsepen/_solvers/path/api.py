@@ -12,7 +12,7 @@ from sparsepen._penalties.piecewise import MCP
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._solvers.arguments import takes_moments
-from sparsepen._solvers.options import GRID_OPTIONS, Options, parse_options
+from sparsepen._solvers.options import GRID_OPTIONS, OPTIONS, Options, parse_options
 from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.scalars import check_number
@@ -129,29 +129,10 @@ def fit_path(
     >>> path[-1].support
     array([ 7, 42])
     """
-    options = Options(
-        lambdas=lambdas,
-        n_lambdas=n_lambdas,
-        lambda_min_ratio=lambda_min_ratio,
-        family=family,
-        strata=strata,
-        method=method,
-        penalty_factor=penalty_factor,
-        feature_groups=feature_groups,
-        l1_ratio=l1_ratio,
-        bounds=bounds,
-        fit_intercept=fit_intercept,
-        standardize=standardize,
-        max_support=max_support,
-        tol=tol,
-        max_iter=max_iter,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
+    options = Options(**{name: value for name, value in locals().items() if name in OPTIONS})
     penalties = (check_penalty(penalty),)
-    paths = PathRun(
-        read_data(X, y, sample_weight, offset, options.family), penalties, options
-    ).solve(diagnoses=True)
+    data = read_data(X, y, sample_weight, offset, options.family)
+    paths = PathRun(data, penalties, options).solve(diagnoses=True)
     warn_unless_converged(paths, options)
     return paths[0]
 

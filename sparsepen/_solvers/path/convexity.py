@@ -48,11 +48,9 @@ class Diagnosis:
 
     def __init__(self, state: PathState) -> None:
         self.state, self.rows, solver = state, state.stacked_rows(), state.solver
-        self.working_set, self.design, self.datafit = (
-            solver.working_set,
-            solver.design,
-            solver.datafit,
-        )
+        self.working_set = solver.working_set
+        self.design = solver.design
+        self.datafit = solver.datafit
         self.known_gram = solver.known_gram
 
     def judge(self, chosen: Indices) -> Mask:

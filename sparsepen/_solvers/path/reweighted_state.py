@@ -91,7 +91,6 @@ class ReweightedState(PathState):
         self.solvers = list(self.branches)
 
     def attempt(self, horizon: int, allowance: int) -> Attempt | None:
-        """See `PathState`."""
         batch, self.stretches = self.batch(horizon), []
         waiting = [(k, run) for k, run in self.runs.items() if not run.is_finished]
         working_set = self.solver.working_set
@@ -120,7 +119,6 @@ class ReweightedState(PathState):
         return Attempt(room.rows(slice(count)), points, chained)
 
     def review(self, attempt: Attempt | None, passes: Mask, limits: Limits) -> None:
-        """See `PathState`."""
         if attempt is None:
             return
         if self.n_begun:
@@ -142,7 +140,6 @@ class ReweightedState(PathState):
             self.keep(Solutions.stack(answers), limits)
 
     def held(self) -> Iterator[Floats]:
-        """See `PathState`."""
         yield from super().held()
         for run in self.runs.values():
             yield self.solver.working_set.sizes(run.iterate.coef[0])
@@ -191,10 +188,8 @@ class ReweightedState(PathState):
             return Stretch(k, updates, resting, False)
         if not violation <= tolerance:
             violation = solver.violation_under(weights, rule.frees_support, np.inf)
-        self.weights, report[PENALTY_VALUE] = (
-            weights,
-            penalty_value(working_set, self.penalty, point, coef),
-        )
+        self.weights = weights
+        report[PENALTY_VALUE] = penalty_value(working_set, self.penalty, point, coef)
         report[VIOLATION], report[ROUNDS], report[CAN_JUMP] = violation, iteration + 1, False
         return Stretch(k, updates, resting, True)
 

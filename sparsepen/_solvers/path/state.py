@@ -122,10 +122,8 @@ class PathState:
             )
             too_large = np.flatnonzero(sizes > limits.max_support)
             if len(too_large):
-                answers, rows = (
-                    answers.rows(slice(too_large[0])),
-                    rows.take(np.arange(too_large[0])),
-                )
+                answers = answers.rows(slice(too_large[0]))
+                rows = rows.take(np.arange(too_large[0]))
                 self.stop_reason = f"the next model exceeds max_support={limits.max_support}"
         self.rows.append(rows)
         if not working_set.blocks.are_scalar:

@@ -64,11 +64,9 @@ class SurfaceState(PathState):
         return self.milder is None and not self.starts
 
     def batch(self, horizon: int) -> range:
-        """See `PathState`."""
         return super().batch(horizon) if self.leads else range(0)
 
     def attempt(self, horizon: int, allowance: int) -> Attempt | None:
-        """See `PathState`."""
         if self.leads:
             return super().attempt(horizon, allowance)
         starts, cells = self.starts, self.cells
@@ -87,10 +85,8 @@ class SurfaceState(PathState):
     def _descend(self, origins: dict[int, Cell], starts: list[Cell | None]) -> None:
         """Solve at some grid points from their `origins`, which are no worse than these starts."""
         if origins:
-            points, starts_at = (
-                self.points.table[list(origins)],
-                self._gather(list(origins.values())),
-            )
+            points = self.points.table[list(origins)]
+            starts_at = self._gather(list(origins.values()))
             solved = self.solver.solve_from(starts_at, self.penalty, points)
             for k, coef, report, start in zip(origins, *solved, starts, strict=True):
                 self.cells[k] = Cell(coef, report, start)
@@ -109,7 +105,6 @@ class SurfaceState(PathState):
         return cell.start is start
 
     def review(self, attempt: Attempt | None, passes: Mask, limits: Limits) -> None:
-        """See `PathState`."""
         first, leads = self.done, self.leads
         if leads:
             super().review(attempt, passes, limits)
@@ -142,7 +137,6 @@ class SurfaceState(PathState):
             self.keep(answers, limits)
 
     def held(self) -> Iterator[Floats]:
-        """See `PathState`."""
         yield from super().held()
         for cell in (*self.starts.values(), *self.cells.values()):
             yield self.solver.working_set.sizes(cell.coef)

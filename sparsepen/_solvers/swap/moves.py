@@ -22,8 +22,8 @@ from sparsepen._utils.typing import Floats, Indices, Mask
 LEAST_DISTANCE = 1e-10
 # Collinear members are factored with the least of these shares added to their diagonal that works.
 DAMPINGS = (0.0, 1e-10, 1e-6, 1.0)
-# The rows of a table of terms. A price stands for the penalty, and is infinite to bar a feature.
-PRICE, LOWER, UPPER = range(3)
+# The rows of a table of terms. A cost stands for the penalty, and is infinite to bar a feature.
+COST, LOWER, UPPER = range(3)
 # Scans that one lambda or one size may take: fewer once its support exceeds FULL_EFFORT_SIZE,
 # as each then costs the square of the size.
 MOST_SCANS, LEAST_SCANS, FULL_EFFORT_SIZE = 200, 2, 24
@@ -77,7 +77,7 @@ def allowed_scans(size: int) -> int:
 def free_terms(eligible: Mask) -> Floats:
     """A table of terms without bounds, in which the eligible features cost nothing."""
     terms = np.full((3, len(eligible)), np.inf)
-    terms[PRICE, eligible], terms[LOWER] = 0, -np.inf
+    terms[COST, eligible], terms[LOWER] = 0, -np.inf
     return terms
 
 

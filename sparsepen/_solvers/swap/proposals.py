@@ -9,8 +9,8 @@ from sparsepen._solvers.inner.curvature import weighted_gram
 from sparsepen._solvers.swap.descent import Descender, Point
 from sparsepen._solvers.swap.gram_rows import GramRows
 from sparsepen._solvers.swap.moves import (
+    COST,
     LOWER,
-    PRICE,
     UPPER,
     Moves,
     Quadratic,
@@ -87,12 +87,12 @@ class Proposer:
 
     def _set_prices(self, point: Point, penalty: Penalty, grid_point: Floats) -> None:
         """Rank entering features by what a typical coefficient would cost each of them."""
-        prices = self.terms[PRICE]
-        prices[:] = np.where(self.eligible, 0, np.inf)
+        costs = self.terms[COST]
+        costs[:] = np.where(self.eligible, 0, np.inf)
         if not self.is_uniform:
             size = np.median(np.abs(point.coef)) if len(point.coef) else grid_point[STRENGTH]
-            prices += penalty.value(size, grid_point[STRENGTH] * self.factor)
-        prices[point.features] = np.inf
+            costs += penalty.value(size, grid_point[STRENGTH] * self.factor)
+        costs[point.features] = np.inf
 
     def _score(
         self, model: Quadratic, pool: Indices | slice, grid_point: Floats, n_adds: int

@@ -10,7 +10,7 @@ from sparsepen._kernels.kkt import outline, products
 from sparsepen._kernels.kkt.quantised import VECTOR_GROUP
 from sparsepen._utils.typing import Floats, Indices, Mask, Singles
 
-# Errors, as shares of the gradient needed to enter: of a chord, and of the basis at each look.
+# Errors, as shares of the gradient needed to enter: of a chord, and of the basis at each screening.
 DRIFT, COARSE, FINE = 0.05, 0.4, 0.14
 # From this many features on, a basis for even a few vectors costs less than it saves.
 MANY_FEATURES = 8192
@@ -39,7 +39,7 @@ class Approximation(Protocol):
         """Each block's highest and lowest value, and a bound on their error."""
 
     def at_nodes(self, blocks: Indices) -> tuple[Any, Floats]:
-        """The closest look at some blocks: their values, and a bound on the error at any row."""
+        """Some blocks' values at the nodes, and the tightest bound on the error at any row."""
 
     def beside(self, nodes: Mask) -> Mask:
         """The rows that are among some nodes, or on a chord that ends at one."""
@@ -138,11 +138,13 @@ class ApproximateGradients:
 
     def _error(self, loadings: Singles, features: Indices | slice) -> Floats:
         rank = loadings.shape[1]
-        reach = float(np.abs(loadings).sum(axis=1).max())
+        amplification = float(np.abs(loadings).sum(axis=1).max())
         # Each node's squared distance from its sum of basis vectors, and room for cancellation.
         change = loadings @ self.metric[:rank, :rank] - 2 * self.overlaps[:, :rank]
         squares = self.squares + np.einsum("kr,kr->k", loadings, change)
-        missed = np.sqrt(squares.max() + 1e-15 * (len(self.per_root) + rank) * (1 + reach) ** 2)
+        missed = np.sqrt(
+            squares.max() + 1e-15 * (len(self.per_root) + rank) * (1 + amplification) ** 2
+        )
         # Each basis vector's gradients are approximate, and so is their sum in single precision.
-        fixed = float(missed) + self.drift + reach * (rank + 2) * EPSILON
-        return fixed + reach * self.design.gradient_error[features]
+        fixed = float(missed) + self.drift + amplification * (rank + 2) * EPSILON
+        return fixed + amplification * self.design.gradient_error[features]

@@ -59,14 +59,12 @@ def check_kkt(
     neg_gradients, error = approximate.at_nodes(doubtful)
     is_close: Any = ~(np.abs(neg_gradients) < 1 / gains[doubtful] - error)
     (close,) = is_close.any(axis=0).nonzero()
-    doubtful, neg_gradients, error = (
-        doubtful[close],
-        neg_gradients.take(close, axis=1),
-        error[close],
-    )
+    doubtful = doubtful[close]
+    neg_gradients = neg_gradients.take(close, axis=1)
+    error = error[close]
     is_close = is_close.take(close, axis=1)
 
-    # Some features must enter whatever the error, and those candidates then need no closer look.
+    # Some features must enter whatever the error, and those candidates then need no tighter bound.
     least = (neg_gradients - neg_gradients.clip(-error, error)) * (
         approximate.size * levels[approximate.is_node, None]
     )

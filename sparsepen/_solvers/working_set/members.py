@@ -30,11 +30,9 @@ class WorkingSet:
     """
 
     def __init__(self, parameters: BlockParameters) -> None:
-        self.parameters, self.blocks, self.design = (
-            parameters,
-            parameters.blocks,
-            parameters.blocks.design,
-        )
+        self.parameters = parameters
+        self.blocks = parameters.blocks
+        self.design = parameters.blocks.design
         self.outside = parameters.eligible & (not self.design.stores_gram)
         self._publish(np.flatnonzero(parameters.eligible & ~self.outside))
 

@@ -33,10 +33,8 @@ def exchange(
     """
     gradient_ratio, used = verdict.gradient_ratio.copy(), int(in_use.sum())
     gradient_ratio[verdict.violators] = np.nan_to_num(gradient_ratio[verdict.violators]) + 1e3
-    wanted, urgent = (
-        np.flatnonzero(working_set.outside & (gradient_ratio > near)),
-        len(verdict.violators),
-    )
+    wanted = np.flatnonzero(working_set.outside & (gradient_ratio > near))
+    urgent = len(verdict.violators)
     if not verdict.passes.any():
         # An eviction without progress could be undone by the next pass, for ever.
         count = max(reserve(working_set), used // 4, min(2 * urgent, len(working_set)))

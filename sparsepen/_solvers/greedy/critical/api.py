@@ -10,7 +10,7 @@ from sparsepen._solvers.arguments import refuses_feature_groups, takes_moments
 from sparsepen._solvers.greedy.critical.curves import Curve, Row
 from sparsepen._solvers.greedy.critical.greedy import GreedyPath
 from sparsepen._solvers.greedy.critical.lasso import LeastAngle, merge_ties
-from sparsepen._solvers.greedy.problem import Problem
+from sparsepen._solvers.greedy.problem import SubsetProblem
 from sparsepen._utils.scalars import check_flag, check_number
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
@@ -81,13 +81,13 @@ def critical_path(
            [2., 1.]])
     """
     q, strict = check_number(q, "q", 0, 1, "(]"), check_flag(strict, "strict")
-    problem = Problem.check(
+    problem = SubsetProblem.check(
         X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=True
     )
     return _lasso_path(problem) if q == 1 else GreedyPath(problem, q, strict).build()
 
 
-def _lasso_path(problem: Problem) -> CriticalPath:
+def _lasso_path(problem: SubsetProblem) -> CriticalPath:
     walk = LeastAngle(problem)
     restriction, block = walk.solve()
     reason = walk.stop_reason

@@ -1,4 +1,8 @@
-"""Following one segment by prediction and correction, until lambda returns to 0."""
+"""Following one segment by prediction and correction, until lambda returns to 0.
+
+Each step goes along the tangent t of `segment`'s system F(x) = 0, for which F'(x) t = 0, and
+returns to the curve by Newton's method. The curve is that of Yukawa and Amari (ISIT 2012).
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,7 +23,7 @@ MAX_ATTEMPTS = 5000
 CROSSING_STEP = 1e-4
 # Events are located to a relative tolerance, since next to a breakpoint the root may be minute.
 ROOT_TOLERANCES: dict[str, Any] = {"xtol": 1e-280, "rtol": 1e-13, "maxiter": 4000}
-ROUNDING = 1e-10  # the relative error of c and lambda at a corrected point
+CORRECTOR_ERROR = 1e-10  # the relative error of c and lambda at a corrected point
 LEVEL = -1  # the axis of lambda
 
 
@@ -53,10 +57,10 @@ def trace(segment: Segment) -> Iterator[Stride]:
         checkpoint()
         level, weights = here.x[LEVEL], segment.metric(here.x)
         tangent = here.tangent / np.linalg.norm(weights * here.tangent)
-        reach = -level / tangent[LEVEL] if tangent[LEVEL] < 0 else math.inf
-        step, guess = min(step, reach), here.x + min(step, reach) * tangent
+        to_zero = -level / tangent[LEVEL] if tangent[LEVEL] < 0 else math.inf
+        step, guess = min(step, to_zero), here.x + min(step, to_zero) * tangent
         try:
-            if step == reach:
+            if step == to_zero:
                 there = segment.land(guess[:-1] > here.x[:-1] / 2)
                 axis, kind, angle = LEVEL, Kind.END, 0.0
                 _require(there.tangent[LEVEL] < 0 and segment.adjoins(there, here))
@@ -131,7 +135,7 @@ def _hides_turns(segment: Segment, here: Node, there: Node, axis: int) -> bool:
     ):
         first, last = (unit * slope(node) * run / node.tangent[axis] for node in (here, there))
         if first != 0 and (ratio := last / first) > 0:
-            rise, noise = value(there) - value(here), ROUNDING * value(here)
+            rise, noise = value(there) - value(here), CORRECTOR_ERROR * value(here)
             # The least rise for which the cubic is monotone.
             least = abs(first) * (1 + ratio - math.sqrt(ratio)) / 3
             if math.copysign(1, first) * rise + noise < least:

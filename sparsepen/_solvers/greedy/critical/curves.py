@@ -58,7 +58,6 @@ class Curve:
     def solve(
         self, path: CriticalPath, rows: Indices, quantity: Quantity, value: float
     ) -> CriticalPath:
-        """See `Solver`."""
         return self.result([self._between(path, row, quantity, value) for row in rows])
 
     def _between(self, path: CriticalPath, row: int, quantity: Quantity, value: float) -> Row:

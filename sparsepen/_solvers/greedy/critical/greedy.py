@@ -6,7 +6,7 @@ from sparsepen._results.critical import CriticalPath
 from sparsepen._solvers.greedy.critical.continuation import BranchPointError, Kind, trace
 from sparsepen._solvers.greedy.critical.curves import Row, TracedCurve
 from sparsepen._solvers.greedy.critical.segment import Departure, LostCurveError, Segment
-from sparsepen._solvers.greedy.problem import Problem
+from sparsepen._solvers.greedy.problem import SubsetProblem
 from sparsepen._solvers.greedy.walk import Pursuit
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.warnings import warn
@@ -21,7 +21,7 @@ STALLED = "the segment could not be followed"
 class GreedyPath:
     """Collects the rows of the path, and marks the special ones."""
 
-    def __init__(self, problem: Problem, q: float, strict: bool) -> None:
+    def __init__(self, problem: SubsetProblem, q: float, strict: bool) -> None:
         self.design, self.q, self.strict = problem.design, q, strict
         self.pursuit = Pursuit(problem)
         self.restriction, block = self.pursuit.solve()

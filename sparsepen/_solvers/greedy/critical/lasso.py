@@ -1,9 +1,12 @@
-"""The critical path at q = 1: least angle regression, with drops."""
+"""The critical path at q = 1: least angle regression, with drops (Efron and others, 2004).
+
+Between knots the support S has b = G_SS^-1 (Z_S'y - lam sign(b)), which is linear in lam.
+"""
 
 import numpy as np
 
 from sparsepen._solvers.greedy.basis import TIE, first_largest
-from sparsepen._solvers.greedy.problem import Problem
+from sparsepen._solvers.greedy.problem import SubsetProblem
 from sparsepen._solvers.greedy.restriction import VANISHED
 from sparsepen._solvers.greedy.search import Step
 from sparsepen._solvers.greedy.walk import Walk
@@ -25,7 +28,7 @@ class LeastAngle(Walk):
     has the wrong sign.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SubsetProblem) -> None:
         super().__init__(problem)
         design = self.design
         self.signs = np.zeros(design.n_features)  # the last that each feature entered with
@@ -35,13 +38,11 @@ class LeastAngle(Walk):
         self.resume()
 
     def resume(self) -> None:
-        """See `Walk`."""
         basis = self.basis
         rotated = basis.inverse @ self.signs[basis.features]
         self.direction, self.slopes = rotated @ basis.inverse, rotated @ basis.overlaps
 
     def advance(self) -> Step:
-        """See `Walk`."""
         basis, ceiling = self.basis, self.steps[-1].level if self.steps else np.inf
         features, sizes = basis.features, basis.open_gradients()
         closing = 1 - np.sign(basis.neg_gradients) * self.slopes

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from sparsepen._results.subsets import Subsets
 from sparsepen._solvers.arguments import refuses_feature_groups
-from sparsepen._solvers.greedy.problem import Problem
-from sparsepen._solvers.greedy.search import Search
+from sparsepen._solvers.greedy.problem import SubsetProblem
+from sparsepen._solvers.greedy.search import SubsetSearch
 from sparsepen._solvers.greedy.subsets.exhaustive import BestSubsets
 from sparsepen._solvers.greedy.subsets.stepwise import Backward, Forward
 from sparsepen._solvers.greedy.subsets.swapping import SwapSubsets
@@ -56,7 +56,7 @@ def omp(
     >>> omp(X, 3 * X[:, 7] - 2 * X[:, 42])[-1].support
     array([ 7, 42])
     """
-    problem = Problem.check(
+    problem = SubsetProblem.check(
         X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=True
     )
     return _subsets("omp", Pursuit(problem))
@@ -92,7 +92,7 @@ def stepwise(
         The best model seen of each size. Choose among them with `Subsets.select`.
     """
     check_choice(direction, "direction", ("forward", "backward", "both"))
-    problem = Problem.check(
+    problem = SubsetProblem.check(
         X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=False
     )
     if direction == "backward":
@@ -134,7 +134,7 @@ def best_subset(
         message gives the largest `max_support` that is accepted.
     """
     check_choice(method, "method", ("exact", "swap"))
-    problem = Problem.check(
+    problem = SubsetProblem.check(
         X, y, sample_weight, max_support, fit_intercept, standardize, is_walk=False
     )
     if method == "swap":
@@ -142,6 +142,6 @@ def best_subset(
     return _subsets("best_subset", BestSubsets(problem))
 
 
-def _subsets(method: str, search: Search) -> Subsets:
+def _subsets(method: str, search: SubsetSearch) -> Subsets:
     restriction, block = search.solve()
     return Subsets(method=method, stop_reason=search.stop_reason, **restriction.describe(block))

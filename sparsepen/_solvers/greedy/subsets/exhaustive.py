@@ -7,7 +7,7 @@ import numpy as np
 from sparsepen._data.design import Design
 from sparsepen._kernels.subsets import branching
 from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT
-from sparsepen._solvers.greedy.search import Search
+from sparsepen._solvers.greedy.search import SubsetSearch
 from sparsepen._solvers.greedy.subsets.stepwise import Forward
 from sparsepen._utils.typing import Indices
 from sparsepen._utils.wording import counted
@@ -21,11 +21,10 @@ MAX_FEATURES = 5000  # the search holds a few p x p matrices
 SEARCH_COLLINEAR, SEARCH_EXACT = 10 * COLLINEAR, EXACT / 100
 
 
-class BestSubsets(Search):
+class BestSubsets(SubsetSearch):
     """Searches by branch and bound, then fits the winners."""
 
     def run(self) -> None:
-        """See `Search`."""
         varying, rank = np.flatnonzero(self.design.norms), self.problem.max_rank
         forward, is_greedy_exact = Forward(self.problem), min(self.max_support, rank) <= 1
         if not is_greedy_exact:

@@ -1,25 +1,28 @@
-"""Stepwise selection: each move is the one that leaves the least residual sum of squares."""
+"""Stepwise selection: each move is the one that leaves the least residual sum of squares.
+
+Adding j lowers it by g_j^2 / d_j, with g the gradient and d the variance that the support leaves
+unexplained. Dropping i raises it by b_i^2 / (G_SS^-1)_ii.
+"""
 
 import numpy as np
 
 from sparsepen._solvers.greedy.basis import COLLINEAR, EXACT, NEGLIGIBLE, first_largest
-from sparsepen._solvers.greedy.problem import Problem
-from sparsepen._solvers.greedy.search import LIMIT_REACHED, Search
+from sparsepen._solvers.greedy.problem import SubsetProblem
+from sparsepen._solvers.greedy.search import LIMIT_REACHED, SubsetSearch
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.wording import counted
 
 
-class Forward(Search):
+class Forward(SubsetSearch):
     """Adds features. If `floating`, also removes one whenever that beats the best of its size."""
 
-    def __init__(self, problem: Problem, floating: bool = False) -> None:
+    def __init__(self, problem: SubsetProblem, floating: bool = False) -> None:
         super().__init__(problem)
         self.floating = floating
         self.misfits: list[float] = []  # the squared norm of each step's residual
         self.distances = self.design.norms.copy()  # squared, of each column from the active ones
 
     def run(self) -> None:
-        """See `Search`."""
         basis = self.basis
         self._record()
         while basis.size < self.max_support and self._add_best():
@@ -59,11 +62,10 @@ class Forward(Search):
         return True
 
 
-class Backward(Search):
+class Backward(SubsetSearch):
     """Removes features from the full model."""
 
     def run(self) -> None:
-        """See `Search`."""
         basis, steps = self.basis, self.steps
         self._add_all()
         while True:

@@ -2,18 +2,17 @@
 
 import math
 
-from sparsepen._solvers.greedy.search import LIMIT_REACHED, Search
+from sparsepen._solvers.greedy.search import LIMIT_REACHED, SubsetSearch
 from sparsepen._solvers.swap.gram_rows import GramRows
 from sparsepen._solvers.swap.sizes import SizeSearch
 
 DEFAULT_LARGEST = 100  # a scan costs the square of the size
 
 
-class SwapSubsets(Search):
+class SwapSubsets(SubsetSearch):
     """Searches by swaps, then fits the winners."""
 
     def run(self) -> None:
-        """See `Search`."""
         has_limit = self.max_support < math.inf
         self.max_support = self.max_support if has_limit else DEFAULT_LARGEST
         largest = int(min(self.max_support, self.problem.max_rank))

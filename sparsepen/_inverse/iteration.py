@@ -4,7 +4,7 @@ import math
 
 from sparsepen._inverse.columns import Columns
 from sparsepen._inverse.continuation import Continuation, TVContinuation
-from sparsepen._inverse.problem import Point, Problem
+from sparsepen._inverse.problem import InverseProblem, Point
 from sparsepen._inverse.refinement import Refiner
 from sparsepen._inverse.regularisers import WarmTV
 from sparsepen._inverse.schemes import Ista
@@ -19,7 +19,7 @@ SUSPICIOUS_RISE = 1e-6
 STAGE_RESIDUAL, STAGE_SHARE = 0.1, 0.04
 
 
-class Search:
+class Iteration:
     """The state of one solve.
 
     Attributes
@@ -33,7 +33,7 @@ class Search:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: InverseProblem,
         scheme: Ista,
         rule: StoppingRule,
         start: Point,
