@@ -78,6 +78,8 @@ def test_short_times_and_short_spells_survive_the_merging():
     expected = sp.fit(X, y, sp.L1(), 0, **COX)
     skewed = np.c_[1.5 ** y[:, 0], y[:, 1]]
     assert_allclose(sp.fit(X, skewed, sp.L1(), 0, **COX).coef, expected.coef)
+    stamps = np.c_[1.7e9 + y[:, 0], y[:, 1]]
+    assert_allclose(sp.fit(X, stamps, sp.L1(), 0, **COX).coef, expected.coef)
     spells = np.c_[np.zeros(60), y[:, 0] + 1, np.ones(60)]
     spells[0, 0] = spells[0, 1] * (1 - 1e-12)
     assert np.isfinite(sp.fit(X, spells, sp.L1(), 0, **COX).objective)

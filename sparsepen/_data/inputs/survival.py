@@ -56,8 +56,9 @@ def _merge_ties(times: Floats) -> Floats:
     """Give times that differ only by rounding the least of their values."""
     distinct, places = np.unique(times, return_inverse=True)
     # R's coxph measures every gap against the mean, which would merge the short times of a
-    # skewed sample.
-    sizes = np.minimum(np.maximum(distinct, 1e-4 * np.median(distinct)), distinct.mean())
+    # skewed sample, and time stamps that lie far from 0.
+    sizes = np.minimum(distinct, min(distinct.mean(), np.ptp(distinct)))
+    sizes = np.maximum(sizes, 1e-4 * np.median(distinct))
     is_first = np.diff(distinct, prepend=-np.inf) > TIED * sizes
     merged = distinct[is_first][is_first.cumsum() - 1][places].reshape(times.shape)
     if times.shape[1] == 2:  # a spell must keep some length
