@@ -11,6 +11,7 @@ from sklearn.utils import _safe_indexing
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.matrices.convert import stays_in_place
+from sparsepen._data.matrices.stored import is_stored
 from sparsepen._losses.catalogue import FAMILIES
 from sparsepen._losses.family import Family
 from sparsepen._results.path import Path
@@ -23,7 +24,10 @@ class NegatedScorer(ModelError):
 
     def __init__(self, scoring: Any, estimator: Any, X: Any) -> None:
         self.scorer, self.estimator = get_scorer(scoring), estimator
-        self.X = None if stays_in_place(X) else X.tocsr() if hasattr(type(X), "tocsr") else X
+        # scikit-learn's scorers only pass X to the model, but the user's own may read it.
+        is_read = is_stored(X) and not hasattr(self.scorer, "_score_func")
+        is_spared = stays_in_place(X) and not is_read
+        self.X = None if is_spared else X.tocsr() if hasattr(type(X), "tocsr") else X
         function = getattr(scoring, "_score_func", scoring)
         name = scoring if isinstance(scoring, str) else getattr(function, "__name__", "score")
         self.__name__ = f"minus {name}"
@@ -33,7 +37,7 @@ class NegatedScorer(ModelError):
         if self.X is None:  # the model knows this stand-in, so a file is not read again
             X = np.broadcast_to(np.nan, (len(rows), test.n_features))
         else:
-            X = _safe_indexing(self.X, rows)
+            X = self.X[rows] if stays_in_place(self.X) else _safe_indexing(self.X, rows)
         family = path._context.family
         y, weights = self.estimator._decode(test.y[rows], test.sample_weight[rows], family)
         weighted = {} if np.allclose(weights, weights[0], 1e-12, 0) else {"sample_weight": weights}

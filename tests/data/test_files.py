@@ -293,3 +293,15 @@ def test_scikit_learns_scorers_take_a_file_and_covariates(tmp_path, scoring):
         errors = model.fit(given, trait > 0).cv_.mean_error
         assert_allclose(errors, model.fit(plain, trait > 0).cv_.mean_error)
         assert errors.min() < -0.7
+
+
+def test_the_users_own_scorer_can_read_the_rows_of_an_array_on_disk(tmp_path):
+    X = np.random.default_rng(0).standard_normal((60, 4))
+
+    def scorer(estimator, rows, y):
+        return np.mean((rows @ estimator.coef_[0] > 0) == y)
+
+    model, y = SparseClassifierCV(sp.L1(), scoring=scorer, cv=3, lambdas=[0.1]), X[:, 0] > 0
+    with h5py.File(tmp_path / "X.h5", "w") as file:
+        for array in file.create_dataset("X", data=X), zarr.array(X):
+            assert model.fit(array, y).cv_.mean_error == -1
