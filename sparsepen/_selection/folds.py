@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.arrays import library_of
+from sparsepen._data.inputs.survival import in_either_form
 from sparsepen._data.inputs.vectors import row_groups
 from sparsepen._losses.family import Family
 from sparsepen._utils.scalars import check_count
@@ -161,9 +162,8 @@ def make_folds(
             # scikit-learn's splitters can stratify by one column, but not by times and events.
             given = data.y if data.learnt is None else data.learnt.as_given(data.y)
             y = strata if library_of(cv) == "sklearn" else given
-        return Folds.from_pairs(
-            cv.split(X, y, **{} if groups is None else {"groups": groups}), n_rows
-        )
+        named = {} if groups is None else {"groups": groups}
+        return in_either_form(lambda y: Folds.from_pairs(cv.split(X, y, **named), n_rows), y)
     if isinstance(cv, str) or not isinstance(cv, Iterable):
         raise TypeError(f"cv must be a number, a splitter or (train, test) pairs, got {cv!r}")
     if groups is not None:

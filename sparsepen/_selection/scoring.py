@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.inputs.survival import in_either_form
 from sparsepen._losses.catalogue import FAMILIES
 from sparsepen._losses.family import Family
 from sparsepen._results.path import Path
@@ -160,9 +161,8 @@ class Scorer:
         assert not isinstance(self.rule, str | ModelError)
         positional = (weights.copy(),) if self.weights_go == "by position" else ()
         named = {"sample_weight": weights.copy()} if self.weights_go == "by name" else {}
-        error = np.asarray(
-            self.rule(self.family.as_given(y).copy(), predicted, *positional, **named)
-        )
+        rule, y = self.rule, self.family.as_given(y).copy()
+        error = np.asarray(in_either_form(lambda y: rule(y, predicted, *positional, **named), y))
         if error.ndim or error.dtype.kind not in "biuf" or np.isnan(error):
             raise ValueError(f"scoring must return one number that is not NaN, got {error!r:.60}")
         return self.sign * float(error)

@@ -10,6 +10,7 @@ from sklearn.metrics import get_scorer, get_scorer_names, roc_auc_score
 from sklearn.utils import _safe_indexing
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.inputs.survival import in_either_form
 from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.matrices.stored import is_stored
 from sparsepen._losses.catalogue import FAMILIES
@@ -55,7 +56,7 @@ class NegatedScorer(ModelError):
                 eta = eta[..., 1] - eta[..., 0] if is_present.sum() == 2 else eta
         for k, fit in enumerate(path):
             model._adopt(fit)._held_out = X, eta[:, k]
-            errors[k] = -scorer(model, X, y, **weighted)
+            errors[k] = -in_either_form(lambda y: scorer(model, X, y, **weighted), y)
         if np.isnan(errors).any():
             raise ValueError(
                 f"scoring gave NaN on a fold of {len(rows)} test rows; use larger or stratified "

@@ -134,6 +134,19 @@ def test_a_scorer_gets_the_callers_structured_y(strata):
     assert cv.mean_error == 1
 
 
+def test_functions_written_for_columns_still_take_a_structured_y():
+    X, table = censored()
+    y = np.array(list(map(tuple, table[:, ::-1])), [("dead", "?"), ("days", "f8")])
+
+    class LateRows:
+        def split(self, X, y):
+            yield y[:, 0] < np.median(y[:, 0]), y[:, 0] >= np.median(y[:, 0])
+
+    for scoring in lambda y, risks: y[:, 1].mean(), lambda estimator, X, y: y[:, 1].mean():
+        model = SparseCoxCV(scoring=scoring, cv=LateRows(), lambdas=[0.1])
+        assert model.fit(X, y).cv_.mean_error == model.fit(X, table).cv_.mean_error
+
+
 def test_strata_may_be_several_columns():
     X, y = censored()
     strata = pd.DataFrame({"a": np.arange(80) % 2, "b": np.arange(80) // 40})

@@ -1,5 +1,6 @@
 """Reading survival times and strata."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,16 @@ def as_records(table: Floats, fields: tuple[tuple[str, str], ...]) -> NDArray[An
     for name, column in zip(_event_last(records.dtype), table.T, strict=True):
         records[name] = column
     return records
+
+
+def in_either_form(function: Callable[[Any], Any], y: Any) -> Any:
+    """Call the user's function on y, and on its columns if it cannot take a structured y."""
+    try:
+        return function(y)
+    except (IndexError, TypeError, ValueError):
+        if not record_fields(y):
+            raise
+        return function(np.column_stack([y[name] for name in _event_last(y.dtype)]).astype(float))
 
 
 def _event_last(dtype: Any) -> list[str]:
