@@ -78,6 +78,8 @@ def test_short_times_and_short_spells_survive_the_merging():
     expected = sp.fit(X, y, sp.L1(), 0, **COX)
     skewed = np.c_[1.5 ** y[:, 0], y[:, 1]]
     assert_allclose(sp.fit(X, skewed, sp.L1(), 0, **COX).coef, expected.coef)
+    stamps = np.c_[1.7e9 + y[:, 0], y[:, 1]]
+    assert_allclose(sp.fit(X, stamps, sp.L1(), 0, **COX).coef, expected.coef)
     spells = np.c_[np.zeros(60), y[:, 0] + 1, np.ones(60)]
     spells[0, 0] = spells[0, 1] * (1 - 1e-12)
     assert np.isfinite(sp.fit(X, spells, sp.L1(), 0, **COX).objective)
@@ -130,6 +132,19 @@ def test_a_scorer_gets_the_callers_structured_y(strata):
     assert SparseCoxCV(scoring=scorer, **options).fit(X, y, strata=strata).cv_.mean_error == -1
     cv = sp.cross_validate(X, y, family="cox", scoring=error, strata=strata, **options)
     assert cv.mean_error == 1
+
+
+def test_functions_written_for_columns_still_take_a_structured_y():
+    X, table = censored()
+    y = np.array(list(map(tuple, table[:, ::-1])), [("dead", "?"), ("days", "f8")])
+
+    class LateRows:
+        def split(self, X, y):
+            yield y[:, 0] < np.median(y[:, 0]), y[:, 0] >= np.median(y[:, 0])
+
+    for scoring in lambda y, risks: y[:, 1].mean(), lambda estimator, X, y: y[:, 1].mean():
+        model = SparseCoxCV(scoring=scoring, cv=LateRows(), lambdas=[0.1])
+        assert model.fit(X, y).cv_.mean_error == model.fit(X, table).cv_.mean_error
 
 
 def test_strata_may_be_several_columns():

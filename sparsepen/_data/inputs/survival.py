@@ -1,5 +1,6 @@
 """Reading survival times and strata."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -56,8 +57,9 @@ def _merge_ties(times: Floats) -> Floats:
     """Give times that differ only by rounding the least of their values."""
     distinct, places = np.unique(times, return_inverse=True)
     # R's coxph measures every gap against the mean, which would merge the short times of a
-    # skewed sample.
-    sizes = np.minimum(np.maximum(distinct, 1e-4 * np.median(distinct)), distinct.mean())
+    # skewed sample, and time stamps that lie far from 0.
+    sizes = np.minimum(distinct, min(distinct.mean(), np.ptp(distinct)))
+    sizes = np.maximum(sizes, 1e-4 * np.median(distinct))
     is_first = np.diff(distinct, prepend=-np.inf) > TIED * sizes
     merged = distinct[is_first][is_first.cumsum() - 1][places].reshape(times.shape)
     if times.shape[1] == 2:  # a spell must keep some length
@@ -77,6 +79,16 @@ def as_records(table: Floats, fields: tuple[tuple[str, str], ...]) -> NDArray[An
     for name, column in zip(_event_last(records.dtype), table.T, strict=True):
         records[name] = column
     return records
+
+
+def in_either_form(function: Callable[[Any], Any], y: Any) -> Any:
+    """Call the user's function on y, and on its columns if it cannot take a structured y."""
+    try:
+        return function(y)
+    except (IndexError, TypeError, ValueError):
+        if not record_fields(y):
+            raise
+        return function(np.column_stack([y[name] for name in _event_last(y.dtype)]).astype(float))
 
 
 def _event_last(dtype: Any) -> list[str]:
