@@ -50,10 +50,10 @@ check-benchmarks: $(VENV)/.release $(VENV)/.package
 race: SHELL = bash
 race: $(PEERS)/.peers $(ADELIE)/.adelie
 	$(PEERS)/bin/python -m pip install --quiet --force-reinstall --no-deps .
-	rm -rf build/race && mkdir -p build/race && cp -R benchmarks asv_bench build/race
+	rm -rf build/race && mkdir -p build/race && cp -R asv_bench build/race
 	cd build/race && export ADELIE_PYTHON=$(abspath $(ADELIE))/bin/python && \
 	set -o pipefail && failed= && for script in $(RACES); do \
-	$(abspath $(PEERS))/bin/python -m benchmarks.$$script | tee $${script%% *}.md || failed+=" $${script%% *}"; \
+	$(abspath $(PEERS))/bin/python -m asv_bench.races.$$script | tee $${script%% *}.md || failed+=" $${script%% *}"; \
 	done && { [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }; }
 
 $(PEERS)/.peers: pyproject.toml

@@ -1,6 +1,6 @@
 """Real data, and large models: our default call against a peer's default call.
 
-python -m benchmarks.real [PART ...] [--only PROBLEM ...]
+python -m asv_bench.races.real [PART ...] [--only PROBLEM ...]
 """
 
 import argparse
@@ -12,8 +12,8 @@ from scipy import sparse
 import sparsepen as sp
 from asv_bench.benchmarks import real_data
 from asv_bench.benchmarks.workloads import ACCURACY
-from benchmarks import defaults
-from benchmarks.measure import best_times, table, with_residual
+from asv_bench.races import defaults
+from asv_bench.races.measure import best_times, table, with_residual
 
 ADELIE_TOL = 1e-7  # its default
 LASSO_AND_MCP = {"lasso": sp.L1(), "MCP": sp.MCP()}

@@ -21,8 +21,8 @@ from scipy.sparse.linalg import LinearOperator
 from skimage.data import camera
 
 import sparsepen as sp
-from benchmarks.measure import best_times, duration, table
-from benchmarks.recovery import spikes
+from asv_bench.races.measure import best_times, duration, table
+from asv_bench.races.recovery import spikes
 
 RESIDUAL, ACCURACY, MAX_ITER = 1e-3, 1e-4, 10_000
 blur = partial(gaussian_filter, sigma=2)
@@ -81,8 +81,8 @@ def ask(package, *task):
     """Run a task in a new process that imports sparsepen from the folder `package`."""
     with tempfile.TemporaryDirectory() as folder:
         # A link to the benchmarks alone keeps this checkout's sparsepen out of sight.
-        (Path(folder) / "benchmarks").symlink_to(Path(__file__).resolve().parent)
-        command = [sys.executable, "-m", "benchmarks.inverse", package, "--task", *task]
+        (Path(folder) / "asv_bench").symlink_to(Path(__file__).resolve().parents[1])
+        command = [sys.executable, "-m", "asv_bench.races.inverse", package, "--task", *task]
         environment = os.environ | {"PYTHONPATH": package, "OPENBLAS_NUM_THREADS": "1"}
         return json.loads(subprocess.check_output(command, cwd=folder, env=environment))
 

@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 from asv_bench.benchmarks.workloads import ACCURACY
-from benchmarks.measure import duration
-from benchmarks.peers import PEERS, save_task
+from asv_bench.races.measure import duration
+from asv_bench.races.peers import PEERS, save_task
 
 OVERHEAD = 3.0  # seconds allowed for starting R, and for moving and checking an answer
 
@@ -37,7 +37,13 @@ class Contestant:
         if self.process is None:
             # adelie needs NumPy 1, and so an environment of its own.
             python = os.environ.get("ADELIE_PYTHON") if self.name == "adelie" else None
-            command = [python or sys.executable, "-m", "benchmarks.peers", self.name, self.file]
+            command = [
+                python or sys.executable,
+                "-m",
+                "asv_bench.races.peers",
+                self.name,
+                self.file,
+            ]
             pipes = {
                 "stdin": subprocess.PIPE,
                 "stdout": subprocess.PIPE,

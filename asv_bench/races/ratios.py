@@ -1,6 +1,6 @@
 """Costs relative to something else measured in the same run, mostly our own MCP path.
 
-Usage: python -m benchmarks.ratios [--seed N] [--only drivers memory ...]
+Usage: python -m asv_bench.races.ratios [--seed N] [--only drivers memory ...]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from scipy import sparse
 
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
-from benchmarks.measure import PENALTIES, best_times, duration, table
+from asv_bench.races.measure import PENALTIES, best_times, duration, table
 
 
 def row(label, seconds, baseline):

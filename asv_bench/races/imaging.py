@@ -20,7 +20,7 @@ from skimage.data import camera
 from skimage.transform import downscale_local_mean
 
 import sparsepen as sp
-from benchmarks.measure import best_times, duration, table
+from asv_bench.races.measure import best_times, duration, table
 
 ACCURACY = 1e-4
 # pyproximal's inner iterations at outer iteration k are first + growth * k.

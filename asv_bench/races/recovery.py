@@ -10,7 +10,7 @@ import argparse
 import numpy as np
 
 import sparsepen as sp
-from benchmarks.measure import table
+from asv_bench.races.measure import table
 
 PENALTIES = {"L1": sp.L1(), "MCP": sp.MCP(), "SCAD": sp.SCAD(), "Log": sp.Log()}
 ROWS, COLUMNS, COUNTS = 128, 512, range(20, 61, 5)

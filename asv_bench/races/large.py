@@ -1,6 +1,6 @@
 """Data larger than memory. Each measurement runs in a new process, and needs Linux.
 
-Usage: python -m benchmarks.large [PART ...] [--scale FRACTION]
+Usage: python -m asv_bench.races.large [PART ...] [--scale FRACTION]
 The parts are tall, map, plink, adelie and logistic. The memory map needs 4 GB of temporary
 disk space, and the PLINK file 1 GB. ADELIE_PYTHON names a Python that has adelie.
 """
@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import sparsepen as sp
-from benchmarks.measure import duration, table
+from asv_bench.races.measure import duration, table
 from sparsepen._data.matrices.convert import as_matrix
 from sparsepen._data.matrices.distributed import TallMatrix
 

@@ -1,6 +1,6 @@
 """The coverage of `intervals` and the false selections of `stability_selection`, by simulation.
 
-Usage: python -m benchmarks.inference [--runs 200] [--parts intervals logistic stability time]
+Usage: python -m asv_bench.races.inference [--runs 200] [--parts intervals logistic stability time]
 
 X has 300 Gaussian columns with correlation 0.7^|i-j|, and five effects from 0.5 to 1. Least squares
 has 150 rows and unit noise, and logistic regression 300 rows. For the race, HIDIMSTAT_PYTHON names
@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import sparsepen as sp
-from benchmarks.measure import duration, table
+from asv_bench.races.measure import duration, table
 
 P, CORRELATION, EFFECTS = 300, 0.7, np.linspace(0.5, 1, 5)
 ROWS = {"gaussian": 150, "binomial": 300}

@@ -1,6 +1,6 @@
 """Race the critical path, OMP and LARS against scikit-learn, and time best_subset.
 
-Usage: python -m benchmarks.greedy [--quick]
+Usage: python -m asv_bench.races.greedy [--quick]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from sklearn.linear_model import lars_path, orthogonal_mp
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
 from asv_bench.benchmarks.workloads import AS_GIVEN
-from benchmarks.measure import best_times, duration, table
+from asv_bench.races.measure import best_times, duration, table
 
 
 def timed(call, runs):

@@ -1,6 +1,6 @@
 """Race whole paths and cross-validation against the peers, at equal accuracy.
 
-Usage: python -m benchmarks.paths [--seeds N ...] [--plot FILE] [least-squares] [logistic] [cv]
+Usage: python -m asv_bench.races.paths [--seeds N ...] [--plot FILE] [least-squares] [logistic] [cv]
 `--problems` limits the least-squares part. The other parts use the first seed alone.
 """
 
@@ -14,9 +14,9 @@ from scipy import sparse
 
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
-from benchmarks.contest import Contestant
-from benchmarks.measure import PENALTIES, best_times, duration, table, with_residual
-from benchmarks.peers import PEERS, Task, assess
+from asv_bench.races.contest import Contestant
+from asv_bench.races.measure import PENALTIES, best_times, duration, table, with_residual
+from asv_bench.races.peers import PEERS, Task, assess
 
 # Trying the likely winner first lets the others be stopped as soon as they have lost.
 FAVOURITES = {

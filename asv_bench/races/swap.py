@@ -1,6 +1,6 @@
 """The swap search: how low its minima are, what they cost, and how well they predict.
 
-python -m benchmarks.swap [PART ...] --data FOLDER --best-known FILE
+python -m asv_bench.races.swap [PART ...] --data FOLDER --best-known FILE
 
 FOLDER has riboflavin.npz and eyedata.npz, each with X and y. FILE is JSON that gives, for each
 problem, MCP(3)'s `lambdas` and the least known `objective`. For the peers, see subset_peers.py.
@@ -17,8 +17,8 @@ import numpy as np
 
 import sparsepen as sp
 from asv_bench.benchmarks import real_data
-from benchmarks import subset_peers
-from benchmarks.measure import best_times, duration, table
+from asv_bench.races import subset_peers
+from asv_bench.races.measure import best_times, duration, table
 
 PROBLEMS = ("spectra", "polynomial", "riboflavin", "eyedata")
 LARGEST, GAMMA = 20, 3.0

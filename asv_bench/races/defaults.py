@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from asv_bench.benchmarks.workloads import MEANS
-from benchmarks.peers import Task, call_glmnet
+from asv_bench.races.peers import Task, call_glmnet
 
 
 def lasso_residual(X, y, family, lambdas, intercept, coef, starts=None, scales=1.0):
@@ -55,7 +55,7 @@ def adelie(X, y, family, lambdas, groups, tol=None):
     starts = np.flatnonzero(np.diff(groups, prepend=-1))
     with tempfile.TemporaryDirectory() as folder:
         np.savez(file := Path(folder) / "task.npz", X=X, y=y, lambdas=lambdas, starts=starts)
-        command = [os.environ["ADELIE_PYTHON"], "-m", "benchmarks.defaults", file, family]
+        command = [os.environ["ADELIE_PYTHON"], "-m", "asv_bench.races.defaults", file, family]
         command += [] if tol is None else [str(tol)]
         seconds, *path = pickle.loads(subprocess.check_output(command))
     return seconds, lasso_residual(X, y, family, lambdas, *path, starts)
