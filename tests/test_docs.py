@@ -1,12 +1,16 @@
-"""The manual's code, the examples and the docstrings all run."""
+"""The manual's code, the examples and the docstrings all run, and print what they claim."""
 
+import ast
 import doctest
+import io
 import os
 import re
 import runpy
 import shutil
 import subprocess
 import sys
+import tokenize
+from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
 
@@ -30,12 +34,51 @@ def anchors(page):
     return found
 
 
+def code_of(text):
+    """A page's Python, with every line where the page has it."""
+    code = ""
+    for block in CODE.finditer(text):
+        code += "\n" * (text.count("\n", 0, block.start(1)) - code.count("\n")) + block[1]
+    return code
+
+
+def run_and_check(code, name):
+    """A comment at the end of a `print` is its output. `...` is any text, and spacing is free."""
+    printed = defaultdict(io.StringIO)
+
+    def record(*values, **options):
+        print(*values, **options, file=printed[sys._getframe(1).f_lineno])
+
+    exec(compile(code, name, "exec"), {"print": record})
+    tokens = tokenize.generate_tokens(io.StringIO(code).readline)
+    comments = {t.start[0]: t.string[1:] for t in tokens if t.type == tokenize.COMMENT}
+    for node in ast.walk(ast.parse(code)):
+        is_print = isinstance(node, ast.Call) and ast.unparse(node.func) == "print"
+        if is_print and (claim := comments.get(node.end_lineno)):
+            output = printed[node.lineno].getvalue()
+            pattern = ".*".join(map(re.escape, squeezed(claim).split("...")))
+            assert re.fullmatch(pattern, squeezed(output)), f"{name}:{node.lineno} prints {output}"
+
+
+def squeezed(text):
+    """Without spaces, but for one between two words or numbers."""
+    return re.sub(r"(?<!\w) | (?!\w)", "", " ".join(text.split()))
+
+
+@pytest.mark.parametrize("claim", ["[1, 2]", "[12, 3]", "... 4 ...", "three numbers"])
+def test_a_false_claim_is_caught(claim):
+    page = "Text\n```python\nx = [1, 2, 3]\n```\n\n```python\nprint(x)  # {}\n```\n"
+    run_and_check(code_of(page.format("[1, ... 3]")), "page")
+    with pytest.raises(AssertionError, match="page:7 prints"):
+        run_and_check(code_of(page.format(claim)), "page")
+
+
 @every_page
-def test_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_a_page_prints_what_it_claims_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "docs" / "data", tmp_path / "docs" / "data")
-    exec(compile("\n".join(CODE.findall(text)), page, "exec"), {})
+    run_and_check(code_of(text), page)
     plt.close("all")
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", CODE.sub("", text)):
         target = page.parent / name if name else page
