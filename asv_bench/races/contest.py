@@ -63,7 +63,9 @@ class Contestant:
         if ready and (line := self.process.stdout.readline()):
             return json.loads(line)
         self._stop()
-        return {"failure": "crashes" if ready else f"over {duration(limit)}"}
+        if ready:
+            return {"failure": "crashes"}
+        return {"failure": f"over {duration(limit)}", "timed_out": True}
 
     def _stop(self):
         if self.process is not None:

@@ -2,10 +2,6 @@
 
 import time
 
-import sparsepen as sp
-
-PENALTIES = {"l1": sp.L1(), "mcp": sp.MCP(3)}
-
 
 def best_times(*calls, rounds=5, seconds=2.0):
     """Each call's least time. They take turns, so that a drift in the machine affects all alike."""

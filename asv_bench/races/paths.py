@@ -15,9 +15,10 @@ from scipy import sparse
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
 from asv_bench.races.contest import Contestant
-from asv_bench.races.measure import PENALTIES, best_times, duration, table, with_residual
+from asv_bench.races.measure import best_times, duration, table, with_residual
 from asv_bench.races.peers import PEERS, Task, assess
 
+PENALTIES = {"l1": sp.L1(), "mcp": sp.MCP(workloads.GAMMA)}
 # Trying the likely winner first lets the others be stopped as soon as they have lost.
 FAVOURITES = {
     "tall": ("scikit-learn", "skglm"),
@@ -69,7 +70,7 @@ def finishers(results):
 
 
 def timed_out(results):
-    return [name for name, result in results.items() if "over" in result.get("failure", "")]
+    return [name for name, result in results.items() if result.get("timed_out")]
 
 
 def fastest(results):
@@ -112,7 +113,7 @@ class Lead(NamedTuple):
 
 
 def contenders(results):
-    """The peers that may win on another seed: those near the fastest, or any that timed out."""
+    """The peers that may win on another seed: those near the fastest, or one that timed out."""
     best = fastest(results)[1]
     if best is None:
         return timed_out(results)[:1]

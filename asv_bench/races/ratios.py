@@ -13,7 +13,9 @@ from scipy import sparse
 
 import sparsepen as sp
 from asv_bench.benchmarks import workloads
-from asv_bench.races.measure import PENALTIES, best_times, duration, table
+from asv_bench.races.measure import best_times, duration, table
+
+PENALTIES = {"l1": sp.L1(), "mcp": sp.MCP(workloads.GAMMA)}
 
 
 def row(label, seconds, baseline):
