@@ -9,19 +9,32 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 # Compiling every installed module to bytecode would take longer than installing it.
 INSTALL = -m pip install --quiet --no-compile --disable-pip-version-check
+PYTEST = pytest --numprocesses logical --dist worksteal
 
-.PHONY: demo test kernels lint api check-benchmarks race clean
+# Something from each layer, in files of a few seconds each.
+QUICK = test_layers.py kernels penalties results \
+	data/test_frames.py data/test_factors.py \
+	losses/test_loss_interface.py losses/test_families.py losses/test_cox.py \
+	solvers/test_kkt.py solvers/test_path_optimality.py solvers/test_path_behaviour.py \
+	solvers/test_one_lambda.py solvers/test_surface.py blocks/test_block_optimality.py \
+	selection/test_selection.py inference/test_selector.py inverse/test_inverse.py \
+	estimators/test_estimator_inputs.py
+
+.PHONY: demo test quick kernels lint api check-benchmarks race clean
 
 demo: kernels $(VENV)/.demo
 	python examples/diabetes.py
 
 # A process for each core, which BLAS's own threads would only get in the way of.
-test: export OPENBLAS_NUM_THREADS = 1
-test: export OMP_NUM_THREADS = 1
-test: export MKL_NUM_THREADS = 1
-test: export VECLIB_MAXIMUM_THREADS = 1
+test quick: export OPENBLAS_NUM_THREADS = 1
+test quick: export OMP_NUM_THREADS = 1
+test quick: export MKL_NUM_THREADS = 1
+test quick: export VECLIB_MAXIMUM_THREADS = 1
 test: kernels $(VENV)/.test
-	pytest --numprocesses logical --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: kernels $(VENV)/.test
+	$(PYTEST) -q -m "not hypothesis" $(addprefix tests/,$(QUICK)) $(ARGS)
 
 # Importing rebuilds what has changed. Doing that here shows it, and keeps test processes from racing.
 kernels: $(VENV)/.package
