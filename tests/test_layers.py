@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -144,19 +145,26 @@ def claims():
     return {name: re.findall(r"`([\w.]+)`", places) for name, places in rows}
 
 
+@cache
+def classes_and_imports(module, text):
+    tree = ast.parse(text)
+    classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    return classes, [name for name, _ in imported_names(tree, module)]
+
+
 def leaks(sources, interface, allowed):
     """The imports of an interface's subclasses from elsewhere."""
-    trees = {module: ast.parse(text) for module, text in sources.items()}
-    classes = [x for tree in trees.values() for x in ast.walk(tree) if isinstance(x, ast.ClassDef)]
+    found = {module: classes_and_imports(module, text) for module, text in sources.items()}
+    classes = [x for own, _ in found.values() for x in own]
     kinds, count = {interface}, 0
     while count < (count := len(kinds)):
         kinds |= {x.name for x in classes if any(ast.unparse(base) in kinds for base in x.bases)}
     assert count > 1, f"{interface} has no subclass"
     return [
         f"{module} imports {name}"
-        for module, tree in trees.items()
+        for module, (_, imports) in found.items()
         if not any(f"{module}.".startswith(f"{place}.") for place in allowed)
-        for name, _ in imported_names(tree, module)
+        for name in imports
         if name.rpartition(".")[2] in kinds - {interface}
     ]
 
