@@ -57,7 +57,7 @@ def violation(fit, kind, X, y, feature_groups, sample_weight=None, offset=0, **o
     is_steep = np.isinf(formulas.slope(fit.penalty, 0.0, 1.0))
 
     def yardstick(curvature):
-        return curvature * fit.penalty.dead_zone(fit.lam, 1 / curvature) if is_steep else fit.lam
+        return formulas.entry_gradient(fit.penalty, fit.lam, curvature) if is_steep else fit.lam
 
     factors, worst = np.broadcast_to(options.get("penalty_factor", 1.0), X.shape[1]), 0.0
     if options.get("fit_intercept", True) or kind in ("efron", "breslow"):
@@ -80,11 +80,11 @@ def violation(fit, kind, X, y, feature_groups, sample_weight=None, offset=0, **o
             curvature = np.linalg.eigvalsh((X[:, own].T * w) @ X[:, own])[-1]
         root = np.sqrt(b.shape[1])
         lam = root * fit.lam * factors[own[0]]
-        for u, pull in zip(b, g, strict=True) if kind == "separate" else [(b, g)]:
+        for u, row in zip(b, g, strict=True) if kind == "separate" else [(b, g)]:
             size = np.linalg.norm(u)
             with np.errstate(divide="ignore"):
                 slope = formulas.slope(fit.penalty, size, ratio * lam) if ratio * lam else 0.0
             slope += (1 - ratio) * lam * size
-            gap = np.linalg.norm(pull - slope * u / size) if size else np.linalg.norm(pull) - slope
+            gap = np.linalg.norm(row - slope * u / size) if size else np.linalg.norm(row) - slope
             worst = max(worst, gap / (root * yardstick(curvature)))
     return worst

@@ -68,6 +68,18 @@ def slope(penalty, b, lam):
     return c * a * phi_slope(penalty.rho, a * t)
 
 
+def entry_gradient(penalty, lam, curvature):
+    """For Lq and L0, the gradient at 0 above which some b gives a lower objective.
+
+    That is the least value of curvature b / 2 + P(b) / b.
+    """
+    if isinstance(penalty, sp.L0):
+        return np.sqrt(2 * lam * curvature)
+    q = penalty.q
+    b = (2 * lam * (1 - q) / (q * curvature)) ** (1 / (2 - q))
+    return curvature * b * (2 - q) / (2 - 2 * q)
+
+
 def concavity(penalty, lam):
     """The largest -P''. The prox is continuous where the step times this is below 1."""
     match penalty:

@@ -134,7 +134,7 @@ class Audit:
         down = np.where(b > self.lower, -force - np.where(b <= 0, slope, -slope), 0)
         yardstick = self.lambdas[:, None]
         if np.isinf(formulas.slope(self.penalty, 0.0, 1.0)):
-            yardstick = self.penalty.dead_zone(yardstick, 1 / self.norms) * self.norms
+            yardstick = formulas.entry_gradient(self.penalty, yardstick, self.norms)
         return (np.maximum(np.maximum(up, down), 0) / yardstick).max(axis=1, initial=0)
 
     def best_single_move(self):

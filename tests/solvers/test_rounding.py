@@ -11,10 +11,21 @@ from sparsepen._kernels.descent.hessian import GramHessian
 
 
 @pytest.mark.filterwarnings("ignore::sparsepen.ConvergenceWarning")
-@pytest.mark.parametrize(("gap", "tol"), [(1e-6, 1e-8), (1e-8, 1e-8), (1e-10, 1e-3), (1e-6, 1e-3)])
+@pytest.mark.parametrize(
+    ("gap", "tol", "least_converged", "median_residual"),
+    [
+        (1e-4, 1e-8, 1, 1e-8),
+        (1e-6, 1e-8, 0.05, 1e-4),
+        (1e-8, 1e-8, 0, 1e-2),
+        (1e-10, 1e-3, 0.5, 1e-3),
+        (1e-6, 1e-3, 1, 1e-3),
+    ],
+)
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
-def test_huge_coefficients_that_cancel_are_vouched_for_only_if_right(family, gap, tol):
-    factor = np.array([0, 0, 0, 1, 1, 1, 0, 0, 0])
+def test_huge_coefficients_that_cancel_are_vouched_for_only_if_right(
+    family, gap, tol, least_converged, median_residual
+):
+    factor, converged, residuals = np.array([0, 0, 0, 1, 1, 1, 0, 0, 0]), [], []
     for seed in range(10):
         rng = np.random.default_rng(seed)
         X = rng.standard_normal((80, 6))
@@ -26,7 +37,10 @@ def test_huge_coefficients_that_cancel_are_vouched_for_only_if_right(family, gap
         free = ((X - X.mean(axis=0)) / X.std(axis=0))[:, factor == 0]
         residual = np.abs(free.T @ errors / 80).max(axis=0) / path.lambdas
         assert (residual[path.converged] <= 1.5 * tol).all()
-        assert path.converged.all() or (gap, tol) != (1e-6, 1e-3)
+        converged.append(path.converged)
+        residuals.append(residual)
+    assert np.concatenate(converged).mean() >= least_converged
+    assert np.median(np.concatenate(residuals)) <= median_residual
 
 
 @pytest.mark.parametrize("unit", [2.0**-10, 2.0**-40, 2.0**30])
