@@ -1,5 +1,8 @@
 """Block coordinate descent on a quadratic model of the loss.
 
+With r minus the loss's gradient in eta and W its curvature, a move d is chosen to lower
+-r'V d + d'V'WV d / 2 + P(b + d) (Tseng and Yun 2009, Math. Programming 117).
+
 A *visit* is the scalar threshold along one ray: a block's gradient if it is 0, and otherwise its
 own direction. It is how blocks enter the support, and how they jump out of it. To *refine* a block
 is to minimise over all its entries, with a diagonal Hessian and the penalty's tangent, which is
@@ -13,11 +16,12 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
+from ..linalg.rounding cimport DIFFERENCE_ERROR, centred_square
 from ..linalg.simd cimport total
 from ..penalties.coordinate cimport Coordinate, minimiser, penalty_value, unit_of
 from ..penalties.penalty cimport is_continuous, slope
 from .iterate cimport Move, inner, size_of
-from .problem cimport coordinate, spend
+from .subproblem cimport coordinate, spend
 
 # Rows of `by_entry`, `by_row` and `by_output`.
 cdef enum:
@@ -27,10 +31,10 @@ cdef enum:
 cdef enum:
     TOTAL, OVERLAP
 
-# A row that is badly fitted may have almost no curvature. The model gives it enough that it asks
-# for no more than this many times the loss's reach. At 4, no logistic row gets more than its bound,
-# which a jump relies on. Near a solution the model should be truer.
-cdef double ENTRY_PULL = 4, RELAXING_PULL = 50
+# A row that is badly fitted may have almost no curvature. The model gives it enough that its
+# working residual r / W is at most this many times the loss's reach. At 4, no logistic row exceeds
+# its curvature's bound, which a jump relies on. Near a solution the model should be more exact.
+cdef double ENTRY_RESIDUAL = 4, SWEEP_RESIDUAL = 50
 # These affect only speed. Sweeps are slow if each leaves this share of the violation.
 cdef double SLOW = 0.9
 cdef double NEARLY = 3  # times the goal, from where they do better than a Newton step all the same
@@ -46,7 +50,7 @@ cdef class BlockSweep:
     has_jumped : bool
         Whether a block's threshold was discontinuous, the last time that any was visited.
     is_slow : bool
-        Whether `relax` last stopped well short of its goal.
+        Whether `minimise` last stopped well short of its goal.
     """
 
     def __init__(self, Iterate point):
@@ -61,7 +65,7 @@ cdef class BlockSweep:
         """Visit some blocks in turn."""
         cdef Py_ssize_t a
         cdef Move* move = &self.point.move
-        self.start_model(ENTRY_PULL, 0)
+        self.start_model(ENTRY_RESIDUAL, 0)
         self.has_jumped = False
         for a in range(count):
             self.visit(violators[a].slot)
@@ -69,7 +73,7 @@ cdef class BlockSweep:
         self.point.columns.combine(move.entries, move.direction, move.change)
         return 0
 
-    cdef Py_ssize_t relax(
+    cdef Py_ssize_t minimise(
         self, const Violator* violators, Py_ssize_t count, double goal, double damping
     ) except -1 nogil:
         """Sweep the support and some violators until the model's violation should be under `goal`.
@@ -80,7 +84,7 @@ cdef class BlockSweep:
         cdef const Py_ssize_t* starts = self.point.starts
         cdef Py_ssize_t a, b, e, sweeps = 0
         cdef double worst, rate, last, removed, squares = INFINITY
-        self.start_model(RELAXING_PULL, damping)
+        self.start_model(SWEEP_RESIDUAL, damping)
         for b in range(self.point.p.size):
             if size_of(self.point.p.coef, starts[b], starts[b + 1]) != 0:
                 self.point.enlist(b)
@@ -95,26 +99,26 @@ cdef class BlockSweep:
                 worst, squares = max(worst, removed), squares + removed * removed
             for a in range(count if sweeps == 0 else 0):
                 self.visit(violators[a].slot)
-                removed = violators[a].urgency
+                removed = violators[a].violation
                 worst, squares = max(worst, removed), squares + removed * removed
             spend(&self.point.p, 2 * move.entries.count * self.point.columns.entry_cost)
-            # What a sweep meets is what the one before it left.
+            # A sweep removes the violations that the last one left, so `rate` predicts the next.
             sweeps, rate = sweeps + 1, sqrt(squares / last) if sweeps else SLOW
             worst *= min(rate, 1)
             if worst <= goal or sweeps == MAX_SWEEPS or (sweeps > 5 and rate > SLOW):
                 break
         self.is_slow = not worst <= NEARLY * goal
         self.point.columns.combine(move.entries, move.direction, move.change)
-        move.descent *= 2  # a quadratic falls by half of what its slope promises
+        move.descent *= 2  # a quadratic's initial slope is twice its fall
         return sweeps
 
-    cdef void start_model(self, double longest_pull, double damping) noexcept nogil:
+    cdef void start_model(self, double largest_residual, double damping) noexcept nogil:
         cdef Py_ssize_t i, k, n = self.point.loss.n_rows
         cdef double* weights
         cdef const double* residual
         cdef const double* curvature
         cdef const double* shares = &self.point.loss.weights[0]
-        cdef double mass, least = 1 / (longest_pull * self.point.loss.reach)
+        cdef double mass, least = 1 / (largest_residual * self.point.loss.reach)
         self.point.start_move()
         self.point.move.descent = 0
         memcpy(&self.by_row[RESIDUAL, 0], self.point.residual, self.point.n_values * sizeof(double))
@@ -180,27 +184,27 @@ cdef class BlockSweep:
         cdef double* overlap = &self.by_output[OVERLAP, 0]
         cdef Move* move = &self.point.move
         cdef Coordinate c = coordinate(&self.point.p, b)
-        cdef double size = size_of(self.point.p.coef, start, stop), pull, curvature, least, step
+        cdef double size = size_of(self.point.p.coef, start, stop), along, curvature, least, step
         self.differentiate(b, True)
-        pull = size_of(neg_gradient, start, stop)
-        if size == 0 and pull == 0:
+        along = size_of(neg_gradient, start, stop)
+        if size == 0 and along == 0:
             return
         memset(overlap, 0, self.point.n_outputs * sizeof(double))
         for e in range(start, stop):
-            ray[e] = self.point.p.coef[e] / size if size else neg_gradient[e] / pull
+            ray[e] = self.point.p.coef[e] / size if size else neg_gradient[e] / along
             overlap[self.point.columns.output_of[e]] += ray[e] * self.by_entry[SUM, e]
-        pull, curvature = inner(ray, neg_gradient, start, stop), self.curvature_along(b)
-        least = 1e-13 * curvature
+        along, curvature = inner(ray, neg_gradient, start, stop), self.curvature_along(b)
+        least = DIFFERENCE_ERROR * curvature
         for k in range(self.point.n_outputs):
             curvature -= overlap[k] * overlap[k] / self.by_output[TOTAL, k]
         curvature = max(curvature, least)
 
-        step = minimiser(&c, size, pull, curvature) - size
+        step = minimiser(&c, size, along, curvature) - size
         if step == 0 or not curvature > 0:
             return
         self.point.enlist(b)
         self.has_jumped |= not is_continuous(c.shape, c.strength, 1 / (curvature + c.ridge))
-        move.descent += step * (pull - curvature * step / 2)
+        move.descent += step * (along - curvature * step / 2)
         move.descent -= penalty_value(&c, size + step) - penalty_value(&c, size)
         for e in range(start, stop):
             move.direction[e] = step * ray[e] if size + step else -self.point.p.coef[e]
@@ -210,25 +214,25 @@ cdef class BlockSweep:
         """Return the violation that the block's move has removed."""
         cdef Py_ssize_t e, start = self.point.starts[b], stop = self.point.starts[b + 1]
         cdef const double* neg_gradient = &self.by_entry[NEG_GRADIENT, 0]
+        cdef const double* square = &self.by_entry[SQUARE, 0]
         cdef double* current = &self.by_entry[CURRENT, 0]
         cdef double* diagonal = &self.by_entry[DIAGONAL, 0]
-        cdef double* pull = &self.by_entry[RAY, 0]
+        cdef double* linear = &self.by_entry[RAY, 0]
         cdef Move* move = &self.point.move
         cdef Coordinate c = coordinate(&self.point.p, b)
         cdef double size, tangent, new, change, mass, removed = 0
         self.differentiate(b, is_first)
         for e in range(start, stop):
             mass = self.by_output[TOTAL, self.point.columns.output_of[e]]
-            diagonal[e] = self.by_entry[SQUARE, e] - self.by_entry[SUM, e] ** 2 / mass
-            diagonal[e] = max(diagonal[e], 1e-13 * self.by_entry[SQUARE, e])
+            diagonal[e] = centred_square(square[e], self.by_entry[SUM, e] ** 2 / mass)
             current[e] = self.point.p.coef[e] + move.direction[e]
-            pull[e] = neg_gradient[e] + diagonal[e] * current[e]
+            linear[e] = neg_gradient[e] + diagonal[e] * current[e]
         size = fabs(size_of(current, start, stop))
         move.descent += penalty_value(&c, size)
         tangent = slope(c.shape, size, c.strength)
-        size = shrunk_size(pull + start, diagonal + start, stop - start, c.ridge, tangent)
+        size = shrunk_size(linear + start, diagonal + start, stop - start, c.ridge, tangent)
         for e in range(start, stop):
-            new = pull[e] / (diagonal[e] + c.ridge + tangent / size) if size else 0
+            new = linear[e] / (diagonal[e] + c.ridge + tangent / size) if size else 0
             new = min(max(new, c.feature.lower), c.feature.upper)
             change, current[e] = new - current[e], new
             move.direction[e] = new - self.point.p.coef[e]
@@ -240,7 +244,7 @@ cdef class BlockSweep:
 
 
 cdef inline void shuffle(Entries blocks, unsigned long long* seed) noexcept nogil:
-    """In a fixed order, descent crawls if the columns share a factor."""
+    """In a fixed order, descent is slow if the columns share a common factor."""
     cdef Py_ssize_t a, b
     for a in range(blocks.count - 1, 0, -1):
         seed[0] = seed[0] * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's generator
@@ -249,14 +253,14 @@ cdef inline void shuffle(Entries blocks, unsigned long long* seed) noexcept nogi
 
 
 cdef inline double shrunk_size(
-    const double* pull, const double* diagonal, Py_ssize_t count, double ridge, double tangent
+    const double* linear, const double* diagonal, Py_ssize_t count, double ridge, double tangent
 ) noexcept nogil:
-    """The norm t of the x that minimises x'(diagonal + ridge)x / 2 - pull'x + tangent |x|.
+    """The norm t of the x that minimises x'(diagonal + ridge)x / 2 - linear'x + tangent |x|.
 
-    It is 0, or solves |v(t)| = 1 with v = pull / ((diagonal + ridge) t + tangent). Newton's method
+    It is 0, or solves |v(t)| = 1 with v = linear / ((diagonal + ridge) t + tangent). Newton's method
     on 1 / |v| rises to it, in one step if the diagonal is constant.
     """
-    cdef double t = sqrt(inner(pull, pull, 0, count)) - tangent, highest = 0
+    cdef double t = sqrt(inner(linear, linear, 0, count)) - tangent, highest = 0
     cdef double square, rate, scale, step
     cdef Py_ssize_t e, _
     if not t > 0:
@@ -268,8 +272,8 @@ cdef inline double shrunk_size(
         square = rate = 0
         for e in range(count):
             scale = 1 / ((diagonal[e] + ridge) * t + tangent)
-            square += (pull[e] * scale) ** 2
-            rate += (pull[e] * scale) ** 2 * scale * (diagonal[e] + ridge)
+            square += (linear[e] * scale) ** 2
+            rate += (linear[e] * scale) ** 2 * scale * (diagonal[e] + ridge)
         step = (sqrt(square) - 1) * square / rate
         t += step
         if not step > 1e-8 * t:

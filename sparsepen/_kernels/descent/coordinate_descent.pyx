@@ -16,6 +16,8 @@ from libc.string cimport memcpy
 
 from ..layouts cimport Feature, GridPoint, Report
 from ..linalg.buffers cimport to_read, to_write
+from ..linalg.cholesky cimport LARGEST_FACTOR
+from ..linalg.rounding cimport DIFFERENCE_ERROR, VALUE_ERROR
 from ..linalg.simd cimport vectorised
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport (
@@ -23,33 +25,31 @@ from ..penalties.coordinate cimport (
     threshold_of, unit_of, violation,
 )
 from .hessian cimport Hessian
-from .problem cimport Problem, coordinate, read_points, spend, support_size
+from .subproblem cimport Subproblem, coordinate, read_points, spend, support_size
 from .support_newton cimport Newton
 from .violators cimport Violator, sort_violators, worse
 
-# The largest support that is factored without a stored Gram matrix: 128 MB.
-cdef Py_ssize_t MAX_FACTORED = 4096
 # Factoring this cheap is always worth it, in multiply-adds.
 cdef double TRIVIAL_COST = 1e5
 # Nearly orthogonal columns need no more rounds than this, and no Newton step.
 cdef Py_ssize_t PLAIN_ROUNDS = 6
-# A start with this many features that the factor lacks is first relaxed, for as long as a sweep
+# A start with this many features that the factor lacks is first swept, for as long as a sweep
 # of its support drops this many.
 cdef Py_ssize_t MANY_UNFACTORED = 6, MANY_DROPPED = 3
 
 
-cdef vectorised find_alert(
+cdef vectorised find_active(
     Py_ssize_t size, const double* coef, const double* neg_gradient, const double* thresholds,
-    Py_ssize_t* alert, Py_ssize_t* n_alert,
+    Py_ssize_t* active, Py_ssize_t* n_active,
 ) noexcept nogil:
     cdef Py_ssize_t j, flag, count = 0
     for j in range(size):
-        alert[j] = (coef[j] != 0) | (not fabs(neg_gradient[j]) <= thresholds[j])
+        active[j] = (coef[j] != 0) | (not fabs(neg_gradient[j]) <= thresholds[j])
     for j in range(size):  # without a branch, which would be mispredicted
-        flag = alert[j]
-        alert[count] = j
+        flag = active[j]
+        active[count] = j
         count += flag
-    n_alert[0] = count
+    n_active[0] = count
 
 
 @cython.final
@@ -59,17 +59,17 @@ cdef class Descent:
     A nonzero coefficient must also be the global minimiser along its coordinate.
     """
 
-    cdef Problem p
+    cdef Subproblem p
     cdef Hessian hessian
     cdef Newton newton
     cdef bint gradients_known
-    cdef double debt  # work spent for want of a factor
+    cdef double debt  # the work of the solves that had no factor
     cdef double tol
     cdef double null_loss, intercept  # for the reports
     cdef double* thresholds  # at which each slot enters
     cdef Py_ssize_t* run_ends  # a run is a stretch of slots that share a threshold
-    cdef Py_ssize_t* alert  # the slots that are nonzero or above their entry threshold
-    cdef Py_ssize_t n_alert
+    cdef Py_ssize_t* active  # the slots that are nonzero or above their entry threshold
+    cdef Py_ssize_t n_active
     cdef Violator* violators
     cdef Py_ssize_t n_violators
     cdef double[:, ::1] state  # coef, gradient and X'y
@@ -103,7 +103,7 @@ cdef class Descent:
         self.p.coef, self.p.neg_gradient, self.p.xty = &state[0, 0], &state[1, 0], &state[2, 0]
         self.p.diagonal = &hessian.diagonal[0]
         self.thresholds, self.violators = &scratch[0, 0], <Violator*> &scratch[1, 0]
-        self.run_ends, self.alert = <Py_ssize_t*> &scratch[3, 0], <Py_ssize_t*> &scratch[4, 0]
+        self.run_ends, self.active = <Py_ssize_t*> &scratch[3, 0], <Py_ssize_t*> &scratch[4, 0]
         self.gradients_known = False
 
     def restart(self, const double[::1] coef):
@@ -148,8 +148,8 @@ cdef class Descent:
         cdef double worst = 0, excess
         cdef Coordinate c
         self.p.factors = to_read(factors, size)
-        for a in range(self.n_alert + size):  # the likeliest first
-            j = self.alert[a] if a < self.n_alert else a - self.n_alert
+        for a in range(self.n_active + size):  # the likeliest first
+            j = self.active[a] if a < self.n_active else a - self.n_active
             c = coordinate(&self.p, j)
             if frees_support and self.p.coef[j] != 0:
                 c.strength = 0
@@ -190,10 +190,10 @@ cdef class Descent:
 
     cdef int converge(self, Py_ssize_t max_rounds, Report* report) except -1 nogil:
         cdef Py_ssize_t rounds = 0, stalls = 0, j
-        cdef Problem* p = &self.p
+        cdef Subproblem* p = &self.p
         cdef Coordinate c
         if max_rounds and self.hessian.stored:
-            self.relax()
+            self.sweep_new_support()
         while True:
             if rounds < max_rounds:
                 self.accelerate(rounds)
@@ -210,7 +210,7 @@ cdef class Descent:
             rounds += 1
         report.rounds = min(rounds + 1, max_rounds)
         report.loss = report.penalty_value = 0
-        for j in self.alert[:self.n_alert]:
+        for j in self.active[:self.n_active]:
             if p.coef[j] != 0:
                 c = coordinate(p, j)
                 report.loss -= p.coef[j] * (p.xty[j] + p.neg_gradient[j]) / 2
@@ -218,12 +218,12 @@ cdef class Descent:
         report.loss, report.intercept = report.loss + self.null_loss, self.intercept
         return 0
 
-    cdef int relax(self) except -1 nogil:
+    cdef int sweep_new_support(self) except -1 nogil:
         """Sweep a support that is new to the factor, as a milder penalty's is.
 
         Newton steps would factor all of it, and then drop one feature at a time.
         """
-        cdef Problem* p = &self.p
+        cdef Subproblem* p = &self.p
         cdef Py_ssize_t j, dropped = MANY_DROPPED
         if self.newton.unfactored(p) < MANY_UNFACTORED:
             return 0
@@ -243,7 +243,7 @@ cdef class Descent:
         if self.hessian.stored:
             return self.newton.improve(&self.p, True)
         support = support_size(&self.p)
-        price = self.newton.factoring_cost(&self.p) if support <= MAX_FACTORED else INFINITY
+        price = self.newton.factoring_cost(&self.p) if support <= LARGEST_FACTOR else INFINITY
         if price <= TRIVIAL_COST + self.debt:
             self.debt = min(self.debt, max(self.debt - price, 0) + 20 * sweep)
             return self.newton.improve(&self.p, True)
@@ -258,15 +258,15 @@ cdef class Descent:
 
     cdef bint scan(self, bint eager, Report* report) noexcept nogil:
         """List the coordinates worth a visit, and return whether any needs one."""
-        cdef Problem* p = &self.p
+        cdef Subproblem* p = &self.p
         cdef Py_ssize_t j
         cdef double worst = 0, size, excess
         cdef bint needed = False
         cdef EntryThreshold threshold
         cdef Coordinate c
         self.n_violators, report.can_jump = 0, False
-        find_alert(p.size, p.coef, p.neg_gradient, self.thresholds, self.alert, &self.n_alert)
-        for j in self.alert[:self.n_alert]:
+        find_active(p.size, p.coef, p.neg_gradient, self.thresholds, self.active, &self.n_active)
+        for j in self.active[:self.n_active]:
             c, size = coordinate(p, j), fabs(p.neg_gradient[j])
             excess = violation(&c, p.coef[j], p.neg_gradient[j])
             worst = worse(worst, excess)
@@ -288,14 +288,14 @@ cdef class Descent:
 
     cdef bint scan_jumps(self) noexcept nogil:
         """List the nonzero coefficients that have a better minimum along their coordinate."""
-        cdef Problem* p = &self.p
+        cdef Subproblem* p = &self.p
         cdef Py_ssize_t j
         cdef double curvature, change, before, gain, noise
         cdef Coordinate c
         self.n_violators = 0
         if p.shape.kind == penalty.L1:
             return False
-        for j in self.alert[:self.n_alert]:
+        for j in self.active[:self.n_active]:
             if p.coef[j] == 0:
                 continue
             c = coordinate(p, j)
@@ -307,13 +307,13 @@ cdef class Descent:
             gain = before - penalty_value(&c, p.coef[j] + change)
             gain += change * (p.neg_gradient[j] - p.diagonal[j] * change / 2)
             noise = p.tolerance * unit_of(c.shape, c.feature)
-            if gain > noise * noise / curvature + 1e-13 * before:
+            if gain > noise * noise / curvature + DIFFERENCE_ERROR * before:
                 self.enlist(j, sqrt(gain * curvature))
         return self.n_violators > 0
 
     cdef int sweep(self) except -1 nogil:
         """Minimise along each listed coordinate. Return whether any moved beyond rounding."""
-        cdef Problem* p = &self.p
+        cdef Subproblem* p = &self.p
         cdef Py_ssize_t a, j
         cdef double neg_gradient, old
         cdef bint moved = False
@@ -326,7 +326,7 @@ cdef class Descent:
             if old == 0 and fabs(neg_gradient) <= threshold_of(&c, self.tol, p.point.scale).strict:
                 continue
             self.visit(j, neg_gradient)
-            moved |= fabs(p.coef[j] - old) > 1e-15 * (
+            moved |= fabs(p.coef[j] - old) > VALUE_ERROR * (
                 fabs(p.coef[j]) + fabs(p.xty[j]) / p.diagonal[j]
             )
         self.hessian.settle(p.xty, p.neg_gradient)
@@ -334,7 +334,7 @@ cdef class Descent:
 
     cdef int visit(self, Py_ssize_t j, double neg_gradient) except -1 nogil:
         """Minimise along one coordinate."""
-        cdef Problem* p = &self.p
+        cdef Subproblem* p = &self.p
         cdef Coordinate c = coordinate(p, j)
         cdef double new = minimiser(&c, p.coef[j], neg_gradient, p.diagonal[j])
         if new != p.coef[j]:

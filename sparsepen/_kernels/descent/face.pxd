@@ -3,9 +3,10 @@
 
 from libc.math cimport INFINITY, fabs
 
+from ..linalg.rounding cimport SUM_ERROR, VALUE_ERROR
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport Coordinate, penalty_value
-from .problem cimport Problem, coordinate
+from .subproblem cimport Subproblem, coordinate
 
 
 # What is known about one slot during a Newton phase.
@@ -26,7 +27,7 @@ cdef enum Step:
     NEW_FACE  # the step ended at a zero, a bound or a knot, or it passed a knot
 
 
-cdef inline void survey(const Problem* p, Py_ssize_t j, Local* local) noexcept nogil:
+cdef inline void describe_slot(const Subproblem* p, Py_ssize_t j, Local* local) noexcept nogil:
     """Describe the objective around slot j's current value."""
     cdef Coordinate c = coordinate(p, j)
     cdef double coef = p.coef[j]
@@ -49,7 +50,7 @@ cdef struct Line:
     double* image  # the loss's Hessian times the direction
 
 
-cdef inline double change_along(const Problem* p, const Line* line, double t) noexcept nogil:
+cdef inline double change_along(const Subproblem* p, const Line* line, double t) noexcept nogil:
     """The objective's change for a step of t, less its rounding error."""
     cdef double total = 0, before, move
     cdef Coordinate c
@@ -58,14 +59,14 @@ cdef inline double change_along(const Problem* p, const Line* line, double t) no
         j, move = line.slots[a], t * line.direction[a]
         c = coordinate(p, j)
         before = penalty_value(&c, p.coef[j])
-        total += penalty_value(&c, p.coef[j] + move) - before * (1 + 1e-15)
+        total += penalty_value(&c, p.coef[j] + move) - before * (1 + VALUE_ERROR)
         total += move * (t * line.image[a] / 2 - p.neg_gradient[j])
     return total
 
 
-cdef inline Step advance(Problem* p, const Line* line, Local* local) noexcept nogil:
+cdef inline Step advance(Subproblem* p, const Line* line, Local* local) noexcept nogil:
     """Go down a line as far as the local model can be trusted."""
-    cdef double descent = 0, convex = 0, concavity = 0, size = 0, reach = INFINITY
+    cdef double descent = 0, convex = 0, concavity = 0, size = 0, max_step = INFINITY
     cdef double d, t, safe, ridge, gap, shift
     cdef Py_ssize_t a, j, blocker = -1
     cdef bint curved = penalty.is_curved(&p.shape)
@@ -78,15 +79,15 @@ cdef inline Step advance(Problem* p, const Line* line, Local* local) noexcept no
         concavity += (ridge - local[j].shift) * d * d
         size += p.diagonal[j] * d * d
         gap = fabs((local[j].high if d > 0 else local[j].low) - p.coef[j])
-        if gap < reach * fabs(d):
-            reach, blocker = gap / fabs(d), a
+        if gap < max_step * fabs(d):
+            max_step, blocker = gap / fabs(d), a
     if not descent > 0:
         return NO_STEP
 
     # A concave penalty lies below its tangent, so a step of `safe` always goes down.
-    safe = descent / convex if convex > 1e-14 * size else INFINITY
-    t = descent / (convex - concavity) if convex - concavity > 1e-14 * size else INFINITY
-    t = min(t, reach, 64 * safe if curved else INFINITY)
+    safe = descent / convex if convex > SUM_ERROR * size else INFINITY
+    t = descent / (convex - concavity) if convex - concavity > SUM_ERROR * size else INFINITY
+    t = min(t, max_step, 64 * safe if curved else INFINITY)
     if t == INFINITY:
         return NO_STEP
     while curved and t > 1.5 * safe and change_along(p, line, t) > 0:
@@ -94,13 +95,13 @@ cdef inline Step advance(Problem* p, const Line* line, Local* local) noexcept no
 
     for a in range(line.count):
         j, d = line.slots[a], line.direction[a]
-        if a == blocker and t == reach:
+        if a == blocker and t == max_step:
             p.coef[j] = (local[j].high if d > 0 else local[j].low) + 0.0
         else:
             p.coef[j] = min(max(p.coef[j] + t * d, local[j].low), local[j].high)
         p.neg_gradient[j] -= t * line.image[a]
         shift = local[j].shift
-        survey(p, j, local + j)
+        describe_slot(p, j, local + j)
         if not local[j].free or (not curved and local[j].shift != shift):
             step = NEW_FACE
     return step

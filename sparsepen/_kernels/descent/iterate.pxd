@@ -3,7 +3,7 @@ from libc.math cimport sqrt
 
 from ..linalg.columns cimport ColumnKernel, Entries
 from ..losses.base cimport LossKernel
-from .problem cimport Problem
+from .subproblem cimport Subproblem
 
 
 # A change of some blocks and of the intercepts.
@@ -13,7 +13,7 @@ cdef struct Move:
     double* direction  # by entry
     double* change  # of eta
     double descent  # the objective's rate of fall at the start
-    bint is_short  # whether the model that chose it wanted to go further
+    bint is_short  # whether the model's minimum lies beyond it
 
 
 cdef inline double inner(
@@ -33,7 +33,7 @@ cdef inline double size_of(const double* x, Py_ssize_t start, Py_ssize_t stop) n
 
 @cython.final
 cdef class Iterate:
-    cdef Problem p
+    cdef Subproblem p
     cdef LossKernel loss
     cdef ColumnKernel columns
     cdef Py_ssize_t n_entries, n_outputs, n_values
@@ -68,6 +68,6 @@ cdef class Iterate:
     cdef int take_if_better(self) except -1 nogil
     cdef void accept(self, double step) noexcept nogil
     cdef double length(self, const double* x) noexcept nogil
-    cdef bint is_lost(self, double step) noexcept nogil
+    cdef bint is_singular(self, double step) noexcept nogil
     cdef double find_limits(self) noexcept nogil
     cdef double try_step(self, double step) except? -1 nogil

@@ -1,7 +1,8 @@
 """The proximal Newton solver's current point, and the line search that moves it.
 
-The search is projected: a block that would pass through 0, or a coefficient that
-would pass a bound, stops there while the others go on. So one step can drop many features.
+A step t along d must satisfy F(clip(b + t d)) <= F(b) + SUFFICIENT t F'(b; d), up to rounding:
+Armijo's rule on the projected path (Bertsekas 1982, SIAM J. Control Optim. 20(2)). A block that
+would pass 0 or a bound stops there, so one step can drop many features.
 """
 
 import numpy as np
@@ -11,21 +12,19 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
 from ..layouts cimport Feature
+from ..linalg.rounding cimport SUM_ERROR, VALUE_ERROR
 from ..linalg.simd cimport add_multiple, total
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport Coordinate, penalty_value
-from .problem cimport coordinate, spend
+from .subproblem cimport coordinate, spend
 
-# A step must bring this share of the fall that its slope promises. It guarantees convergence.
 cdef double SUFFICIENT = 0.01
-# A loss is trusted to this share of its terms' size. Rounding must not veto a good step.
-cdef double ROUNDING = 1e-14
 # Where columns cancel to this share of their terms, what is left of a move is largely rounding
 # error, which a search would fit. Such a step may be only this many times the coefficients' size.
-cdef double CANCELLATION = 1e-10, BLIND_GROWTH = 1e3
+cdef double CANCELLATION = 1e-10, SINGULAR_GROWTH = 1e3
 # A step is not doubled along a slope below this share of the tolerance, as it could go on for ever.
 cdef double LEVEL = 0.05
-# The rest affect only speed. A quadratic falls by half its promise, so more means flatter ground.
+# The rest affect only speed. A quadratic falls by half of t F'. Beyond this share, t is doubled.
 cdef double FLATTENING = 0.6
 cdef double WORTH_DOUBLING = 0.05
 # After so many halvings, the search goes straight to the first zero or bound.
@@ -114,10 +113,10 @@ cdef class Iterate:
     cdef double search(self, Py_ssize_t tries) except -1 nogil:
         """Go along the move, and return the share of it taken: 0 if no step leads down."""
         cdef double first = self.find_limits(), step = 1, rise, further
-        cdef double noise = ROUNDING * self.loss.magnitude, loss_value = self.loss_value
+        cdef double noise = SUM_ERROR * self.loss.magnitude, loss_value = self.loss_value
         cdef Py_ssize_t attempt
-        if self.is_lost(step):
-            if first >= 1 or tries == 1 or self.is_lost(first):
+        if self.is_singular(step):
+            if first >= 1 or tries == 1 or self.is_singular(first):
                 return 0
             step = first
         for attempt in range(tries):
@@ -133,7 +132,7 @@ cdef class Iterate:
             return 0
         cdef bint flattens = self.move.is_short or rise < -FLATTENING * self.move.descent - noise
         if step == 1 and flattens and self.is_steep():
-            while step < 1e12 and not self.is_lost(2 * step):
+            while step < 1e12 and not self.is_singular(2 * step):
                 further = self.try_step(2 * step) - loss_value
                 if not further < rise * (1 + WORTH_DOUBLING) - noise:
                     self.try_step(step)
@@ -198,12 +197,12 @@ cdef class Iterate:
             square += self.p.features[b].norm * inner(x, x, self.starts[b], self.starts[b + 1])
         return sqrt(square)
 
-    cdef bint is_lost(self, double step) noexcept nogil:
+    cdef bint is_singular(self, double step) noexcept nogil:
         """Whether a step goes far along a direction in which the columns are dependent."""
         cdef double length = self.length(self.move.direction), square = 0
         cdef const double* change
         cdef Py_ssize_t i, k, n = self.loss.n_rows
-        if not step * length > BLIND_GROWTH * self.length(self.p.coef):
+        if not step * length > SINGULAR_GROWTH * self.length(self.p.coef):
             return False
         for k in range(self.n_outputs):
             change = self.move.change + k * n
@@ -221,7 +220,7 @@ cdef class Iterate:
             start, stop, c = self.starts[b], self.starts[b + 1], coordinate(&self.p, b)
             size, limit = size_of(self.p.coef, start, stop), INFINITY
             outward = inner(self.p.coef, direction, start, stop)
-            # Where the penalty is flat, it is as high as it gets, and 0 is no obstacle.
+            # Where the penalty is flat it is at its maximum, so the block may pass through 0.
             if outward < 0 and penalty.slope(c.shape, fabs(size), c.strength) > 0:
                 limit = -size * size / outward
             elif stop == start + 1 and direction[start] != 0:
@@ -255,7 +254,7 @@ cdef class Iterate:
             elif stop == start + 1:  # rounding must not pass a bound
                 trial[start] = min(max(trial[start], c.feature.lower), c.feature.upper)
             before = penalty_value(&c, size_of(self.p.coef, start, stop))
-            change += penalty_value(&c, size_of(trial, start, stop)) - before * (1 + 1e-15)
+            change += penalty_value(&c, size_of(trial, start, stop)) - before * (1 + VALUE_ERROR)
         memcpy(self.trial_eta, self.eta, self.n_values * sizeof(double))
         add_multiple(self.n_values, step, self.move.change, self.trial_eta)
         self.columns.add(clipped, self.overshoot, self.trial_eta)

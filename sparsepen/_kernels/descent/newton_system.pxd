@@ -1,7 +1,7 @@
 cimport cython
 
 from .iterate cimport Iterate
-from .preconditioner cimport Bending, Preconditioner
+from .preconditioner cimport PenaltyHessian, Preconditioner
 
 
 @cython.final
@@ -10,8 +10,8 @@ cdef class NewtonSystem:
     cdef Preconditioner preconditioner
     cdef double damping, intercept_unit, contraction
     cdef double[:, ::1] by_entry, by_row, table
-    cdef Bending* bending
-    cdef bint is_straight
+    cdef PenaltyHessian* hessians
+    cdef bint is_linear
     cdef Py_ssize_t[::1] stopped
     cdef Py_ssize_t n_stopped
 
@@ -22,8 +22,8 @@ cdef class NewtonSystem:
     cdef double worst(self, const double* residual) noexcept nogil
     cdef double curve(self, int along, int change, double* concave) except? -1 nogil
     cdef void multiply(self, int along, int image) noexcept nogil
-    cdef inline double wall(self, Py_ssize_t e) noexcept nogil
-    cdef double first_wall(self) noexcept nogil
+    cdef inline double limit(self, Py_ssize_t e) noexcept nogil
+    cdef double first_breakpoint(self) noexcept nogil
     cdef void advance(self, double step, int along, int image, int change) noexcept nogil
-    cdef int project(self, double step, double gain, double rival) except -1 nogil
+    cdef int project(self, double step, double gain, double least_gain) except -1 nogil
     cdef int narrow(self, double step) except -1 nogil

@@ -5,9 +5,9 @@ Away from 0 and the bounds the objective is smooth. For a block b of norm t and 
     gradient = V'(dL/d eta) + P'(t) u + ridge b
     Hessian  = V'(d2L/d eta2) V + P'(t) / t (I - uu') + P''(t) uu' + ridge I
 
-The Hessian is never formed. The iterations stop early, as in any inexact Newton method, or at a
-direction of negative curvature. A coefficient that meets 0 or a bound on the way stops there, and
-they start again on the others.
+The Hessian is never formed. The iterations stop early, or at a direction of negative curvature
+(Nocedal and Wright, Numerical Optimization, 2006, section 7.1). A *breakpoint* is a step at which
+a coefficient meets 0 or a bound. It stays there, and the iterations restart on the others.
 """
 
 import numpy as np
@@ -17,11 +17,12 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from ..linalg.columns cimport Entries
+from ..linalg.rounding cimport DIFFERENCE_ERROR, SUM_ERROR
 from ..linalg.simd cimport add_multiple, dot, total, vectorised
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport Coordinate, room, unit_of
 from .iterate cimport Move, inner, size_of
-from .problem cimport coordinate, spend
+from .subproblem cimport coordinate, spend
 
 # Rows of `by_entry` and of `by_row`.
 cdef enum:
@@ -29,20 +30,17 @@ cdef enum:
 cdef enum:
     CHANGE, CLIP_CHANGE, CURVED, N_BY_ROW
 
-# Where the penalty is flat, a block gets this share of its curvature as a ridge, in the Hessian
-# alone. Otherwise huge coefficients would fit the rounding errors between collinear columns.
-cdef double LEAST_CURVATURE = 1e-13
 # These affect only speed.
 cdef Py_ssize_t MAX_ITERATIONS = 60
 cdef double FINAL_SHARE = 0.4  # of the tolerance: no solve aims lower
-# A projected step costs one more product. It is tried if the first wall comes before this share of
-# the step, and at least this many are in the way.
-cdef double NEARLY_THERE = 0.7
-cdef Py_ssize_t FEW_WALLS = 2
+# A projected step costs one more product. It is tried if the first breakpoint comes before this
+# share of the step, and the step passes at least this many.
+cdef double PROJECTING_SHARE = 0.7
+cdef Py_ssize_t FEW_BREAKPOINTS = 2
 # A step this short changes nothing, even along the huge directions of a singular system.
-cdef double AT_THE_WALL = 1e-33
-# A solve that ends on trust learns nothing, so the next expects this much less of an iteration.
-cdef double DOUBT = 1.2
+cdef double NEGLIGIBLE_STEP = 1e-33
+# A solve that ends without measuring its residual multiplies `contraction` by this.
+cdef double UNMEASURED_GROWTH = 1.2
 
 
 cdef inline double inner_at(Entries entries, const double* x, const double* y) noexcept nogil:
@@ -65,7 +63,7 @@ cdef class NewtonSystem:
         What an intercept's gradient is divided by, to compare it with a feature's violation.
     contraction : double
         The share of the violation that an iteration is expected to leave.
-    is_straight : bool
+    is_linear : bool
         Whether the penalty adds nothing to the Hessian, as for the lasso.
     """
 
@@ -76,8 +74,8 @@ cdef class NewtonSystem:
 
     cdef int bind(self, const Py_ssize_t[::1] replaced) except -1:
         self.by_entry = np.zeros((N_BY_ENTRY, self.point.n_entries))
-        self.table = np.empty((self.point.p.size + 1, sizeof(Bending) // sizeof(double)))
-        self.bending = <Bending*> &self.table[0, 0]
+        self.table = np.empty((self.point.p.size + 1, sizeof(PenaltyHessian) // sizeof(double)))
+        self.hessians = <PenaltyHessian*> &self.table[0, 0]
         self.stopped = np.empty(self.point.p.size + 1, np.intp)
         return self.preconditioner.bind(replaced)
 
@@ -88,11 +86,11 @@ cdef class NewtonSystem:
         """
         cdef Py_ssize_t b, start, stop
         cdef double size, t, ridge
-        cdef double least = total(self.point.n_values, self.point.curvature) * LEAST_CURVATURE
+        cdef double least = total(self.point.n_values, self.point.curvature) * DIFFERENCE_ERROR
         cdef Coordinate c
         cdef penalty.Piece piece
         self.point.start_move()
-        self.is_straight = True
+        self.is_linear = True
         for b in range(self.point.p.size):
             start, stop = self.point.starts[b], self.point.starts[b + 1]
             size = size_of(self.point.p.coef, start, stop)
@@ -105,11 +103,12 @@ cdef class NewtonSystem:
                 self.point.p.neg_gradient[start] * size >= t * (piece.slope + c.ridge * t)
             ):
                 continue
+            # Without this floor, unpenalised collinear columns would fit their rounding errors.
             ridge = max(c.ridge, least * c.feature.norm if piece.slope == 0 else 0)
-            self.bending[b] = Bending(
+            self.hessians[b] = PenaltyHessian(
                 ridge, piece.slope / t if stop > start + 1 else 0, piece.concavity, 1 / (t * t)
             )
-            self.is_straight &= not (ridge or piece.concavity or self.bending[b].stiffness)
+            self.is_linear &= not (ridge or piece.concavity or self.hessians[b].tangential)
             self.by_entry[LOW, start] = 0 if size > 0 and piece.slope > 0 else c.feature.lower
             self.by_entry[HIGH, start] = 0 if size < 0 and piece.slope > 0 else c.feature.upper
             self.point.enlist(b)
@@ -119,16 +118,16 @@ cdef class NewtonSystem:
         cdef Move* move = &self.point.move
         cdef const double* coef = self.point.p.coef
         cdef Py_ssize_t b, e, start, stop
-        cdef double t, pull
+        cdef double t, slope
         cdef Coordinate c
         for e in move.entries.index[:move.entries.count]:
             out[e] = self.point.p.neg_gradient[e]
         for b in move.blocks.index[:move.blocks.count]:
             start, stop = self.point.starts[b], self.point.starts[b + 1]
             c, t = coordinate(&self.point.p, b), fabs(size_of(coef, start, stop))
-            pull = penalty.slope(c.shape, t, c.strength) + c.ridge * t
+            slope = penalty.slope(c.shape, t, c.strength) + c.ridge * t
             for e in range(start, stop):
-                out[e] -= pull * (coef[e] / t)
+                out[e] -= slope * (coef[e] / t)
 
     cdef double worst(self, const double* residual) noexcept nogil:
         """The largest violation that the quadratic model predicts."""
@@ -159,7 +158,7 @@ cdef class NewtonSystem:
         cdef double* curved = &self.by_row[CURVED, 0]
         cdef Py_ssize_t b, k, start, stop, n = self.point.loss.n_rows
         cdef double radial, result = 0
-        cdef const Bending* own
+        cdef const PenaltyHessian* own
         self.point.columns.combine(move.entries, x, changed)
         self.point.loss.curve(self.point.curvature, changed, curved)
         for k in range(self.point.n_outputs):
@@ -168,11 +167,11 @@ cdef class NewtonSystem:
                 &result,
             )
         concave[0] = 0
-        for b in move.blocks.index[:0 if self.is_straight else move.blocks.count]:
-            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.bending + b
+        for b in move.blocks.index[:0 if self.is_linear else move.blocks.count]:
+            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.hessians + b
             radial = inner(self.point.p.coef, x, start, stop) ** 2 * own.inverse_square
-            result += (own.ridge + own.stiffness) * inner(x, x, start, stop)
-            result -= own.stiffness * radial
+            result += (own.ridge + own.tangential) * inner(x, x, start, stop)
+            result -= own.tangential * radial
             concave[0] += own.concavity * radial
         spend(&self.point.p, self.preconditioner.product_cost())
         return result - concave[0]
@@ -185,14 +184,14 @@ cdef class NewtonSystem:
         cdef double* out = &self.by_entry[image, 0]
         cdef Py_ssize_t b, e, start, stop
         cdef double radial
-        cdef const Bending* own
+        cdef const PenaltyHessian* own
         self.point.columns.correlate(move.entries, &self.by_row[CURVED, 0], out)
-        for b in move.blocks.index[:0 if self.is_straight else move.blocks.count]:
-            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.bending + b
+        for b in move.blocks.index[:0 if self.is_linear else move.blocks.count]:
+            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.hessians + b
             radial = inner(coef, x, start, stop) * own.inverse_square
-            radial *= own.stiffness + own.concavity
+            radial *= own.tangential + own.concavity
             for e in range(start, stop):
-                out[e] += (own.ridge + own.stiffness) * x[e] - radial * coef[e]
+                out[e] += (own.ridge + own.tangential) * x[e] - radial * coef[e]
 
     cdef int solve(self, double share) except -1 nogil:
         """Find a direction that would leave about this share of the worst violation."""
@@ -201,10 +200,10 @@ cdef class NewtonSystem:
         cdef double* residual = &self.by_entry[RESIDUAL, 0]
         cdef double* solved = &self.by_entry[SOLVED, 0]
         cdef double* search = &self.by_entry[SEARCH, 0]
-        cdef double energy, last = 0, concave, curvature, step, goal, wall, worst, before
+        cdef double energy, last = 0, concave, curvature, step, goal, first, worst, before
         cdef Py_ssize_t e, i, iterations = 0
         self.reduce_gradient(reduced)
-        self.preconditioner.prepare(self.bending, self.damping)
+        self.preconditioner.prepare(self.hessians, self.damping)
         for e in move.entries.index[:move.entries.count]:
             residual[e], move.direction[e], search[e] = reduced[e], 0, 0
         memset(move.change, 0, self.point.n_values * sizeof(double))
@@ -217,31 +216,31 @@ cdef class NewtonSystem:
                 break
             for e in move.entries.index[:move.entries.count]:
                 search[e] = solved[e] + (energy / last * search[e] if last else 0)
-            wall, last = self.first_wall(), energy
-            if wall <= AT_THE_WALL:
-                self.narrow(AT_THE_WALL)
+            first, last = self.first_breakpoint(), energy
+            if first <= NEGLIGIBLE_STEP:
+                self.narrow(NEGLIGIBLE_STEP)
                 last = 0
                 continue
             curvature = self.curve(SEARCH, CHANGE, &concave)
             iterations += 1
             # A concave penalty lies below its tangent, whose model still gives a safe step.
-            move.is_short = not curvature > 1e-3 * concave + 1e-14 * energy
+            move.is_short = not curvature > 1e-3 * concave + SUM_ERROR * energy
             if move.is_short:
-                curvature = max(curvature + concave, 1e-14 * energy)
+                curvature = max(curvature + concave, SUM_ERROR * energy)
             step = energy / curvature
-            if wall >= step and (move.is_short or self.contraction * worst <= goal):
+            if first >= step and (move.is_short or self.contraction * worst <= goal):
                 self.advance(step, SEARCH, IMAGE, CHANGE)  # the last step needs no residual
-                self.contraction *= DOUBT
+                self.contraction *= UNMEASURED_GROWTH
                 break
             self.multiply(SEARCH, IMAGE)
-            if wall < step:
-                if wall < NEARLY_THERE * step and not move.is_short and self.project(
-                    step, step * energy / 2, wall * (energy - wall * curvature / 2)
+            if first < step:
+                if first < PROJECTING_SHARE * step and not move.is_short and self.project(
+                    step, step * energy / 2, first * (energy - first * curvature / 2)
                 ):
-                    wall = step
+                    first = step
                 else:
-                    self.advance(wall, SEARCH, IMAGE, CHANGE)
-                self.narrow(wall)
+                    self.advance(first, SEARCH, IMAGE, CHANGE)
+                self.narrow(first)
                 last, move.is_short, worst = 0, False, self.worst(residual)
             else:
                 self.advance(step, SEARCH, IMAGE, CHANGE)
@@ -255,12 +254,12 @@ cdef class NewtonSystem:
         move.descent = inner_at(move.entries, reduced, move.direction)
         return 0
 
-    cdef inline double wall(self, Py_ssize_t e) noexcept nogil:
+    cdef inline double limit(self, Py_ssize_t e) noexcept nogil:
         """Where a single coefficient must stop along the search direction: at 0 or at a bound."""
         return self.by_entry[HIGH if self.by_entry[SEARCH, e] > 0 else LOW, e]
 
-    cdef double first_wall(self) noexcept nogil:
-        """Find the step along the search direction that takes each block to its wall."""
+    cdef double first_breakpoint(self) noexcept nogil:
+        """Find the step along the search direction that takes each block to its limit."""
         cdef Move* move = &self.point.move
         cdef Py_ssize_t b, e
         cdef double first = INFINITY, step, heading
@@ -268,7 +267,7 @@ cdef class NewtonSystem:
             e, step = self.point.starts[b], INFINITY
             heading = self.by_entry[SEARCH, e]
             if self.point.starts[b + 1] == e + 1 and heading != 0:
-                step = (self.wall(e) - self.point.p.coef[e] - move.direction[e]) / heading
+                step = (self.limit(e) - self.point.p.coef[e] - move.direction[e]) / heading
             self.by_entry[STEPS, e], first = step, min(first, step)
         return max(first, 0)
 
@@ -281,8 +280,8 @@ cdef class NewtonSystem:
             self.by_entry[RESIDUAL, e] -= step * self.by_entry[image, e]
         add_multiple(self.point.n_values, step, &self.by_row[change, 0], move.change)
 
-    cdef int project(self, double step, double gain, double rival) except -1 nogil:
-        """Take the whole step, clipped at the walls, if the model then falls by more than `rival`.
+    cdef int project(self, double step, double gain, double least_gain) except -1 nogil:
+        """Take the whole step, clipped at the limits, if the model falls by over `least_gain`.
 
         Unclipped, it would fall by `gain`. Return whether the step was taken.
         """
@@ -298,9 +297,9 @@ cdef class NewtonSystem:
                 clip[e] = (self.by_entry[STEPS, e] - step) * self.by_entry[SEARCH, e]
                 gain += clip[e] * (self.by_entry[RESIDUAL, e] - step * self.by_entry[IMAGE, e])
                 count += 1
-        if count < FEW_WALLS:
+        if count < FEW_BREAKPOINTS:
             return False
-        if not gain - self.curve(CLIP, CLIP_CHANGE, &concave) / 2 > rival:
+        if not gain - self.curve(CLIP, CLIP_CHANGE, &concave) / 2 > least_gain:
             return False
         self.multiply(CLIP, CLIP_IMAGE)
         self.advance(step, SEARCH, IMAGE, CHANGE)
@@ -308,7 +307,7 @@ cdef class NewtonSystem:
         return True
 
     cdef int narrow(self, double step) except -1 nogil:
-        """Set aside the blocks that this step has brought to their walls."""
+        """Set aside the blocks that this step has brought to their limits."""
         cdef Move* move = &self.point.move
         cdef Entries blocks = move.blocks
         cdef Py_ssize_t a, b, e
@@ -318,7 +317,7 @@ cdef class NewtonSystem:
             b = blocks.index[a]
             e = self.point.starts[b]
             if self.by_entry[STEPS, e] <= step:
-                move.direction[e] = self.wall(e) - self.point.p.coef[e]
+                move.direction[e] = self.limit(e) - self.point.p.coef[e]
                 self.stopped[self.n_stopped] = b
                 self.n_stopped += 1
             else:

@@ -5,11 +5,10 @@ from ..linalg.columns cimport Entries
 from .iterate cimport Iterate
 
 
-# What the penalty adds to the Hessian for one block: ridge I + stiffness (I - uu') - concavity uu',
-# where u is its direction.
-cdef struct Bending:
+# For a block of direction u: ridge I + tangential (I - uu') - concavity uu'.
+cdef struct PenaltyHessian:
     double ridge
-    double stiffness
+    double tangential
     double concavity
     double inverse_square  # of the block's norm
 
@@ -17,7 +16,7 @@ cdef struct Bending:
 @cython.final
 cdef class Preconditioner:
     cdef Iterate point
-    cdef const Bending* bending
+    cdef const PenaltyHessian* hessians
     cdef bint is_factored
     cdef Cholesky factor
     cdef double debt, regret, patience, upkeep, plain_iterations
@@ -27,7 +26,7 @@ cdef class Preconditioner:
     cdef Py_ssize_t[:, ::1] lists
 
     cdef int bind(self, const Py_ssize_t[::1] replaced) except -1
-    cdef int prepare(self, const Bending* bending, double damping) except -1 nogil
+    cdef int prepare(self, const PenaltyHessian* hessians, double damping) except -1 nogil
     cdef void apply(self, const double* residual, double* out) noexcept nogil
     cdef bint wants_factor(self) noexcept nogil
     cdef void charge(self, Py_ssize_t iterations, Py_ssize_t restarts) noexcept nogil

@@ -1,10 +1,10 @@
 """An approximate inverse of the Newton system's matrix, for conjugate gradients.
 
-It is either the matrix's diagonal, or a Cholesky factor at the curvature of some earlier point,
-which follows the support as it changes. Both are for columns centred under that curvature, which
-uncouples them from the intercepts. A factor is made afresh once the iterations that a fresh one
-would have saved have cost as much as it does. It is given up if the diagonal was doing better.
-None of this affects the solution.
+With W the rows' curvature at some earlier point, and V centred under W to uncouple the intercepts,
+M = V'WV + the penalty's Hessian without its concavity. It is held as its diagonal, or as a Cholesky
+factor that follows the support. A factor is made afresh once `debt`, the work that a fresh one
+would have saved, exceeds its cost. It is given up once `regret`, its work beyond the diagonal's,
+is too large. None of this affects the solution.
 """
 
 import numpy as np
@@ -12,9 +12,11 @@ import numpy as np
 cimport cython
 from libc.string cimport memset
 
-from ..linalg.simd cimport total as sum_of
+from ..linalg.cholesky cimport LARGEST_FACTOR
+from ..linalg.rounding cimport PIVOT_ERROR, centred_square
+from ..linalg.simd cimport total
 from .iterate cimport inner
-from .problem cimport spend
+from .subproblem cimport spend
 
 # Rows of `by_entry`, `by_row` and `lists`.
 cdef enum:
@@ -29,25 +31,22 @@ cdef enum:
 cdef enum:
     ABSENT, MEMBER, WANTED
 
-cdef Py_ssize_t LARGEST_FACTOR = 4096  # 128 MB
 cdef double FRESH_ITERATIONS = 1.5  # that a solve takes even with a fresh factor
-cdef double HOPED_ITERATIONS = 5  # that the diagonal is credited with, until it has been tried
-cdef double REGRET = 3  # the factor is given up when it has lost this many times its price
+cdef double PLAIN_ITERATIONS = 5  # assumed for the diagonal, until it has been tried
+cdef double REGRET = 3  # the factor is given up when `regret` is this many times its cost
 cdef double BLAS_SPEED = 6  # of a matrix product, over that of a product with one vector
 cdef double CACHED = 3e4, CACHE_SPEED = 2.5  # values in such a run, and what they gain by it
 cdef double CALL_COST = 3e5  # of going through Python, in multiply-adds
 # A factor this cheap is made for every step. Those are then Newton's own, and so are the same for
 # dense and sparse columns, and for weighted and repeated rows.
 cdef double TRIVIAL_COST = 5e4
-# A smaller pivot, relative to the diagonal, would be mostly rounding error.
-cdef double LEAST_PIVOT = 1e-12
 
 
 @cython.final
 cdef class Preconditioner:
     def __init__(self, Iterate point):
         self.point, self.factor = point, Cholesky()
-        self.patience, self.plain_iterations = 1, HOPED_ITERATIONS
+        self.patience, self.plain_iterations = 1, PLAIN_ITERATIONS
         self.by_row = np.zeros((IMAGES + TOGETHER, point.n_values))
         self.totals = np.empty(point.n_outputs)
         self.by_entry, self.lists = np.empty((N_BY_ENTRY, 0)), np.empty((2, 0), np.intp)
@@ -66,11 +65,11 @@ cdef class Preconditioner:
         self.drop_unwanted()
         return 0
 
-    cdef int prepare(self, const Bending* bending, double damping) except -1 nogil:
+    cdef int prepare(self, const PenaltyHessian* hessians, double damping) except -1 nogil:
         """Get ready for the entries of the point's move."""
         cdef Entries entries = self.point.move.entries
         cdef Py_ssize_t a, e
-        self.bending = bending
+        self.hessians = hessians
         cdef double price = self.price()
         cdef bint is_tiny = price < TRIVIAL_COST
         cdef bint gives_up = entries.count > LARGEST_FACTOR or self.regret > REGRET * price
@@ -138,7 +137,7 @@ cdef class Preconditioner:
             weights, curvature = &self.by_row[WEIGHTS, k * n], self.point.curvature + k * n
             for i in range(n):
                 weights[i] = curvature[i] + damping * shares[i]
-            self.totals[k] = sum_of(n, weights)
+            self.totals[k] = total(n, weights)
 
     cdef void describe(self, Py_ssize_t e) noexcept nogil:
         """Find an entry's weighted mean, and its curvature about that."""
@@ -148,7 +147,7 @@ cdef class Preconditioner:
         if self.point.has_intercept:
             mean = sums[0] / self.totals[self.point.columns.output_of[e]]
         self.by_entry[MEAN, e] = mean
-        self.by_entry[DIAGONAL, e] = max(sums[1] - mean * sums[0], 1e-13 * sums[1])
+        self.by_entry[DIAGONAL, e] = centred_square(sums[1], mean * sums[0])
 
     cdef void drop_unwanted(self) noexcept nogil:
         """Take out of the factor the members that are not marked, and unmark the rest."""
@@ -173,7 +172,7 @@ cdef class Preconditioner:
         cdef const double* coef = self.point.p.coef
         cdef Entries blocks = self.point.move.blocks
         cdef Py_ssize_t a, b, e, f, row, size, count = 0
-        cdef const Bending* own
+        cdef const PenaltyHessian* own
         cdef double work
         for b in blocks.index[:blocks.count]:
             for e in range(starts[b], starts[b + 1]):
@@ -199,12 +198,12 @@ cdef class Preconditioner:
 
         row = size
         for b in blocks.index[:blocks.count]:
-            own = self.bending + b
+            own = self.hessians + b
             for e in range(starts[b], starts[b + 1] if state[starts[b]] == ABSENT else 0):
                 self.factor.upper[row, row] = self.by_entry[DIAGONAL, e] + own.ridge
-                self.by_entry[LEAST, row - size] = LEAST_PIVOT * self.factor.upper[row, row]
-                for f in range(e, starts[b + 1] if own.stiffness else 0):
-                    self.factor.upper[row, row + f - e] += own.stiffness * (
+                self.by_entry[LEAST, row - size] = PIVOT_ERROR * self.factor.upper[row, row]
+                for f in range(e, starts[b + 1] if own.tangential else 0):
+                    self.factor.upper[row, row + f - e] += own.tangential * (
                         (f == e) - coef[e] * coef[f] * own.inverse_square
                     )
                 row += 1
@@ -292,22 +291,22 @@ cdef class Preconditioner:
                 out[output_of[e]] -= means[e] * out[e]
 
     cdef void divide_blocks(self, double* x) noexcept nogil:
-        """Solve with each block's diagonal less stiffness uu', by Sherman and Morrison."""
+        """Solve with each block's diagonal less tangential uu', by Sherman and Morrison."""
         cdef Entries blocks = self.point.move.blocks
         cdef const double* diagonal = &self.by_entry[DIAGONAL, 0]
         cdef const double* coef = self.point.p.coef
         cdef double* scaled = &self.by_entry[WORK, 0]
         cdef Py_ssize_t b, e, start, stop
         cdef double inverse, radial
-        cdef const Bending* own
+        cdef const PenaltyHessian* own
         for b in blocks.index[:blocks.count]:
-            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.bending + b
+            start, stop, own = self.point.starts[b], self.point.starts[b + 1], self.hessians + b
             radial = 0
             for e in range(start, stop):
-                inverse = 1 / (diagonal[e] + own.ridge + own.stiffness)
+                inverse = 1 / (diagonal[e] + own.ridge + own.tangential)
                 x[e], scaled[e] = x[e] * inverse, coef[e] * inverse
                 radial += coef[e] * scaled[e] * (diagonal[e] + own.ridge)
-            if own.stiffness:
-                radial = own.stiffness * inner(coef, x, start, stop) / radial
+            if own.tangential:
+                radial = own.tangential * inner(coef, x, start, stop) / radial
                 for e in range(start, stop):
                     x[e] += radial * scaled[e]

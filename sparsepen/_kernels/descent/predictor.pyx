@@ -1,4 +1,7 @@
-"""A start for the next lambda, on the line through the last two solutions."""
+"""A start for the next lambda, on the line through the last two solutions.
+
+    b = b1 + s (b1 - b0),    s = (lam1 - lam) / (lam0 - lam1), or the same in log lambda
+"""
 
 import numpy as np
 
@@ -11,15 +14,15 @@ from ..linalg.simd cimport total
 from ..penalties.coordinate cimport Coordinate
 from ..penalties.penalty cimport slope
 from .iterate cimport Move, size_of
-from .problem cimport coordinate
+from .subproblem cimport coordinate
 
 cdef enum:
     LAST, EARLIER
 
 cdef double FURTHEST = 2  # the longest guess, in lengths of the last step
-cdef double ADRIFT = 0.02  # a coefficient's curvature over a typical one's, as it separates rows
+cdef double SEPARATING = 0.02  # a coefficient's curvature over a typical one's, as it separates rows
 cdef double VANISHED = 1e-6  # the same for the intercept of a class without rows
-cdef double CREEP = 2e-3  # of the loss's reach: a slower coefficient gets nowhere in a path
+cdef double LEAST_DRIFT = 2e-3  # of the loss's reach: a smaller change per lambda is harmless
 
 
 @cython.final
@@ -51,7 +54,7 @@ cdef class Predictor:
         self.lambdas[LAST] = self.point.p.point.strength + self.point.p.point.ridge
 
     cdef void hold(self, Py_ssize_t e) noexcept nogil:
-        """Keep one coefficient out of the guess, by pretending that it has not moved."""
+        """Keep one coefficient out of the guess, by setting its earlier value to its last."""
         cdef Py_ssize_t i, n = self.point.loss.n_rows
         self.point.overshoot[e] = self.point.p.coef[e] - self.coefs[EARLIER, e]
         if e < self.point.n_outputs:
@@ -61,7 +64,7 @@ cdef class Predictor:
             self.point.columns.add(Entries(1, &e), self.point.overshoot, &self.etas[EARLIER, 0])
         self.coefs[EARLIER, e] = self.point.p.coef[e]
 
-    cdef bint is_adrift(self, Py_ssize_t b, Py_ssize_t e, double mass) noexcept nogil:
+    cdef bint is_diverging(self, Py_ssize_t b, Py_ssize_t e, double mass) noexcept nogil:
         """Whether neither penalty nor loss would stop a coefficient that guesses kept moving."""
         cdef Coordinate c = coordinate(&self.point.p, b)
         cdef const Py_ssize_t* starts = self.point.starts
@@ -70,13 +73,13 @@ cdef class Predictor:
         if self.point.loss.reach == INFINITY or c.ridge or slope(c.shape, fabs(size), c.strength):
             return False
         if fabs(self.point.p.coef[e] - self.coefs[EARLIER, e]) * sqrt(c.feature.norm) < (
-            CREEP * self.point.loss.reach
+            LEAST_DRIFT * self.point.loss.reach
         ):
             return False
         self.point.columns.moments(e, self.point.curvature, sums)
         if self.point.has_intercept:
             sums[1] -= sums[0] * sums[0] / mass
-        return sums[1] < ADRIFT * mass * c.feature.norm
+        return sums[1] < SEPARATING * mass * c.feature.norm
 
     cdef int extrapolate(self, bint may_have_jumped, bint afresh) except -1 nogil:
         """Move the point on from the last solution, if that lowers the objective.
@@ -103,9 +106,9 @@ cdef class Predictor:
             start, stop = self.point.starts[b], self.point.starts[b + 1]
             is_zero = size_of(coef, start, stop) == 0
             if may_have_jumped and is_zero != (size_of(earlier, start, stop) == 0):
-                return 0  # a guess could land in another valley
+                return 0  # a guess could lead to another local minimum
             for e in range(start, stop):
-                if coef[e] != earlier[e] and (is_zero or self.is_adrift(b, e, mass)):
+                if coef[e] != earlier[e] and (is_zero or self.is_diverging(b, e, mass)):
                     self.hold(e)
             if not is_zero:
                 self.point.enlist(b)

@@ -32,7 +32,7 @@ from .block_sweep cimport BlockSweep
 from .iterate cimport Iterate, Move, size_of
 from .newton_system cimport NewtonSystem
 from .predictor cimport Predictor
-from .problem cimport Problem, coordinate, read_points
+from .subproblem cimport Subproblem, coordinate, read_points
 from .violators cimport Violator, sort_violators, worse
 
 # Rounds without progress, after which rounding error is taken to be the obstacle.
@@ -47,14 +47,14 @@ cdef double MOST_TRAVEL = 1e3
 # Each row gets this much more curvature, times the null model's and the tolerance's share of the
 # null gradient. Once a separating coefficient's gradient is within tolerance, it then stays put.
 cdef double LEAST_DAMPING = 0.1
-# The intercepts are cheap to fit, so they aim for this share of the tolerance.
+# The intercepts are cheap to fit, so they next_direction for this share of the tolerance.
 cdef double INTERCEPT_SHARE = 1e-3
 # Near a separation, where this share of the null model's curvature is left, one jump into the
 # support sets off others. Blocks at this share of their thresholds then join at once, if that
 # lowers the objective. Anywhere else it would skip models that predict well.
 cdef double NEAR_SEPARATION = 0.4, JOINING_MARGIN = 0.7
 # The share of its own step at which a coefficient is put, where that is too little to change eta.
-cdef double TOEHOLD = 1e-45
+cdef double TINY_START = 1e-45
 
 # What a row's added curvature starts at, as a share of the mean, once a step has had to be cut, and
 # the factor by which it then rises or falls with each step (Levenberg's method).
@@ -111,7 +111,7 @@ cdef class ProximalNewton:
     cdef double worst_inside, worst_outside, worst_intercept
     cdef bint must_enter, may_join
     cdef double margin  # the share of its threshold at which a block is tried
-    cdef double toehold  # the largest at this grid point
+    cdef double largest_start  # the largest at this grid point
 
     def __init__(self, LossKernel loss, offset, origin, bint has_intercept, bint jumps):
         self.origin = origin
@@ -153,7 +153,7 @@ cdef class ProximalNewton:
 
         Each starts from the last solution or, with `restarts`, from what its rows hold.
         """
-        cdef Problem* p = &self.point.p
+        cdef Subproblem* p = &self.point.p
         cdef Py_ssize_t k, count = len(points), size = self.point.n_entries - self.point.n_outputs
         cdef Py_ssize_t width = sizeof(Report) // sizeof(double) - 1 + self.point.n_outputs
         cdef const GridPoint* grid = read_points(points)
@@ -179,7 +179,7 @@ cdef class ProximalNewton:
         With `frees_support`, those of nonzero blocks count as 0. The search ends at any violation
         above `enough`.
         """
-        cdef Problem* p = &self.point.p
+        cdef Subproblem* p = &self.point.p
         cdef Py_ssize_t b
         cdef double worst = 0, size
         cdef Coordinate c
@@ -243,7 +243,7 @@ cdef class ProximalNewton:
             self.system.damping = self.added_curvature(&damping)
             self.take_step(&tactics, progress.stalls > 0)
             self.adapt_damping(&damping, tactics.last_step)
-        self.clear_toeholds()
+        self.clear_tiny_starts()
         report.violation = self.worst()
         report.can_jump = self.jumps and self.must_enter and self.worst() <= self.point.p.tolerance
         report.loss, report.penalty_value = self.point.loss_value, self.point.total_penalty()
@@ -261,13 +261,13 @@ cdef class ProximalNewton:
             INTERCEPT_SHARE * tolerance * self.system.intercept_unit, 1e-14 * row_gradient
         )
         memset(&self.is_barred[0], 0, self.point.p.size)
-        self.margin, self.may_join, self.toehold = 1, True, 0
+        self.margin, self.may_join, self.largest_start = 1, True, 0
 
-    cdef void clear_toeholds(self) noexcept nogil:
+    cdef void clear_tiny_starts(self) noexcept nogil:
         """Return to 0 the coefficients that were let in, and that no step then moved."""
         cdef Py_ssize_t e
-        for e in range(self.point.n_outputs, self.point.n_entries if self.toehold else 0):
-            if fabs(self.point.p.coef[e]) <= self.toehold:
+        for e in range(self.point.n_outputs, self.point.n_entries if self.largest_start else 0):
+            if fabs(self.point.p.coef[e]) <= self.largest_start:
                 self.point.p.coef[e] = 0
 
     cdef double worst(self) noexcept nogil:
@@ -331,7 +331,7 @@ cdef class ProximalNewton:
         cdef double goal = self.point.p.tolerance * SWEEP_SHARE
         if self.point.loss.reach < INFINITY:
             goal = max(goal, SWEEP_FORCING * self.worst())
-        cdef Py_ssize_t sweeps = self.sweep.relax(
+        cdef Py_ssize_t sweeps = self.sweep.minimise(
             self.violators, self.n_violators, goal, self.system.damping
         )
         self.system.preconditioner.charge(sweeps // 2, 0)  # each reads the columns only once
@@ -367,7 +367,7 @@ cdef class ProximalNewton:
         They would soon leave again or, under a concave penalty, wrongly stay.
         """
         cdef double least = unsettled * (SINGLE_LEAD if self.enters_smoothly() else OTHER_LEAD)
-        while self.n_violators and self.violators[self.n_violators - 1].urgency < least:
+        while self.n_violators and self.violators[self.n_violators - 1].violation < least:
             self.n_violators -= 1
 
     cdef double violation_of(self, Py_ssize_t b, const Coordinate* c, double size) noexcept nogil:
@@ -383,7 +383,7 @@ cdef class ProximalNewton:
 
     cdef void scan(self) noexcept nogil:
         """Measure the violations, and list the blocks at 0 that want to enter."""
-        cdef Problem* p = &self.point.p
+        cdef Subproblem* p = &self.point.p
         cdef double* centred = &self.centred[0]
         cdef Py_ssize_t b, e
         cdef double size, pull, excess
@@ -424,8 +424,8 @@ cdef class ProximalNewton:
             # The sweep has only to choose the signs. The Newton step does the rest, unless it has
             # just failed to, as it may where the penalty is concave.
             for e in move.entries.index[move.entries.count - move.blocks.count:move.entries.count]:
-                self.point.p.coef[e] = TOEHOLD * move.direction[e]
-                self.toehold = max(self.toehold, fabs(self.point.p.coef[e]))
+                self.point.p.coef[e] = TINY_START * move.direction[e]
+                self.largest_start = max(self.largest_start, fabs(self.point.p.coef[e]))
             return False
         if self.margin < 1:  # a part of a jump from under the threshold would lead uphill
             if move.blocks.count and self.point.search(1):
@@ -450,7 +450,7 @@ cdef class ProximalNewton:
 
     cdef int jump(self) except -1 nogil:
         """Move nonzero blocks to better minima along their rays. Return whether any had one."""
-        cdef Problem* p = &self.point.p
+        cdef Subproblem* p = &self.point.p
         cdef Py_ssize_t b, count = 0
         cdef Coordinate c
         for b in range(p.size if self.jumps else 0):

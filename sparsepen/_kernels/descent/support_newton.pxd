@@ -3,7 +3,7 @@ cimport cython
 from ..linalg.cholesky cimport Cholesky
 from .face cimport Line, Local
 from .hessian cimport Hessian
-from .problem cimport Problem
+from .subproblem cimport Subproblem
 
 
 @cython.final
@@ -21,19 +21,21 @@ cdef class Newton:
     cdef Local* local
 
     cdef int bind(self, Hessian hessian, const Py_ssize_t[::1] replaced) except -1
-    cdef Py_ssize_t unfactored(self, const Problem* p) noexcept nogil
-    cdef double factoring_cost(self, const Problem* p) noexcept nogil
-    cdef int improve(self, Problem* p, bint factored) except -1 nogil
+    cdef Py_ssize_t unfactored(self, const Subproblem* p) noexcept nogil
+    cdef double factoring_cost(self, const Subproblem* p) noexcept nogil
+    cdef int improve(self, Subproblem* p, bint factored) except -1 nogil
 
-    cdef double urge(self, const Problem* p, Py_ssize_t j) noexcept nogil
+    cdef double violation_of(self, const Subproblem* p, Py_ssize_t j) noexcept nogil
     cdef void truncate(self, Py_ssize_t size) noexcept nogil
     cdef void remove(self, Py_ssize_t position) noexcept nogil
-    cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil
-    cdef int drop_stale(self, Problem* p) except -1 nogil
-    cdef int admit(self, Problem* p, Py_ssize_t j) except -1 nogil
-    cdef double factored_shift(self, const Problem* p, Py_ssize_t j) noexcept nogil
-    cdef void catch_up(self, Problem* p, Py_ssize_t j, const double* row) noexcept nogil
-    cdef int admit_together(self, Problem* p) except -1 nogil
-    cdef int synchronise(self, Problem* p) except -1 nogil
-    cdef double aim(self, const Problem* p, Line* line, bint factored, double last) noexcept nogil
-    cdef void conclude(self, Problem* p) noexcept nogil
+    cdef bint is_stale(self, const Subproblem* p, Py_ssize_t position) noexcept nogil
+    cdef int drop_stale(self, Subproblem* p) except -1 nogil
+    cdef int admit(self, Subproblem* p, Py_ssize_t j) except -1 nogil
+    cdef double factored_shift(self, const Subproblem* p, Py_ssize_t j) noexcept nogil
+    cdef void catch_up(self, Subproblem* p, Py_ssize_t j, const double* row) noexcept nogil
+    cdef int admit_together(self, Subproblem* p) except -1 nogil
+    cdef int synchronise(self, Subproblem* p) except -1 nogil
+    cdef double next_direction(
+        self, const Subproblem* p, Line* line, bint factored, double last
+    ) noexcept nogil
+    cdef void conclude(self, Subproblem* p) noexcept nogil

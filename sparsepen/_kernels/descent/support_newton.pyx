@@ -1,9 +1,10 @@
 """Newton's method on the support, from a Cholesky factor that follows it.
 
-The factor holds G + diag(shifts) for the free coefficients. Where the shifts are the true ones,
-as for L1, MCP and SCAD without a ridge, one solve reaches the face's minimum. Where they are
-only near, the factor preconditions conjugate gradients. A support too large to factor gets
-conjugate gradients with a diagonal preconditioner.
+    (G + diag(shifts)) d = g - sign(b) P'(|b|) - ridge b,    shifts = P''(|b|) + ridge
+
+Where the factor has the true shifts, as for L1, MCP and SCAD without a ridge, one solve gives the
+face's minimum. Otherwise it preconditions conjugate gradients (Nocedal and Wright, Numerical
+Optimization, 2006, chapter 5). A support too large to factor gets a diagonal preconditioner.
 """
 
 import numpy as np
@@ -11,11 +12,12 @@ import numpy as np
 cimport cython
 from libc.math cimport fabs
 
+from ..linalg.rounding cimport DIFFERENCE_ERROR
 from ..penalties.coordinate cimport Coordinate, penalty_value, unit_of
-from .face cimport FULL_STEP, NEW_FACE, NO_STEP, Step, advance, survey
+from .face cimport FULL_STEP, NEW_FACE, NO_STEP, Step, advance, describe_slot
 from ..penalties.penalty cimport is_curved
-from .leap cimport leap
-from .problem cimport coordinate, spend, support_size
+from .projected_step cimport projected_step
+from .subproblem cimport coordinate, spend, support_size
 
 # Rows of `vectors`.
 cdef enum:
@@ -29,7 +31,7 @@ cdef enum:
 cdef Py_ssize_t LEAST_BLOCKED = 200, LEAST_BLOCK = 4
 
 # A smaller pivot, relative to the diagonal, would leave the factor too few correct digits.
-cdef double LEAST_PIVOT = 1e-10
+cdef double ACCURATE_PIVOT = 1e-10
 # A member is factored again when its shift has changed by this share.
 cdef double STALE_SHARE = 0.3
 
@@ -63,7 +65,7 @@ cdef class Newton:
         self.hessian = hessian
         return 0
 
-    cdef double urge(self, const Problem* p, Py_ssize_t j) noexcept nogil:
+    cdef double violation_of(self, const Subproblem* p, Py_ssize_t j) noexcept nogil:
         """A free slot's violation."""
         return fabs(self.local[j].reduced_gradient) / unit_of(&p.shape, p.features + j)
 
@@ -79,24 +81,24 @@ cdef class Newton:
         for a in range(position, self.factor.size):
             self.members[a], self.shifts[a] = self.members[a + 1], self.shifts[a + 1]
 
-    cdef Py_ssize_t unfactored(self, const Problem* p) noexcept nogil:
+    cdef Py_ssize_t unfactored(self, const Subproblem* p) noexcept nogil:
         """The number of nonzero coefficients that the factor lacks."""
         cdef Py_ssize_t a, count = support_size(p)
         for a in range(self.factor.size):
             count -= p.coef[self.members[a]] != 0
         return count
 
-    cdef double factoring_cost(self, const Problem* p) noexcept nogil:
+    cdef double factoring_cost(self, const Subproblem* p) noexcept nogil:
         """Multiply-adds to bring the factor up to the current support and solve with it."""
         cdef double support = support_size(p), missing = self.unfactored(p)
         return support * (support + missing * (support / 3 + self.hessian.entry_cost))
 
-    cdef bint is_stale(self, const Problem* p, Py_ssize_t position) noexcept nogil:
+    cdef bint is_stale(self, const Subproblem* p, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t j = self.members[position]
         cdef double old = self.shifts[position], new = self.factored_shift(p, j)
         return not self.local[j].free or fabs(new - old) > STALE_SHARE * max(fabs(old), fabs(new))
 
-    cdef int drop_stale(self, Problem* p) except -1 nogil:
+    cdef int drop_stale(self, Subproblem* p) except -1 nogil:
         """Take out the members that have left the face or changed piece. Return their number."""
         cdef Py_ssize_t a, count = 0, size = self.factor.size, keep = size, first = 0
         cdef double rotating = 0, saving, best = 0, below
@@ -118,7 +120,7 @@ cdef class Newton:
             spend(p, <double> size * size)
         return count
 
-    cdef double factored_shift(self, const Problem* p, Py_ssize_t j) noexcept nogil:
+    cdef double factored_shift(self, const Subproblem* p, Py_ssize_t j) noexcept nogil:
         """What the factor adds to slot j's diagonal.
 
         A curved penalty's concavity changes with every step. A factor that held an old one could
@@ -126,7 +128,7 @@ cdef class Newton:
         """
         return p.point.ridge * p.features[j].factor if is_curved(&p.shape) else self.local[j].shift
 
-    cdef void catch_up(self, Problem* p, Py_ssize_t j, const double* row) noexcept nogil:
+    cdef void catch_up(self, Subproblem* p, Py_ssize_t j, const double* row) noexcept nogil:
         """Bring slot j's gradient up to date from its row. Only members' follow the steps."""
         cdef Py_ssize_t a, i
         cdef double neg_gradient = self.local[j].first_neg_gradient
@@ -135,9 +137,9 @@ cdef class Newton:
                 i = self.free[a]
                 neg_gradient -= row[i] * (p.coef[i] - self.local[i].first_coef)
             p.neg_gradient[j] = neg_gradient
-            survey(p, j, self.local + j)
+            describe_slot(p, j, self.local + j)
 
-    cdef int admit_together(self, Problem* p) except -1 nogil:
+    cdef int admit_together(self, Subproblem* p) except -1 nogil:
         """Append the missing slots as one block, if they are many. Return whether they were.
 
         Those that would make the factor indefinite are left out.
@@ -160,7 +162,7 @@ cdef class Newton:
             row = self.hessian.row(j, &self.free[0], self.n_free)
             self.catch_up(p, j, row)
             self.shifts[c] = self.factored_shift(p, j)
-            self.is_member[j], least[c - size] = True, LEAST_PIVOT * p.diagonal[j]
+            self.is_member[j], least[c - size] = True, ACCURATE_PIVOT * p.diagonal[j]
             for a in range(size):
                 self.factor.upper[a, c] = row[self.members[a]]
             for a in range(c, size + count):
@@ -173,7 +175,7 @@ cdef class Newton:
                 self.remove(size + c)
         return True
 
-    cdef int admit(self, Problem* p, Py_ssize_t j) except -1 nogil:
+    cdef int admit(self, Subproblem* p, Py_ssize_t j) except -1 nogil:
         """Append slot j to the factor. If that is not positive definite, move instead.
 
         Returns the Step taken.
@@ -194,21 +196,21 @@ cdef class Newton:
         shift = self.factored_shift(p, j)
         pivot = self.factor.eliminate(column, diagonal + shift)
         self.members[size], self.shifts[size] = j, shift
-        if pivot > LEAST_PIVOT * diagonal:
+        if pivot > ACCURATE_PIVOT * diagonal:
             self.factor.reserve(size + 1)
             self.factor.append(column, pivot)
             self.is_member[j] = True
             return NO_STEP
 
-        # Moving j, with the members compensating, meets no upward curvature. So go that way
-        # until some coefficient reaches a zero, a bound or a knot, which removes the obstacle.
+        # Moving j, with the members compensating, has no positive curvature. Follow that direction
+        # to the first zero, bound or knot, where the face changes.
         self.factor.backward(column)
         reduced_gradient = local.reduced_gradient
         for a in range(size):
             reduced_gradient -= column[a] * self.local[self.members[a]].reduced_gradient
         level = fabs(reduced_gradient) <= 0.1 * p.tolerance * unit_of(&p.shape, p.features + j)
         if level and pivot > -1e-6 * diagonal:
-            local.failures = MAX_FAILURES  # level ground, as between duplicate columns
+            local.failures = MAX_FAILURES  # the objective is constant, as for duplicate columns
             return NO_STEP
         sign = 1 if reduced_gradient >= 0 else -1
         for a in range(size):
@@ -223,7 +225,7 @@ cdef class Newton:
         self.moved |= step != NO_STEP
         return step
 
-    cdef int synchronise(self, Problem* p) except -1 nogil:
+    cdef int synchronise(self, Subproblem* p) except -1 nogil:
         """Make the factor match the face. Return whether anything changed."""
         cdef Py_ssize_t a = 0, j, budget = 20 + 2 * self.n_free
         cdef bint changed = self.drop_stale(p) > 0
@@ -241,7 +243,9 @@ cdef class Newton:
                     a = 0 if budget > 0 else a
         return changed
 
-    cdef double aim(self, const Problem* p, Line* line, bint factored, double last) noexcept nogil:
+    cdef double next_direction(
+        self, const Subproblem* p, Line* line, bint factored, double last
+    ) noexcept nogil:
         """Set the next conjugate direction, or with last = 0 a fresh one. Return the next last."""
         cdef double* solved = &self.vectors[SOLVED, 0]
         cdef double* old_reduced = &self.vectors[OLD_REDUCED, 0]
@@ -275,7 +279,7 @@ cdef class Newton:
             self.hessian.multiply(line.slots, line.count, line.direction, line.image)
         return energy
 
-    cdef int improve(self, Problem* p, bint factored) except -1 nogil:
+    cdef int improve(self, Subproblem* p, bint factored) except -1 nogil:
         """Lower the objective by moving the free coefficients together."""
         cdef Py_ssize_t a, j, _
         cdef double worst = 0, last = 0
@@ -287,14 +291,14 @@ cdef class Newton:
         for j in range(p.size):
             if p.coef[j] == 0:
                 continue
-            survey(p, j, self.local + j)
+            describe_slot(p, j, self.local + j)
             if self.local[j].free:
                 self.local[j].first_coef = p.coef[j]
                 self.local[j].first_neg_gradient = p.neg_gradient[j]
                 self.local[j].failures = 0
                 self.free[self.n_free] = j
                 self.n_free += 1
-                worst = max(worst, self.urge(p, j))
+                worst = max(worst, self.violation_of(p, j))
         if worst <= 1e-6 * p.tolerance:
             return 0
 
@@ -308,8 +312,8 @@ cdef class Newton:
                 for a in range(self.n_free):
                     self.chosen[line.count] = self.free[a]
                     line.count += self.local[self.free[a]].free
-            last = self.aim(p, &line, factored, last if step == FULL_STEP else 0)
-            if factored and line.count >= LEAST_BLOCKED and step != FULL_STEP and leap(
+            last = self.next_direction(p, &line, factored, last if step == FULL_STEP else 0)
+            if factored and line.count >= LEAST_BLOCKED and step != FULL_STEP and projected_step(
                 p, &line, self.local, self.hessian, &self.vectors[SOLVED, 0], &self.chosen[0]
             ):
                 step = NEW_FACE
@@ -321,14 +325,14 @@ cdef class Newton:
             for a in range(line.count):
                 j = line.slots[a]
                 if self.local[j].free:
-                    worst = max(worst, self.urge(p, j))
+                    worst = max(worst, self.violation_of(p, j))
             if worst <= (0.25 if step == FULL_STEP else 1e-6) * p.tolerance:
                 break
             spend(p, line.count * (line.count if factored else 2 * self.hessian.move_cost))
         self.conclude(p)
         return 0
 
-    cdef void conclude(self, Problem* p) noexcept nogil:
+    cdef void conclude(self, Subproblem* p) noexcept nogil:
         """Recompute the gradients. If the factor has drifted and the objective rose, undo both."""
         cdef double rise = 0, before, change
         cdef Py_ssize_t a, j
@@ -342,7 +346,7 @@ cdef class Newton:
             before = penalty_value(&c, self.local[j].first_coef)
             rise += penalty_value(&c, p.coef[j]) - before
             rise -= change * (p.neg_gradient[j] + self.local[j].first_neg_gradient) / 2
-            rise -= 1e-13 * (before + fabs(change) * (
+            rise -= DIFFERENCE_ERROR * (before + fabs(change) * (
                 fabs(p.xty[j]) + p.diagonal[j] * fabs(self.local[j].first_coef)
             ))
         if not rise <= 0:

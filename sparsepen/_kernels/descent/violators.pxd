@@ -4,20 +4,20 @@ from libc.stdlib cimport qsort
 
 
 cdef struct Violator:
-    double urgency
+    double violation
     Py_ssize_t slot
 
 
-cdef inline int most_urgent_first(const void* left, const void* right) noexcept nogil:
+cdef inline int worst_first(const void* left, const void* right) noexcept nogil:
     cdef const Violator* a = <const Violator*> left
     cdef const Violator* b = <const Violator*> right
-    if a.urgency != b.urgency:
-        return 1 if a.urgency < b.urgency else -1
+    if a.violation != b.violation:
+        return 1 if a.violation < b.violation else -1
     return 1 if a.slot > b.slot else -1
 
 
 cdef inline void sort_violators(Violator* violators, Py_ssize_t count) noexcept nogil:
-    qsort(violators, count, sizeof(Violator), most_urgent_first)
+    qsort(violators, count, sizeof(Violator), worst_first)
 
 
 cdef inline double worse(double worst, double excess) noexcept nogil:

@@ -1,4 +1,4 @@
-"""When a feature at 0 wants to move: the tests for features outside the working set."""
+"""Whether a feature leaves 0: the tests for features outside the working set."""
 
 from libc.math cimport INFINITY, fabs
 

@@ -1,6 +1,6 @@
 from sparsepen._utils.typing import Floats, Mask
 
-def corners(
+def interpolation_nodes(
     vectors: Floats, scales: Floats, roots: Floats, allowed: float
 ) -> tuple[Floats, Mask, float]: ...
 def low_rank(gram: Floats, allowed: float, least: int) -> tuple[Floats, Floats]: ...

@@ -1,9 +1,10 @@
-"""Two ways to let a few vectors stand for many: corners of their track, and a low rank."""
+"""Two approximations of many vectors by a few: interpolation nodes, and a low rank."""
 
 import numpy as np
 
 from libc.math cimport sqrt
 
+from ..linalg.rounding cimport PIVOT_ERROR, VALUE_ERROR
 from ..linalg.simd cimport dot, vectorised
 
 cdef enum:
@@ -26,13 +27,13 @@ cdef inline void load(const Rows* rows, Py_ssize_t k, double* out) noexcept nogi
 
 
 cdef inline double load_offset(
-    const Rows* rows, Py_ssize_t k, const double* corner, double* out
+    const Rows* rows, Py_ssize_t k, const double* node, double* out
 ) noexcept nogil:
-    """Write row k less `corner`, and return its squared length."""
+    """Write row k less `node`, and return its squared length."""
     cdef Py_ssize_t i
     cdef double scale = rows.scales[k]
     for i in range(rows.n):
-        out[i] = rows.values[k * rows.n + i] * rows.roots[i] * scale - corner[i]
+        out[i] = rows.values[k * rows.n + i] * rows.roots[i] * scale - node[i]
     return dot(rows.n, out, out)
 
 
@@ -46,7 +47,7 @@ cdef inline double furthest_from_chord(
         overlap = dot(n, offsets + k * n, offsets + last * n)
         t = min(overlap / squares[last], 1) if overlap > 0 else 0
         # The last term covers the cancellation between the others.
-        square = squares[k] - t * (2 * overlap - t * squares[last]) + 1e-15 * n * squares[k]
+        square = squares[k] - t * (2 * overlap - t * squares[last]) + VALUE_ERROR * n * squares[k]
         if not square <= limit:
             return square
         worst = max(worst, square)
@@ -54,29 +55,29 @@ cdef inline double furthest_from_chord(
 
 
 cdef vectorised trace_chords(
-    const Rows* rows, double limit, double* offsets, double* corner, unsigned char* is_corner,
+    const Rows* rows, double limit, double* offsets, double* node, unsigned char* is_node,
     double* worst,
 ) noexcept nogil:
     cdef double squares[LONGEST_CHORD + 1]
     cdef double square, so_far = 0
     cdef Py_ssize_t k, n = rows.n, inside = 0
-    load(rows, 0, corner)
+    load(rows, 0, node)
     for k in range(1, rows.count):
-        squares[inside] = load_offset(rows, k, corner, offsets + inside * n)
+        squares[inside] = load_offset(rows, k, node, offsets + inside * n)
         square = furthest_from_chord(offsets, squares, inside, n, limit)
         if inside and not (square <= limit and inside < LONGEST_CHORD):
-            is_corner[k - 1], worst[0] = True, max(worst[0], so_far)
-            corner += n
-            load(rows, k - 1, corner)
-            squares[0], inside, square = load_offset(rows, k, corner, offsets), 0, 0
+            is_node[k - 1], worst[0] = True, max(worst[0], so_far)
+            node += n
+            load(rows, k - 1, node)
+            squares[0], inside, square = load_offset(rows, k, node, offsets), 0, 0
         inside, so_far = inside + 1, square
-    is_corner[0] = is_corner[rows.count - 1] = True
+    is_node[0] = is_node[rows.count - 1] = True
     worst[0] = max(worst[0], so_far)
     if rows.count > 1:
-        load(rows, rows.count - 1, corner + n)
+        load(rows, rows.count - 1, node + n)
 
 
-def corners(
+def interpolation_nodes(
     const double[:, ::1] vectors, const double[::1] scales, const double[::1] roots, double allowed
 ):
     """Choose rows so that every other lies within `allowed` of the chord between its neighbours.
@@ -89,9 +90,9 @@ def corners(
     chosen, mask = np.empty((rows.count, rows.n)), np.zeros(rows.count, np.uint8)
     cdef double[:, ::1] out = chosen
     cdef double[:, ::1] offsets = np.empty((min(rows.count, LONGEST_CHORD + 1), rows.n))
-    cdef unsigned char[::1] is_corner = mask
+    cdef unsigned char[::1] is_node = mask
     with nogil:
-        trace_chords(&rows, allowed * allowed, &offsets[0, 0], &out[0, 0], &is_corner[0], &worst)
+        trace_chords(&rows, allowed * allowed, &offsets[0, 0], &out[0, 0], &is_node[0], &worst)
     return chosen[:np.count_nonzero(mask)], mask.view(bool), sqrt(worst)
 
 
@@ -105,7 +106,7 @@ cdef vectorised eliminate(
         pivot = 0
         for i in range(size):
             pivot = i if left[i] > left[pivot] else pivot
-        noise = max(noise, 1e-12 * left[pivot])
+        noise = max(noise, PIVOT_ERROR * left[pivot])
         if not left[pivot] > (noise if k < least else max(limit, noise)):
             return
         root, rank[0] = sqrt(left[pivot]), k + 1

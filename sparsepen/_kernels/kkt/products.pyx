@@ -55,7 +55,7 @@ cdef inline void pack(
 cdef inline Ahead block_at(
     const floating* x, Py_ssize_t gap, bint by_column, const Job* job, Py_ssize_t i, Py_ssize_t j
 ) noexcept nogil:
-    """The block whose corner is row i and column j, or the first of the next strip."""
+    """The block that starts at row i and column j, or the first of the next strip."""
     cdef Py_ssize_t size = sizeof(floating)
     if i >= job.n:
         i, j = 0, j + (PANEL if by_column else ROW_RUN)

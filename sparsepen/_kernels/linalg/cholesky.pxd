@@ -1,5 +1,8 @@
 cimport cython
 
+cdef enum:
+    LARGEST_FACTOR = 4096  # columns, which take 128 MB
+
 
 @cython.final
 cdef class Cholesky:

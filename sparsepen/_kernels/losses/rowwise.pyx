@@ -8,8 +8,8 @@ from ..linalg.simd cimport total, vectorised
 from .base cimport LossKernel
 from .elementary cimport exp, log1p_unit
 
-# Beyond its threshold Huber's loss is straight, and a Newton step would not see a row coming to its
-# bend. So such a row's curvature is that of the parabola that bounds its loss, and Newton steps use
+# Beyond its threshold Huber's loss is linear, so a Newton step would overshoot a row's return to
+# it. So such a row's curvature is that of the parabola that bounds its loss, and Newton steps use
 # this share of it. It affects only speed: less is quicker on easy problems, but may stall.
 cdef double TAIL_SHARE = 0.4
 

@@ -64,11 +64,11 @@ cdef inline EntryThreshold threshold_of(
 
 cdef inline double violation(const Coordinate* c, double coef, double neg_gradient) noexcept nogil:
     """The distance from 0 to the coordinate's subdifferential."""
-    cdef double t = fabs(coef), pull = penalty.slope(c.shape, t, c.strength) + c.ridge * t, excess
+    cdef double t = fabs(coef), slope = penalty.slope(c.shape, t, c.strength) + c.ridge * t, excess
     if coef == 0:
-        excess = fabs(neg_gradient) - pull if room(c.feature, neg_gradient) > 0 else 0
+        excess = fabs(neg_gradient) - slope if room(c.feature, neg_gradient) > 0 else 0
     else:
-        excess = (neg_gradient if coef > 0 else -neg_gradient) - pull
+        excess = (neg_gradient if coef > 0 else -neg_gradient) - slope
         excess = -excess if t >= room(c.feature, coef) else fabs(excess)
     return max(excess, 0) / unit_of(c.shape, c.feature)
 

@@ -71,7 +71,7 @@ def prox(
             stop = n if uniform else start + 1
             t = penalty.prepare(&shape, at(lam, start), at(step, start))
             if stationary and shape.kind >= penalty.BERNSTEIN_GAMMA and t.dead > 0:
-                t.dead = fold_point(shape.power, t.steep, t.pull)
+                t.dead = fold_point(shape.power, t.steep, t.shift)
             threshold_run(shape, t, &z[start], &out[start], stop - start)
             start = stop
 

@@ -130,18 +130,18 @@ cdef inline bint is_continuous(const Shape* shape, double lam, double step) noex
 
 
 # A threshold map, prepared for one lam and step. It is 0 up to `dead` and the identity above
-# `top`. Between them a piecewise-linear one is max(z - pull, steep (z - pivot)).
+# `top`. Between them a piecewise-linear one is max(z - shift, steep (z - pivot)).
 cdef struct Threshold:
     double dead
     double top
-    double pull
+    double shift
     double steep
     double pivot
 
 
 cdef inline Threshold prepare(const Shape* shape, double lam, double step) noexcept nogil:
-    cdef double gamma = shape.gamma, pull = step * lam * shape.gain, q = shape.power
-    cdef Threshold t = Threshold(pull, INFINITY, pull, 1, pull)
+    cdef double gamma = shape.gamma, shift = step * lam * shape.gain, q = shape.power
+    cdef Threshold t = Threshold(shift, INFINITY, shift, 1, shift)
     if vanishes(shape, lam):
         t.dead = t.top = 0
     elif shape.kind == MCP:
@@ -152,7 +152,7 @@ cdef inline Threshold prepare(const Shape* shape, double lam, double step) noexc
     elif shape.kind == SCAD:
         if step < gamma - 1:
             t.top = gamma * lam
-            t.steep, t.pivot = (gamma - 1) / (gamma - 1 - step), gamma * pull / (gamma - 1)
+            t.steep, t.pivot = (gamma - 1) / (gamma - 1 - step), gamma * shift / (gamma - 1)
         elif step < gamma + 1:
             t.top = lam * (gamma + 1 + step) / 2
         else:
@@ -163,18 +163,18 @@ cdef inline Threshold prepare(const Shape* shape, double lam, double step) noexc
         else:
             t.dead = t.top = lam * sqrt(2 * gamma * step)
     elif shape.kind == L0:
-        t.dead = t.top = sqrt(2 * pull)
+        t.dead = t.top = sqrt(2 * shift)
     elif shape.kind == LQ:
-        t.dead = pow(2 * pull * (1 - q) / q, 1 / (2 - q)) * (2 - q) / (2 - 2 * q)
+        t.dead = pow(2 * shift * (1 - q) / q, 1 / (2 - q)) * (2 - q) / (2 - 2 * q)
     elif shape.kind != L1:
         t.steep = inner_scale(shape, lam)
-        t.dead = tie_point(q, t.steep, pull)
+        t.dead = tie_point(q, t.steep, shift)
     return t
 
 
 cdef inline double apply_linear(const Threshold* t, double z) noexcept nogil:
     # Selects only, so that a loop over this vectorises. A NaN fails each test and survives.
-    cdef double soft = z - t.pull, firm = t.steep * (z - t.pivot)
+    cdef double soft = z - t.shift, firm = t.steep * (z - t.pivot)
     cdef double b = firm if firm > soft else soft
     b = z if b > z else b
     b = z if z > t.top else b
@@ -190,8 +190,8 @@ cdef inline bint refine(const Shape* shape, const Threshold* t, double z, double
     """Take a Newton step down from b = z to that root, and return whether another is needed."""
     cdef double q = shape.power, reduced_gradient, change
     if shape.kind != LQ:
-        return refine_root(q, t.steep, t.pull, z, b)
-    reduced_gradient = t.pull / sqrt(b[0]) if q == 0.5 else t.pull * pow(b[0], q - 1)
+        return refine_root(q, t.steep, t.shift, z, b)
+    reduced_gradient = t.shift / sqrt(b[0]) if q == 0.5 else t.shift * pow(b[0], q - 1)
     change = (b[0] - z + reduced_gradient) / (1 - (1 - q) * reduced_gradient / b[0])
     b[0] -= change if change > 0 else 0
     return change > 1e-9 * b[0]
@@ -202,7 +202,7 @@ cdef inline bint is_log(const Shape* shape) noexcept nogil:
 
 
 cdef inline double apply_log(const Threshold* t, double z) noexcept nogil:
-    cdef double b = log_root(t.steep, t.pull, z)
+    cdef double b = log_root(t.steep, t.shift, z)
     return b if has_root(t, z) else 0 if z <= t.dead else z
 
 
@@ -232,7 +232,7 @@ cdef inline double prox_within(
     # Besides 0, only the limit and the soft threshold's point can be local minima below it.
     best = 0
     for candidate in range(2):
-        b = limit if candidate == 0 else z - t.pull
+        b = limit if candidate == 0 else z - t.shift
         if 0 < b <= limit:
             penalty_value = b * (b / 2 - z) / step + value(shape, fabs(b), lam)
             if penalty_value < least:

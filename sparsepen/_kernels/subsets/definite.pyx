@@ -3,11 +3,9 @@
 import numpy as np
 
 from ..linalg.cholesky cimport Cholesky
+from ..linalg.rounding cimport PIVOT_ERROR
 
 from sparsepen._utils.interrupts import checkpoint
-
-# A smaller pivot, relative to the diagonal, counts as 0.
-cdef double LEAST_PIVOT = 1e-12
 
 
 def judge_pairs(
@@ -52,7 +50,7 @@ def judge_pairs(
             for a in range(factor.size):
                 column[a] = matrix[j, members[a]]
             pivot = factor.eliminate(&column[0], matrix[j, j] + shifts[j])
-            if not pivot > LEAST_PIVOT * matrix[j, j]:
+            if not pivot > PIVOT_ERROR * matrix[j, j]:
                 culprit, verdicts[0, c] = j, True
                 break
             members[factor.size], is_member[j] = j, True

@@ -18,7 +18,7 @@ cdef struct Outsiders:
 
 
 cdef vectorised weigh(
-    const Outsiders* outsiders, const double* loadings, double pull, double slack,
+    const Outsiders* outsiders, const double* loadings, double gradient, double slack,
     double* coef, double* merit,
 ) noexcept nogil:
     """Each outsider's coefficient, and its fall in the loss less its price, once a member left."""
@@ -26,14 +26,14 @@ cdef vectorised weigh(
     cdef Py_ssize_t j
     cdef double g, d, t
     for j in range(o.count):
-        g = o.neg_gradient[j] + loadings[j] * pull
+        g = o.neg_gradient[j] + loadings[j] * gradient
         d = o.distance[j] + loadings[j] * loadings[j] * slack
         t = g / d
         t = o.lower[j] if t < o.lower[j] else t
         t = o.upper[j] if t > o.upper[j] else t
         coef[j] = t
     for j in range(o.count):
-        g = o.neg_gradient[j] + loadings[j] * pull
+        g = o.neg_gradient[j] + loadings[j] * gradient
         d = o.distance[j] + loadings[j] * loadings[j] * slack
         t = coef[j] * (g - d * coef[j] / 2) - o.price[j]
         merit[j] = t if (d > o.least_distance[j]) & (coef[j] != 0) else -INFINITY

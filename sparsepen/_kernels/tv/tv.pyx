@@ -2,7 +2,8 @@
 
 The dual p is bounded by lam, and its image is u = z - centre + div p. That image is never stored
 whole: a sweep keeps the few rows it needs in a ring, and so passes over each array once.
-Under bounds the image is clipped to them, and nothing else changes (Beck and Teboulle).
+Under bounds the image is clipped to them, and nothing else changes (Beck and Teboulle 2009, IEEE
+Trans. Image Process. 18(11)).
 
 Steps may be taken in single precision, in units of lam. The dual that they leave is feasible and
 is measured in double precision, so the duality gap is as trustworthy either way.
@@ -50,7 +51,7 @@ cdef enum Task:
 
 cdef struct Grid:
     Py_ssize_t rows, height, width  # rows of all planes, rows of one plane, values in a row
-    Py_ssize_t reach  # how many rows ahead the furthest neighbour lies
+    Py_ssize_t halo  # how many rows ahead the furthest neighbour lies
     Py_ssize_t size  # of the dual
     bint volume, isotropic
     double lam, centre, momentum
@@ -95,7 +96,7 @@ cdef inline void load_row(
 
 
 cdef inline Py_ssize_t ring_place(const Grid* g, Py_ssize_t row) noexcept nogil:
-    return row % (g.reach + 1) * (g.width + 1)
+    return row % (g.halo + 1) * (g.width + 1)
 
 
 cdef inline void sweep_as(
@@ -109,12 +110,12 @@ cdef inline void sweep_as(
     cdef const floating* here
     cdef const floating* below
     cdef const floating* behind
-    for row in range(g.reach):
+    for row in range(g.halo):
         load_row(g, source, row, volume)
     for row in range(g.rows):
         # Every image row that depends on this dual row is loaded before that is overwritten.
-        if row + g.reach < g.rows:
-            load_row(g, source, row + g.reach, volume)
+        if row + g.halo < g.rows:
+            load_row(g, source, row + g.halo, volume)
         here = ring + ring_place(g, row)
         below = ring + ring_place(g, row + 1) if (row + 1) % g.height else here
         behind = ring + ring_place(g, row + g.height) if row + g.height < g.rows else here
@@ -185,14 +186,14 @@ cdef class Projection:
         cdef Grid* g = &self.grid
         g.height, g.width, g.rows = z.shape[1], z.shape[2], z.shape[0] * z.shape[1]
         g.volume, g.isotropic, g.lam, g.centre = z.shape[0] > 1, isotropic, lam, centre
-        g.reach, g.size = g.height if g.volume else 1, g.rows * (2 + g.volume) * g.width
+        g.halo, g.size = g.height if g.volume else 1, g.rows * (2 + g.volume) * g.width
         cdef double[::1] spare = np.empty(g.size)
-        cdef double[:, ::1] ring = np.zeros((g.reach + 2, g.width + 1))
+        cdef double[:, ::1] ring = np.zeros((g.halo + 2, g.width + 1))
         self.arrays = z, dual, spare, ring, limits
         self.dual, self.spare = &dual[0, 0, 0, 0], &spare[0]
         if limits is not None:
             g.limits, g.limits_stride = &limits[0, 0, 0], 2 * g.width * (limits.shape[0] > 1)
-        g.z, g.ring, g.zeros = &z[0, 0, 0], &ring[0, 0], &ring[g.reach + 1, 0]
+        g.z, g.ring, g.zeros = &z[0, 0, 0], &ring[0, 0], &ring[g.halo + 1, 0]
 
     def advance(self, Py_ssize_t count, double damping, bint single):
         """Take `count` steps. The k-th in one precision has the momentum k / (k + damping)."""

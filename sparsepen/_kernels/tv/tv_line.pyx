@@ -2,7 +2,8 @@
 
 Let f_k(b) be the least cost of the first k + 1 samples, given that the last equals b. Then
 f_k'(b) = clip(f_(k-1)'(b), -lam, lam) + b - z_k, which is increasing and piecewise linear. Its
-knots lie in a double-ended queue. Clipping removes some from each end, and adds one to each.
+knots lie in a double-ended queue. Clipping removes some from each end, and adds one to each
+(Johnson 2013, J. Comput. Graph. Statist. 22(2)).
 """
 
 import numpy as np

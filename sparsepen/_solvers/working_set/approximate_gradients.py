@@ -63,7 +63,7 @@ class ApproximateGradients:
         is_wide = design.n_features >= MANY_FEATURES and len(roots) <= MOST_ROWS
         few = VECTOR_GROUP if is_wide else products.N_LANES
         allowed = DRIFT * needed if len(residuals) > few else 0.0
-        nodes, self.is_node, drift = outline.corners(residuals, scales, roots, allowed)
+        nodes, self.is_node, drift = outline.interpolation_nodes(residuals, scales, roots, allowed)
         before = self.is_node.cumsum() - 1
         self.ends = np.array([before, before + ~self.is_node])
         # Unit size keeps single precision within its range.
