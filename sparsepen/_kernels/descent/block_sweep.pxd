@@ -15,7 +15,7 @@ cdef class BlockSweep:
     cdef int bind(self) except -1
     cdef int run(self, const Violator* violators, Py_ssize_t count) except -1 nogil
     cdef Py_ssize_t minimise(
-        self, const Violator* violators, Py_ssize_t count, double goal, double damping
+        self, const Violator* violators, Py_ssize_t count, double worst, double damping
     ) except -1 nogil
     cdef void differentiate(self, Py_ssize_t b, bint describes) noexcept nogil
     cdef void shift(self, Py_ssize_t e, double change) noexcept nogil

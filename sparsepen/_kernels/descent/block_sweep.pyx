@@ -17,10 +17,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ..linalg.rounding cimport DIFFERENCE_ERROR, centred_square
-from ..linalg.simd cimport total
 from ..penalties.coordinate cimport Coordinate, minimiser, penalty_value, unit_of
 from ..penalties.penalty cimport is_continuous, slope
-from .iterate cimport Move, inner, size_of
+from .iterate cimport Move, block_size, inner, size_of
 from .subproblem cimport coordinate, spend
 
 # Rows of `by_entry`, `by_row` and `by_output`.
@@ -39,6 +38,7 @@ cdef double ENTRY_RESIDUAL = 4, SWEEP_RESIDUAL = 50
 cdef double SLOW = 0.9
 cdef double NEARLY = 3  # times the goal, from where they do better than a Newton step all the same
 cdef Py_ssize_t MAX_SWEEPS = 20
+cdef double FORCING = 0.1, FINAL_SHARE = 0.9  # as in newton_system.pyx
 
 
 @cython.final
@@ -74,19 +74,19 @@ cdef class BlockSweep:
         return 0
 
     cdef Py_ssize_t minimise(
-        self, const Violator* violators, Py_ssize_t count, double goal, double damping
+        self, const Violator* violators, Py_ssize_t count, double worst, double damping
     ) except -1 nogil:
-        """Sweep the support and some violators until the model's violation should be under `goal`.
-
-        Return the number of sweeps.
-        """
+        """Sweep the support and some violators, given the worst violation. Return how often."""
         cdef Move* move = &self.point.move
         cdef const Py_ssize_t* starts = self.point.starts
         cdef Py_ssize_t a, b, e, sweeps = 0
-        cdef double worst, rate, last, removed, squares = INFINITY
+        cdef double rate, last, removed, squares = INFINITY
+        cdef double goal = self.point.p.tolerance * FINAL_SHARE
+        if self.point.loss.reach < INFINITY:
+            goal = max(goal, FORCING * worst)
         self.start_model(SWEEP_RESIDUAL, damping)
         for b in range(self.point.p.size):
-            if size_of(self.point.p.coef, starts[b], starts[b + 1]) != 0:
+            if block_size(self.point, b) != 0:
                 self.point.enlist(b)
                 for e in range(starts[b], starts[b + 1]):
                     move.direction[e] = 0
@@ -109,27 +109,19 @@ cdef class BlockSweep:
                 break
         self.is_slow = not worst <= NEARLY * goal
         self.point.columns.combine(move.entries, move.direction, move.change)
-        move.descent *= 2  # a quadratic's initial slope is twice its fall
+        # A quadratic's initial slope is twice its fall, which only rounding can make negative.
+        move.descent = max(2 * move.descent, 0)
         return sweeps
 
     cdef void start_model(self, double largest_residual, double damping) noexcept nogil:
-        cdef Py_ssize_t i, k, n = self.point.loss.n_rows
-        cdef double* weights
-        cdef const double* residual
-        cdef const double* curvature
-        cdef const double* shares = &self.point.loss.weights[0]
-        cdef double mass, least = 1 / (largest_residual * self.point.loss.reach)
+        cdef double least = 1 / (largest_residual * self.point.loss.reach)
+        cdef Py_ssize_t k
         self.point.start_move()
         self.point.move.descent = 0
         memcpy(&self.by_row[RESIDUAL, 0], self.point.residual, self.point.n_values * sizeof(double))
-        for k in range(self.point.n_outputs):
-            weights, residual = &self.by_row[WEIGHTS, k * n], self.point.residual + k * n
-            curvature = self.point.curvature + k * n
-            for i in range(n):
-                weights[i] = max(curvature[i] + damping * shares[i], least * fabs(residual[i]))
-            self.by_output[TOTAL, k] = mass = total(n, weights)
-            if self.point.has_intercept:
-                self.point.move.direction[k] = self.point.p.neg_gradient[k] / mass
+        self.point.weigh(damping, least, &self.by_row[WEIGHTS, 0], &self.by_output[TOTAL, 0])
+        for k in range(self.point.n_intercepts):
+            self.point.move.direction[k] = self.point.p.neg_gradient[k] / self.by_output[TOTAL, k]
 
     cdef Entries entries_of(self, Py_ssize_t b) noexcept nogil:
         cdef Py_ssize_t start = self.point.starts[b]
@@ -147,7 +139,7 @@ cdef class BlockSweep:
         for e in range(self.point.starts[b], self.point.starts[b + 1]):
             if describes and not (is_constant and self.by_entry[SQUARE, e]):
                 self.point.columns.moments(e, &self.by_row[WEIGHTS, 0], sums)
-                self.by_entry[SUM, e] = sums[0] if self.point.has_intercept else 0
+                self.by_entry[SUM, e] = sums[0] if self.point.n_intercepts else 0
                 self.by_entry[SQUARE, e] = sums[1]
             neg_gradient[e] -= (
                 self.by_entry[SUM, e] * self.point.move.direction[self.point.columns.output_of[e]]
@@ -257,8 +249,8 @@ cdef inline double shrunk_size(
 ) noexcept nogil:
     """The norm t of the x that minimises x'(diagonal + ridge)x / 2 - linear'x + tangent |x|.
 
-    It is 0, or solves |v(t)| = 1 with v = linear / ((diagonal + ridge) t + tangent). Newton's method
-    on 1 / |v| rises to it, in one step if the diagonal is constant.
+    It is 0, or solves |v(t)| = 1 with v = linear / ((diagonal + ridge) t + tangent). Newton's
+    method on 1 / |v| rises to it, in one step if the diagonal is constant.
     """
     cdef double t = sqrt(inner(linear, linear, 0, count)) - tangent, highest = 0
     cdef double square, rate, scale, step

@@ -7,7 +7,8 @@ import numpy as np
 
 from libc.string cimport memcpy, memset
 
-from ..linalg.simd cimport add_multiple, axpy, axpy4, dot, vectorised
+from ..linalg.rows cimport add_rows
+from ..linalg.simd cimport add_multiple, dot, vectorised
 
 
 cdef class Hessian:
@@ -39,23 +40,6 @@ cdef class Hessian:
         """out = G[slots, slots] x."""
 
 
-cdef vectorised subtract_rows(
-    const double* matrix, Py_ssize_t stride, Py_ssize_t size, const double* coef, double* out
-) noexcept nogil:
-    cdef const double* rows[4]
-    cdef double multiples[4]
-    cdef Py_ssize_t j, held = 0
-    for j in range(size):
-        if coef[j] != 0:
-            rows[held], multiples[held] = matrix + j * stride, -coef[j]
-            held += 1
-            if held == 4:
-                axpy4(size, multiples, rows[0], rows[1], rows[2], rows[3], out)
-                held = 0
-    for j in range(held):
-        axpy(size, multiples[j], rows[j], out)
-
-
 cdef class GramHessian(Hessian):
     """Covariance updates: a move is one contiguous axpy, and nothing depends on n."""
 
@@ -70,7 +54,7 @@ cdef class GramHessian(Hessian):
         self, const double* xty, const double* coef, double* neg_gradient
     ) noexcept nogil:
         memcpy(neg_gradient, xty, self.size * sizeof(double))
-        subtract_rows(&self.gram[0, 0], self.gram.shape[1], self.size, coef, neg_gradient)
+        add_rows(self.size, -1, coef, self.size, &self.gram[0, 0], self.gram.shape[1], neg_gradient)
 
     cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
         add_multiple(self.size, -change, &self.gram[j, 0], neg_gradient)

@@ -16,6 +16,11 @@ cdef struct Move:
     bint is_short  # whether the model's minimum lies beyond it
 
 
+# How often each safeguard has acted, so that tests can tell that they reach it.
+cdef struct Safeguards:
+    Py_ssize_t singular_steps, failed_steps, stalls, cleared_starts
+
+
 cdef inline double inner(
     const double* x, const double* y, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
@@ -36,12 +41,12 @@ cdef class Iterate:
     cdef Subproblem p
     cdef LossKernel loss
     cdef ColumnKernel columns
-    cdef Py_ssize_t n_entries, n_outputs, n_values
-    cdef bint has_intercept
+    cdef Py_ssize_t n_entries, n_outputs, n_intercepts, n_values
     cdef const Py_ssize_t* starts
     cdef Entries everything
     cdef Move move
-    cdef double loss_value, travel
+    cdef Safeguards safeguards
+    cdef double loss_value, travel, intercept_unit
     cdef double* eta
     cdef double* residual
     cdef double* curvature
@@ -60,6 +65,8 @@ cdef class Iterate:
     cdef int locate(self) except -1 nogil
     cdef int differentiate(self, Entries entries) except -1 nogil
     cdef double total_penalty(self) noexcept nogil
+    cdef double mean_curvature(self) noexcept nogil
+    cdef void weigh(self, double damping, double least, double* out, double* totals) noexcept nogil
     cdef void start_move(self) noexcept nogil
     cdef void enlist(self, Py_ssize_t b) noexcept nogil
     cdef double search(self, Py_ssize_t tries) except -1 nogil
@@ -71,3 +78,13 @@ cdef class Iterate:
     cdef bint is_singular(self, double step) noexcept nogil
     cdef double find_limits(self) noexcept nogil
     cdef double try_step(self, double step) except? -1 nogil
+
+
+cdef inline double block_size(Iterate point, Py_ssize_t b) noexcept nogil:
+    return size_of(point.p.coef, point.starts[b], point.starts[b + 1])
+
+
+cdef inline double centred_at(Iterate point, const double* gradient, Py_ssize_t e) noexcept nogil:
+    """A gradient's entry for centred columns, which does not depend on how they are stored."""
+    cdef double shift = point.columns.shift[point.columns.column_of[e]]
+    return gradient[e] - shift * gradient[point.columns.output_of[e]]

@@ -41,10 +41,11 @@ cdef class Iterate:
     `coef` and `neg_gradient` are by entry. Between calls, `eta` belongs to `coef`, and
     `loss_value`, `residual` (minus the loss's gradient in eta) and `curvature` belong to `eta`.
     `travel` is the total length of the steps that have been added to `eta` since `locate`.
+    An intercept's gradient is divided by `intercept_unit`, to compare it with a block's violation.
     """
 
     def __init__(self, LossKernel loss, const double[::1] offset, bint has_intercept):
-        self.loss, self.offset, self.has_intercept = loss, offset, has_intercept
+        self.loss, self.offset, self.n_intercepts = loss, offset, loss.n_outputs * has_intercept
         self.n_outputs, self.n_values = loss.n_outputs, loss.n_outputs * loss.n_rows
         cdef double[:, ::1] by_row = np.empty((5, self.n_values))
         self.eta, self.residual, self.curvature = &by_row[0, 0], &by_row[1, 0], &by_row[2, 0]
@@ -56,7 +57,7 @@ cdef class Iterate:
     ) except -1:
         """Follow the working set. New entries start at 0."""
         cdef Py_ssize_t size = starts[starts.shape[0] - 1]
-        cdef Py_ssize_t first = 0 if self.has_intercept else self.n_outputs
+        cdef Py_ssize_t first = self.n_outputs - self.n_intercepts
         cdef double[:, ::1] by_entry = np.zeros((6, size))
         cdef Py_ssize_t[:, ::1] lists = np.arange(size + 1)[None].repeat(4, axis=0)
         by_entry[0, :self.n_entries] = self.by_entry[0, :self.n_entries]
@@ -87,17 +88,31 @@ cdef class Iterate:
         cdef Py_ssize_t b
         cdef Coordinate c
         for b in range(self.p.size):
-            size = size_of(self.p.coef, self.starts[b], self.starts[b + 1])
+            size = block_size(self, b)
             if size != 0:
                 c = coordinate(&self.p, b)
                 value += penalty_value(&c, size)
         return value
 
+    cdef double mean_curvature(self) noexcept nogil:
+        return total(self.n_values, self.curvature) / self.n_outputs
+
+    cdef void weigh(self, double damping, double least, double* out, double* totals) noexcept nogil:
+        """Each row's damped curvature, at least `least` |residual|, and each output's total."""
+        cdef Py_ssize_t i, k, n = self.loss.n_rows
+        cdef const double* shares = &self.loss.weights[0]
+        for k in range(self.n_outputs):
+            for i in range(k * n, (k + 1) * n):
+                out[i] = self.curvature[i] + damping * shares[i - k * n]
+                if least:
+                    out[i] = max(out[i], least * fabs(self.residual[i]))
+            totals[k] = total(n, out + k * n)
+
     cdef void start_move(self) noexcept nogil:
         """Begin a move with the intercepts alone."""
         cdef Py_ssize_t k
         self.move.blocks.count, self.move.is_short = 0, False
-        self.move.entries.count = self.n_outputs if self.has_intercept else 0
+        self.move.entries.count = self.n_intercepts
         for k in range(self.move.entries.count):
             self.move.entries.index[k], self.move.direction[k] = k, 0
 
@@ -116,6 +131,7 @@ cdef class Iterate:
         cdef double noise = SUM_ERROR * self.loss.magnitude, loss_value = self.loss_value
         cdef Py_ssize_t attempt
         if self.is_singular(step):
+            self.safeguards.singular_steps += 1
             if first >= 1 or tries == 1 or self.is_singular(first):
                 return 0
             step = first
@@ -154,7 +170,7 @@ cdef class Iterate:
         """Newton's method on the intercepts alone, which costs no product with the columns."""
         cdef Py_ssize_t k, _, n = self.loss.n_rows
         cdef double worst, gradient, curvature
-        for _ in range(INTERCEPT_STEPS if self.has_intercept else 0):
+        for _ in range(INTERCEPT_STEPS if self.n_intercepts else 0):
             self.start_move()
             self.columns.correlate(self.move.entries, self.residual, self.p.neg_gradient)
             worst = self.move.descent = 0

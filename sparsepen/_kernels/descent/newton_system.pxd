@@ -8,7 +8,7 @@ from .preconditioner cimport PenaltyHessian, Preconditioner
 cdef class NewtonSystem:
     cdef Iterate point
     cdef Preconditioner preconditioner
-    cdef double damping, intercept_unit, contraction
+    cdef double damping, contraction
     cdef double[:, ::1] by_entry, by_row, table
     cdef PenaltyHessian* hessians
     cdef bint is_linear
@@ -17,7 +17,7 @@ cdef class NewtonSystem:
 
     cdef int bind(self, const Py_ssize_t[::1] replaced) except -1
     cdef void list_support(self, bint tangent) noexcept nogil
-    cdef int solve(self, double share) except -1 nogil
+    cdef int solve(self) except -1 nogil
     cdef void reduce_gradient(self, double* out) noexcept nogil
     cdef double worst(self, const double* residual) noexcept nogil
     cdef double curve(self, int along, int change, double* concave) except? -1 nogil

@@ -21,8 +21,8 @@ from ..linalg.rounding cimport DIFFERENCE_ERROR, SUM_ERROR
 from ..linalg.simd cimport add_multiple, dot, total, vectorised
 from ..penalties cimport penalty
 from ..penalties.coordinate cimport Coordinate, room, unit_of
-from .iterate cimport Move, inner, size_of
-from .subproblem cimport coordinate, spend
+from .iterate cimport Move, centred_at, inner, size_of
+from .subproblem cimport Subproblem, coordinate, spend
 
 # Rows of `by_entry` and of `by_row`.
 cdef enum:
@@ -32,7 +32,8 @@ cdef enum:
 
 # These affect only speed.
 cdef Py_ssize_t MAX_ITERATIONS = 60
-cdef double FINAL_SHARE = 0.4  # of the tolerance: no solve aims lower
+# A solve aims for this share of the violation, but not for less than this share of the tolerance.
+cdef double FORCING = 0.03, FINAL_SHARE = 0.4
 # A projected step costs one more product. It is tried if the first breakpoint comes before this
 # share of the step, and the step passes at least this many.
 cdef double PROJECTING_SHARE = 0.7
@@ -59,8 +60,6 @@ cdef class NewtonSystem:
     ----------
     damping : double
         Curvature that is added to every row, in proportion to its weight.
-    intercept_unit : double
-        What an intercept's gradient is divided by, to compare it with a feature's violation.
     contraction : double
         The share of the violation that an iteration is expected to leave.
     is_linear : bool
@@ -131,20 +130,17 @@ cdef class NewtonSystem:
 
     cdef double worst(self, const double* residual) noexcept nogil:
         """The largest violation that the quadratic model predicts."""
+        cdef const Subproblem* p = &self.point.p
         cdef Move* move = &self.point.move
         cdef Py_ssize_t b, e
-        cdef double result = 0, size, shift, centred
-        for b in range(self.point.n_outputs if self.point.has_intercept else 0):
-            result = max(result, fabs(residual[b]) / self.intercept_unit)
+        cdef double result = 0, square
+        for b in range(self.point.n_intercepts):
+            result = max(result, fabs(residual[b]) / self.point.intercept_unit)
         for b in move.blocks.index[:move.blocks.count]:
-            size = 0
-            # For centred columns, or the answer would depend on how a sparse one is stored.
+            square = 0
             for e in range(self.point.starts[b], self.point.starts[b + 1]):
-                shift = self.point.columns.shift[self.point.columns.column_of[e]]
-                centred = residual[e] - shift * residual[self.point.columns.output_of[e]]
-                size += centred * centred
-            size = sqrt(size)
-            result = max(result, size / unit_of(&self.point.p.shape, self.point.p.features + b))
+                square += centred_at(self.point, residual, e) ** 2
+            result = max(result, sqrt(square) / unit_of(&p.shape, p.features + b))
         return result
 
     cdef double curve(self, int along, int change, double* concave) except? -1 nogil:
@@ -193,8 +189,8 @@ cdef class NewtonSystem:
             for e in range(start, stop):
                 out[e] += (own.ridge + own.tangential) * x[e] - radial * coef[e]
 
-    cdef int solve(self, double share) except -1 nogil:
-        """Find a direction that would leave about this share of the worst violation."""
+    cdef int solve(self) except -1 nogil:
+        """Find a direction that would leave about FORCING of the worst violation."""
         cdef Move* move = &self.point.move
         cdef double* reduced = &self.by_entry[REDUCED, 0]
         cdef double* residual = &self.by_entry[RESIDUAL, 0]
@@ -208,7 +204,7 @@ cdef class NewtonSystem:
             residual[e], move.direction[e], search[e] = reduced[e], 0, 0
         memset(move.change, 0, self.point.n_values * sizeof(double))
         self.n_stopped, worst = 0, self.worst(reduced)
-        goal = max(share * worst, FINAL_SHARE * self.point.p.tolerance)
+        goal = max(FORCING * worst, FINAL_SHARE * self.point.p.tolerance)
         while iterations < MAX_ITERATIONS:
             self.preconditioner.apply(residual, solved)
             energy = inner_at(move.entries, residual, solved)
@@ -312,7 +308,7 @@ cdef class NewtonSystem:
         cdef Entries blocks = move.blocks
         cdef Py_ssize_t a, b, e
         move.blocks.count = 0
-        move.entries.count = self.point.n_outputs if self.point.has_intercept else 0
+        move.entries.count = self.point.n_intercepts
         for a in range(blocks.count):
             b = blocks.index[a]
             e = self.point.starts[b]

@@ -33,7 +33,6 @@ cdef class Preconditioner:
     cdef double product_cost(self) noexcept nogil
     cdef double price(self) noexcept nogil
     cdef double blas_cost(self, double size, double count) noexcept nogil
-    cdef void weigh(self, double damping) noexcept nogil
     cdef void describe(self, Py_ssize_t e) noexcept nogil
     cdef void drop_unwanted(self) noexcept nogil
     cdef int follow(self) except -1 nogil

@@ -14,7 +14,6 @@ from libc.string cimport memset
 
 from ..linalg.cholesky cimport LARGEST_FACTOR
 from ..linalg.rounding cimport PIVOT_ERROR, centred_square
-from ..linalg.simd cimport total
 from .iterate cimport inner
 from .subproblem cimport spend
 
@@ -82,7 +81,7 @@ cdef class Preconditioner:
             self.is_factored = is_tiny or not gives_up
             self.upkeep = price if self.is_factored else 0
         if not self.is_factored or self.factor.size == 0:
-            self.weigh(damping)
+            self.point.weigh(damping, 0, &self.by_row[WEIGHTS, 0], &self.totals[0])
         if self.is_factored:
             return self.follow()
         for e in entries.index[:entries.count]:
@@ -127,24 +126,12 @@ cdef class Preconditioner:
         cdef double calls = CALL_COST * (1 if overlap == 1 else 10)
         return calls + size * (6 * entry + count * (20 + entry * overlap / (2 * BLAS_SPEED)))
 
-    cdef void weigh(self, double damping) noexcept nogil:
-        """Take the rows' weights from the point's curvature."""
-        cdef Py_ssize_t i, k, n = self.point.columns.n_rows
-        cdef const double* shares = &self.point.loss.weights[0]
-        cdef const double* curvature
-        cdef double* weights
-        for k in range(self.point.n_outputs):
-            weights, curvature = &self.by_row[WEIGHTS, k * n], self.point.curvature + k * n
-            for i in range(n):
-                weights[i] = curvature[i] + damping * shares[i]
-            self.totals[k] = total(n, weights)
-
     cdef void describe(self, Py_ssize_t e) noexcept nogil:
         """Find an entry's weighted mean, and its curvature about that."""
         cdef double sums[2]
         cdef double mean = 0
         self.point.columns.moments(e, &self.by_row[WEIGHTS, 0], sums)
-        if self.point.has_intercept:
+        if self.point.n_intercepts:
             mean = sums[0] / self.totals[self.point.columns.output_of[e]]
         self.by_entry[MEAN, e] = mean
         self.by_entry[DIAGONAL, e] = centred_square(sums[1], mean * sums[0])
@@ -272,7 +259,7 @@ cdef class Preconditioner:
         cdef const Py_ssize_t* members = &self.lists[MEMBERS, 0]
         cdef const double* means = &self.by_entry[MEAN, 0]
         cdef double* work = &self.by_entry[WORK, 0]
-        cdef Py_ssize_t a, e, first = self.point.n_outputs if self.point.has_intercept else 0
+        cdef Py_ssize_t a, e, first = self.point.n_intercepts
         for e in entries.index[first:entries.count]:
             out[e] = residual[e] - (means[e] * residual[output_of[e]] if first else 0)
         if self.is_factored:

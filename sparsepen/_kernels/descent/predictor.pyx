@@ -13,16 +13,16 @@ from ..linalg.columns cimport Entries
 from ..linalg.simd cimport total
 from ..penalties.coordinate cimport Coordinate
 from ..penalties.penalty cimport slope
-from .iterate cimport Move, size_of
+from .iterate cimport Move, block_size, size_of
 from .subproblem cimport coordinate
 
 cdef enum:
     LAST, EARLIER
 
 cdef double FURTHEST = 2  # the longest guess, in lengths of the last step
-cdef double SEPARATING = 0.02  # a coefficient's curvature over a typical one's, as it separates rows
+cdef double SEPARATING = 0.02  # a separating coefficient's curvature over a typical one's
 cdef double VANISHED = 1e-6  # the same for the intercept of a class without rows
-cdef double LEAST_DRIFT = 2e-3  # of the loss's reach: a smaller change per lambda is harmless
+cdef double LEAST_DRIFT = 2e-3  # of the loss's reach: less change per lambda is harmless
 
 
 @cython.final
@@ -67,8 +67,7 @@ cdef class Predictor:
     cdef bint is_diverging(self, Py_ssize_t b, Py_ssize_t e, double mass) noexcept nogil:
         """Whether neither penalty nor loss would stop a coefficient that guesses kept moving."""
         cdef Coordinate c = coordinate(&self.point.p, b)
-        cdef const Py_ssize_t* starts = self.point.starts
-        cdef double size = size_of(self.point.p.coef, starts[b], starts[b + 1])
+        cdef double size = block_size(self.point, b)
         cdef double sums[2]
         if self.point.loss.reach == INFINITY or c.ridge or slope(c.shape, fabs(size), c.strength):
             return False
@@ -77,7 +76,7 @@ cdef class Predictor:
         ):
             return False
         self.point.columns.moments(e, self.point.curvature, sums)
-        if self.point.has_intercept:
+        if self.point.n_intercepts:
             sums[1] -= sums[0] * sums[0] / mass
         return sums[1] < SEPARATING * mass * c.feature.norm
 
@@ -98,8 +97,8 @@ cdef class Predictor:
         if not self.lambdas[EARLIER] > self.lambdas[LAST] > lam > 0:
             return 0
         self.point.start_move()
-        cdef double mass = total(self.point.n_values, self.point.curvature) / self.point.n_outputs
-        for e in range(self.point.n_outputs if self.point.has_intercept else 0):
+        cdef double mass = self.point.mean_curvature()
+        for e in range(self.point.n_intercepts):
             if total(n, self.point.curvature + e * n) < VANISHED * mass:
                 self.hold(e)
         for b in range(self.point.p.size):

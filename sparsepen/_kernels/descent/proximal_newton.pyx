@@ -5,87 +5,81 @@ With g minus the loss's gradient for a block b of norm t, a solution has
     |g| <= P'(0)                          if b = 0
     g = (P'(t) + ridge t) b / t           otherwise
 
-Each round checks these KKT conditions, lets the violators in by one sweep of coordinate descent
-on a quadratic model (block_sweep.pyx), and takes one inexact Newton step on the support
-(newton_system.pyx). A line search on the true objective (iterate.pyx) follows each, so that the
-objective never rises. Where groups are many and a factor of the Hessian does not pay, a few sweeps
-of the whole support take the place of both, for as long as they converge quickly. Only products
-with the columns are needed, and never their Gram matrix.
+Each round checks these KKT conditions (kkt_scan.pxd), finds a move on a quadratic model of the loss
+as its `Phase` says, and searches along it (iterate.pyx), so that the objective never rises. Only
+products with the columns are needed. See Lee, Sun and Saunders, "Proximal Newton-type methods for
+minimizing composite functions", SIAM J. Optim. 24(3), 2014.
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from ..layouts cimport GridPoint, Report
 from ..linalg.buffers cimport to_read, to_write
 from ..linalg.columns cimport ColumnKernel
-from ..linalg.simd cimport total
+from ..linalg.rounding cimport DIFFERENCE_ERROR, SUM_ERROR
 from ..losses.base cimport LossKernel
 from ..penalties cimport penalty
-from ..penalties.coordinate cimport (
-    Coordinate, EntryThreshold, room, same_threshold, threshold_of, unit_of, violation,
-)
+from ..penalties.coordinate cimport Coordinate
 from .block_sweep cimport BlockSweep
-from .iterate cimport Iterate, Move, size_of
+from .iterate cimport Iterate, Move, block_size
+from .kkt_scan cimport Scan, block_violation, scan_blocks, worst_of
 from .newton_system cimport NewtonSystem
 from .predictor cimport Predictor
 from .subproblem cimport Subproblem, coordinate, read_points
-from .violators cimport Violator, sort_violators, worse
+from .violators cimport Violator, worse
 
-# Rounds without progress, after which rounding error is taken to be the obstacle.
+# Rounds without progress, after which rounding error is taken to be the cause.
 cdef Py_ssize_t MAX_STALLS = 6
-cdef Py_ssize_t MAX_HALVINGS = 30
-# Fewer for a jump, a tiny part of which would pass for rounding error and enter in every round.
-cdef Py_ssize_t JUMP_HALVINGS = 12
+# A jump gets fewer halvings: a tiny part of it would pass for rounding error in every round.
+cdef Py_ssize_t MAX_HALVINGS = 30, JUMP_HALVINGS = 12
 # Eta's rounding errors add up, so it is recomputed after this many lambdas, or after steps of
 # this many times a typical residual.
 cdef Py_ssize_t FRESH_ETA = 8
 cdef double MOST_TRAVEL = 1e3
 # Each row gets this much more curvature, times the null model's and the tolerance's share of the
-# null gradient. Once a separating coefficient's gradient is within tolerance, it then stays put.
+# null gradient. So a separating coefficient stops growing once its gradient is within tolerance.
 cdef double LEAST_DAMPING = 0.1
-# The intercepts are cheap to fit, so they next_direction for this share of the tolerance.
-cdef double INTERCEPT_SHARE = 1e-3
+# After a step is cut, each row also gets this share of the mean curvature, which then rises or
+# falls by this factor with each step (Levenberg's method).
+cdef double FIRST_DAMPING = 1e-3, DAMPING_RATE = 4
+cdef double INTERCEPT_SHARE = 1e-3  # of the tolerance, since intercepts are cheap to fit
 # Near a separation, where this share of the null model's curvature is left, one jump into the
-# support sets off others. Blocks at this share of their thresholds then join at once, if that
+# support causes others. Blocks at this share of their thresholds then join at once, if that
 # lowers the objective. Anywhere else it would skip models that predict well.
 cdef double NEAR_SEPARATION = 0.4, JOINING_MARGIN = 0.7
-# The share of its own step at which a coefficient is put, where that is too little to change eta.
-cdef double TINY_START = 1e-45
-
-# What a row's added curvature starts at, as a share of the mean, once a step has had to be cut, and
-# the factor by which it then rises or falls with each step (Levenberg's method).
-cdef double FIRST_DAMPING = 1e-3, DAMPING_RATE = 4
-cdef double FORCING = 0.03  # the share of the violation that a Newton step aims to leave
-cdef double SWEEP_FORCING = 0.1, SWEEP_SHARE = 0.9  # the same for sweeps, and of the tolerance
-cdef Py_ssize_t PATIENCE = 5  # rounds of sweeps, after which Newton's method gets its turn
-# A violator waits until its excess is this many times the support's worst violation. A single
-# coefficient's copy has exactly that excess. A group, or a jump, costs more to wait for.
+cdef double TINY_START = 1e-45  # of a coefficient's step: it sets the sign, and leaves eta as it is
+cdef Py_ssize_t PATIENCE = 5  # rounds of sweeps before each Newton step
+# A zero enters only if its violation is this many times the support's worst. A copy of a single
+# coefficient's column has exactly that violation. A group, or a jump, costs more to wait for.
 cdef double SINGLE_LEAD = 1.05, OTHER_LEAD = 0.3
 
 
-# These three last for one grid point.
-cdef struct Progress:
-    Py_ssize_t rounds
+# How a round finds its move. Groups start in SWEEPS_IF_CHEAPER, and single coefficients in NEWTON.
+cdef enum Phase:
+    NEWTON  # one sweep of the violators (block_sweep.pyx), then a Newton step (newton_system.pyx)
+    SWEEPS_IF_CHEAPER  # sweeps of the whole support, unless a factor pays or the last round stalled
+    SWEEPS_AFTER_CUT  # unless it stalled: a Newton step is cut when groups leave, and a sweep isn't
+    SWEEPS_AFTER_FAILURE  # always: no Newton step led down, as when the system is singular
+
+
+# Whether blocks under their thresholds may enter. Each grid point starts in AT_THRESHOLD.
+cdef enum Entry:
+    AT_THRESHOLD  # not until there is a jump near a separation
+    EARLY  # from JOINING_MARGIN on, until that fails to lower the objective
+    NEVER_EARLY
+
+
+cdef struct Progress:  # at one grid point
+    Phase phase
+    Py_ssize_t rounds, sweep_rounds
     Py_ssize_t stalls  # rounds in a row in which neither the violation nor the objective fell
-    double least_violation
-    double last_objective
-
-
-cdef struct Damping:
-    double share  # what LEAST_DAMPING and the null model's curvature are multiplied by
-    double extra  # what cut steps have added
-
-
-cdef struct Tactics:
-    bint may_relax  # whether to sweep, unless a factor pays
-    bint must_relax  # whether to sweep even if it does
-    bint newton_failed  # as on a singular system, which is no obstacle to a sweep
-    Py_ssize_t n_relaxed
-    double last_step  # the share of the last move that was taken
+    double least_violation, last_objective
+    double step  # the share of the last move that was taken
+    double damping_share, extra_damping  # see LEAST_DAMPING and FIRST_DAMPING
 
 
 @cython.final
@@ -103,15 +97,10 @@ cdef class ProximalNewton:
     cdef bint jumps
     cdef const double[::1] origin  # what has been taken from the response, and so the intercepts
     cdef double tol, top_gradient, row_gradient, null_curvature, intercept_tolerance
-    cdef double[::1] centred  # minus the gradient, for centred columns
-    cdef double[:, ::1] listed
-    cdef Violator* violators
-    cdef Py_ssize_t n_violators
-    cdef unsigned char[::1] is_barred  # blocks whose jump the true loss has refused
-    cdef double worst_inside, worst_outside, worst_intercept
-    cdef bint must_enter, may_join
-    cdef double margin  # the share of its threshold at which a block is tried
-    cdef double largest_start  # the largest at this grid point
+    cdef Scan scan
+    cdef object keep_alive
+    cdef Entry entry
+    cdef double largest_start  # of the tiny ones at this grid point
 
     def __init__(self, LossKernel loss, offset, origin, bint has_intercept, bint jumps):
         self.origin = origin
@@ -130,9 +119,13 @@ cdef class ProximalNewton:
         self.system.bind(replaced)
         self.sweep.bind()
         self.predictor.bind()
-        self.centred, self.listed = np.empty(self.point.n_entries), np.empty((len(features) + 1, 2))
-        self.violators = <Violator*> &self.listed[0, 0]
-        self.is_barred = np.zeros(len(features) + 1, np.uint8)
+        cdef double[:, ::1] scratch = np.zeros((4, self.point.n_entries))
+        self.scan.centred, self.scan.is_barred = &scratch[0, 0], <unsigned char*> &scratch[1, 0]
+        self.scan.violators, self.keep_alive = <Violator*> &scratch[2, 0], scratch
+
+    @property
+    def safeguards(self):
+        return self.point.safeguards
 
     def position(self):
         """The coefficients, and the intercepts for centred columns."""
@@ -149,10 +142,7 @@ cdef class ProximalNewton:
         self, tuple code, points, factors, double tol, Py_ssize_t max_rounds, coef, report,
         bint restarts=False,
     ):
-        """Solve at each grid point in turn, filling one row of `coef` and of `report` for each.
-
-        Each starts from the last solution or, with `restarts`, from what its rows hold.
-        """
+        """As `Descent.solve`. A restart takes its intercepts from `report`."""
         cdef Subproblem* p = &self.point.p
         cdef Py_ssize_t k, count = len(points), size = self.point.n_entries - self.point.n_outputs
         cdef Py_ssize_t width = sizeof(Report) // sizeof(double) - 1 + self.point.n_outputs
@@ -174,21 +164,17 @@ cdef class ProximalNewton:
                 self.store(solutions + k * size, &own.intercept)
 
     def violation_under(self, factors, bint frees_support, double enough):
-        """The worst violation at the last lasso's solution, had it been for these factors.
-
-        With `frees_support`, those of nonzero blocks count as 0. The search ends at any violation
-        above `enough`.
-        """
+        """As `Descent.violation_under`, for blocks."""
         cdef Subproblem* p = &self.point.p
         cdef Py_ssize_t b
         cdef double worst = 0, size
         cdef Coordinate c
         p.factors = to_read(factors, p.size)
         for b in range(p.size):
-            c, size = coordinate(p, b), self.size(b)
+            c, size = coordinate(p, b), block_size(self.point, b)
             if frees_support and size != 0:
                 c.strength = 0
-            size = self.violation_of(b, &c, size)
+            size = block_violation(self.point, &self.scan, b, &c, size)
             if not size <= enough:
                 return size
             worst = max(worst, size)
@@ -209,228 +195,172 @@ cdef class ProximalNewton:
 
     cdef void shift_intercepts(self, double sign, double* intercept) noexcept nogil:
         """Convert intercepts between stored columns and centred ones."""
-        cdef Py_ssize_t e, k
+        cdef Py_ssize_t e
+        cdef double shift
         for e in range(self.point.n_outputs):
             intercept[e] += sign * self.origin[e]
         for e in range(self.point.n_outputs, self.point.n_entries):
-            k = self.point.columns.output_of[e]
-            intercept[k] += sign * self.point.p.coef[e] * self.shift(e)
-
-    cdef inline double shift(self, Py_ssize_t e) noexcept nogil:
-        return self.point.columns.shift[self.point.columns.column_of[e]]
-
-    cdef inline double size(self, Py_ssize_t b) noexcept nogil:
-        return size_of(self.point.p.coef, self.point.starts[b], self.point.starts[b + 1])
+            shift = self.point.columns.shift[self.point.columns.column_of[e]]
+            intercept[self.point.columns.output_of[e]] += sign * self.point.p.coef[e] * shift
 
     cdef int converge(self, Py_ssize_t max_rounds, Report* report) except -1 nogil:
         """Take rounds at the current grid point until the KKT conditions hold, or none helps."""
-        cdef Progress progress = Progress(0, 0, INFINITY, INFINITY)
-        cdef Damping damping = Damping(self.point.p.tolerance / self.top_gradient, 0)
-        cdef Tactics tactics = Tactics(self.has_groups(), False, False, 0, 1)
-        self.begin_grid_point()
+        cdef Scan* scan = &self.scan
+        cdef double tolerance = self.point.p.tolerance
+        cdef Progress progress = self.begin_grid_point()
         while True:
             if self.point.travel * self.null_curvature > MOST_TRAVEL * self.row_gradient:
                 self.point.locate()
             self.point.fit_intercepts(self.intercept_tolerance)
             self.point.differentiate(self.point.everything)
-            self.scan()
-            if self.is_stationary() and not (progress.rounds < max_rounds and self.jump()):
-                break
-            record(&progress, self.worst(), self.point.loss_value + self.point.total_penalty())
+            scan_blocks(self.point, scan, self.tol, JOINING_MARGIN if self.entry == EARLY else 1)
+            if self.is_settled() and not scan.must_enter:
+                if not (progress.rounds < max_rounds and self.jump()):
+                    break
+            record(&progress, worst_of(scan), self.point.loss_value + self.point.total_penalty())
             if progress.rounds == max_rounds or progress.stalls > MAX_STALLS:
                 break
             progress.rounds += 1
-            self.system.damping = self.added_curvature(&damping)
-            self.take_step(&tactics, progress.stalls > 0)
-            self.adapt_damping(&damping, tactics.last_step)
+            if self.point.loss.reach < INFINITY:
+                self.system.damping = progress.extra_damping + (
+                    LEAST_DAMPING * self.null_curvature * progress.damping_share
+                )
+            if self.chooses_sweeps(&progress):
+                self.take_sweeps(&progress)
+            else:
+                self.take_newton_step(&progress)
+            self.adapt_damping(&progress)
         self.clear_tiny_starts()
-        report.violation = self.worst()
-        report.can_jump = self.jumps and self.must_enter and self.worst() <= self.point.p.tolerance
+        report.violation, report.rounds = worst_of(scan), max(progress.rounds, 1)
+        report.can_jump = self.jumps and scan.must_enter and report.violation <= tolerance
         report.loss, report.penalty_value = self.point.loss_value, self.point.total_penalty()
-        report.rounds = max(progress.rounds, 1)
         return 0
 
-    cdef void begin_grid_point(self) noexcept nogil:
-        """Scale the intercepts' tolerance, and give every block a new chance to enter."""
+    cdef Progress begin_grid_point(self) noexcept nogil:
+        """Scale the intercepts' tolerance, and let every block try to enter again."""
         cdef double tolerance = self.point.p.tolerance, row_gradient = self.row_gradient
         # An intercept's gradient is in the units of y, whatever those of X and lambda.
-        self.system.intercept_unit = max(
-            min(row_gradient / self.top_gradient, 1), 1e-13 * row_gradient / tolerance
+        self.point.intercept_unit = max(
+            min(row_gradient / self.top_gradient, 1), DIFFERENCE_ERROR * row_gradient / tolerance
         )
         self.intercept_tolerance = max(
-            INTERCEPT_SHARE * tolerance * self.system.intercept_unit, 1e-14 * row_gradient
+            INTERCEPT_SHARE * tolerance * self.point.intercept_unit, SUM_ERROR * row_gradient
         )
-        memset(&self.is_barred[0], 0, self.point.p.size)
-        self.margin, self.may_join, self.largest_start = 1, True, 0
+        memset(self.scan.is_barred, 0, self.point.p.size)
+        self.entry, self.largest_start = AT_THRESHOLD, 0
+        return Progress(
+            phase=SWEEPS_IF_CHEAPER if self.has_groups() else NEWTON, rounds=0, sweep_rounds=0,
+            stalls=0, least_violation=INFINITY, last_objective=INFINITY, step=1,
+            damping_share=tolerance / self.top_gradient, extra_damping=0,
+        )
 
     cdef void clear_tiny_starts(self) noexcept nogil:
         """Return to 0 the coefficients that were let in, and that no step then moved."""
         cdef Py_ssize_t e
         for e in range(self.point.n_outputs, self.point.n_entries if self.largest_start else 0):
             if fabs(self.point.p.coef[e]) <= self.largest_start:
+                self.point.safeguards.cleared_starts += self.point.p.coef[e] != 0
                 self.point.p.coef[e] = 0
-
-    cdef double worst(self) noexcept nogil:
-        """The worst violation that the last scan found."""
-        return worse(worse(self.worst_inside, self.worst_outside), self.worst_intercept)
 
     cdef bint is_settled(self) noexcept nogil:
         """Whether the support and the intercepts are within tolerance."""
-        return worse(self.worst_inside, self.worst_intercept) <= self.point.p.tolerance
-
-    cdef bint is_stationary(self) noexcept nogil:
-        return self.is_settled() and not self.must_enter
+        return worse(self.scan.support, self.scan.intercepts) <= self.point.p.tolerance
 
     cdef bint has_groups(self) noexcept nogil:
         return self.point.n_entries - self.point.n_outputs > self.point.p.size
-
-    cdef double added_curvature(self, const Damping* damping) noexcept nogil:
-        if self.point.loss.reach == INFINITY:
-            return 0
-        return damping.extra + LEAST_DAMPING * self.null_curvature * damping.share
-
-    cdef void adapt_damping(self, Damping* damping, double step) noexcept nogil:
-        """Damp more after a step that had to be cut, and otherwise less."""
-        if step > 1:  # the damping is holding back a coefficient that has to move
-            damping.share /= DAMPING_RATE
-        if step < 1:
-            damping.extra = max(damping.extra * DAMPING_RATE, FIRST_DAMPING * self.mean_curvature())
-        else:
-            damping.extra /= DAMPING_RATE
-
-    cdef int take_step(self, Tactics* tactics, bint is_stalled) except -1 nogil:
-        """Find a move by sweeps or by Newton's method, and search along it."""
-        cdef bint was_cut = tactics.last_step < 1
-        cdef bint relaxes = tactics.newton_failed or not is_stalled and (
-            tactics.must_relax or tactics.may_relax and not self.wants_factor()
-        )
-        if relaxes:
-            tactics.n_relaxed += 1
-            tactics.may_relax = self.relax() and tactics.n_relaxed % PATIENCE != 0
-            tactics.may_relax &= self.has_groups()
-        else:
-            self.hold_back(0 if self.is_settled() else INFINITY if was_cut else self.worst_inside)
-            self.take_newton_direction(is_stalled)
-        if relaxes or self.point.move.descent > 0:
-            tactics.last_step = self.point.search(MAX_HALVINGS)
-        else:  # there is nothing to move, or the direction is no good
-            tactics.last_step = 1 if self.point.move.descent == 0 else 0
-        tactics.newton_failed = tactics.last_step == 0 and not relaxes
-        # A Newton step is cut when blocks leave, which sweeps foresee and its model cannot.
-        tactics.must_relax = tactics.last_step < 1 and self.has_groups() and not relaxes
-        if tactics.last_step < 1:
-            tactics.may_relax = tactics.must_relax
-        return 0
-
-    cdef bint wants_factor(self) noexcept nogil:
-        self.system.list_support(False)
-        return self.system.preconditioner.wants_factor()
-
-    cdef int relax(self) except -1 nogil:
-        """Find a move by sweeps alone. Return whether they converged quickly."""
-        cdef double goal = self.point.p.tolerance * SWEEP_SHARE
-        if self.point.loss.reach < INFINITY:
-            goal = max(goal, SWEEP_FORCING * self.worst())
-        cdef Py_ssize_t sweeps = self.sweep.minimise(
-            self.violators, self.n_violators, goal, self.system.damping
-        )
-        self.system.preconditioner.charge(sweeps // 2, 0)  # each reads the columns only once
-        # Sweeps lead downhill, even where rounding hides their gain.
-        self.point.move.descent = max(self.point.move.descent, 0)
-        return not self.sweep.is_slow
-
-    cdef int take_newton_direction(self, bint is_stalled) except -1 nogil:
-        """Let the violators in, and find a move by Newton's method."""
-        cdef bint has_moved = self.n_violators and self.let_in(is_stalled)
-        self.system.list_support(is_stalled)
-        if is_stalled:  # perhaps because solves have ended too soon, on trust
-            self.system.contraction = 1
-        if has_moved:
-            self.point.differentiate(self.point.move.entries)
-        self.system.solve(FORCING)
-        if self.point.move.descent < 0:
-            # A nonconvex model's minimum need not lie downhill, but its tangent model's does.
-            self.system.list_support(True)
-            self.system.solve(FORCING)
-        return 0
-
-    cdef double mean_curvature(self) noexcept nogil:
-        return total(self.point.n_values, self.point.curvature) / self.point.n_outputs
 
     cdef bint enters_smoothly(self) noexcept nogil:
         """Whether blocks are single coefficients, of which the last sweep made none jump."""
         return not (self.has_groups() or self.sweep.has_jumped)
 
-    cdef void hold_back(self, double unsettled) noexcept nogil:
-        """Strike off the violators whose excess may be due to the support's own violation.
+    cdef void adapt_damping(self, Progress* progress) noexcept nogil:
+        """Damp more after a step that had to be cut, and otherwise less."""
+        if progress.step > 1:  # the damping has shortened a step that was needed
+            progress.damping_share /= DAMPING_RATE
+        if progress.step < 1:
+            progress.extra_damping = max(
+                progress.extra_damping * DAMPING_RATE, FIRST_DAMPING * self.point.mean_curvature()
+            )
+        else:
+            progress.extra_damping /= DAMPING_RATE
+
+    cdef bint chooses_sweeps(self, const Progress* progress) noexcept nogil:
+        if progress.phase == NEWTON or progress.stalls:
+            return progress.phase == SWEEPS_AFTER_FAILURE
+        if progress.phase != SWEEPS_IF_CHEAPER:
+            return True
+        self.system.list_support(False)
+        return not self.system.preconditioner.wants_factor()
+
+    cdef int take_sweeps(self, Progress* progress) except -1 nogil:
+        """Groups go on with sweeps while those converge quickly and their steps are not cut."""
+        cdef Py_ssize_t sweeps = self.sweep.minimise(
+            self.scan.violators, self.scan.n_violators, worst_of(&self.scan), self.system.damping
+        )
+        self.system.preconditioner.charge(sweeps // 2, 0)  # each reads the columns only once
+        progress.step = self.point.search(MAX_HALVINGS)
+        progress.sweep_rounds += 1
+        if self.sweep.is_slow or progress.step < 1 or progress.sweep_rounds % PATIENCE == 0:
+            progress.phase = NEWTON
+        else:
+            progress.phase = SWEEPS_IF_CHEAPER if self.has_groups() else NEWTON
+        return 0
+
+    cdef int take_newton_step(self, Progress* progress) except -1 nogil:
+        cdef bint is_stalled = progress.stalls > 0
+        self.hold_back(progress.step < 1)
+        cdef bint has_moved = self.scan.n_violators and self.let_in(is_stalled)
+        self.system.list_support(is_stalled)
+        if is_stalled:  # perhaps because solves have ended without measuring their residuals
+            self.system.contraction = 1
+            self.point.safeguards.stalls += 1
+        if has_moved:
+            self.point.differentiate(self.point.move.entries)
+        self.system.solve()
+        if self.point.move.descent < 0:
+            # A nonconvex model's direction need not lead down, but its tangent model's does.
+            self.system.list_support(True)
+            self.system.solve()
+        if self.point.move.descent > 0:
+            progress.step = self.point.search(MAX_HALVINGS)
+        else:  # there is nothing to move, or the direction leads up
+            progress.step = 1 if self.point.move.descent == 0 else 0
+        if progress.step == 0:
+            progress.phase = SWEEPS_AFTER_FAILURE
+            self.point.safeguards.failed_steps += 1
+        elif progress.step < 1:
+            progress.phase = SWEEPS_AFTER_CUT if self.has_groups() else NEWTON
+        elif progress.phase == SWEEPS_AFTER_CUT:
+            progress.phase = SWEEPS_IF_CHEAPER
+        return 0
+
+    cdef void hold_back(self, bint was_cut) noexcept nogil:
+        """Drop the violators whose violation may be due to the support's own.
 
         They would soon leave again or, under a concave penalty, wrongly stay.
         """
-        cdef double least = unsettled * (SINGLE_LEAD if self.enters_smoothly() else OTHER_LEAD)
-        while self.n_violators and self.violators[self.n_violators - 1].violation < least:
-            self.n_violators -= 1
-
-    cdef double violation_of(self, Py_ssize_t b, const Coordinate* c, double size) noexcept nogil:
-        cdef Py_ssize_t e, start = self.point.starts[b], stop = self.point.starts[b + 1]
-        cdef const double* centred = &self.centred[0]
-        cdef double pull, square = 0
-        if size == 0 or stop == start + 1:
-            return violation(c, size, size_of(centred, start, stop))
-        pull = penalty.slope(c.shape, size, c.strength) / size + c.ridge
-        for e in range(start, stop):
-            square += (centred[e] - pull * self.point.p.coef[e]) ** 2
-        return sqrt(square) / unit_of(c.shape, c.feature)
-
-    cdef void scan(self) noexcept nogil:
-        """Measure the violations, and list the blocks at 0 that want to enter."""
-        cdef Subproblem* p = &self.point.p
-        cdef double* centred = &self.centred[0]
-        cdef Py_ssize_t b, e
-        cdef double size, pull, excess
-        cdef EntryThreshold threshold = EntryThreshold(0, 0, 0)
-        cdef Coordinate c
-        self.worst_inside = self.worst_outside = self.worst_intercept = 0
-        self.n_violators, self.must_enter = 0, False
-        for e in range(self.point.n_outputs if self.point.has_intercept else 0):
-            excess = fabs(p.neg_gradient[e]) / self.system.intercept_unit
-            self.worst_intercept = worse(self.worst_intercept, excess)
-        for e in range(self.point.n_outputs, self.point.n_entries):
-            centred[e] = p.neg_gradient[e]
-            centred[e] -= self.shift(e) * p.neg_gradient[self.point.columns.output_of[e]]
-        for b in range(p.size):
-            c, size = coordinate(p, b), self.size(b)
-            if not (same_threshold(p.features, b) and p.factors[b] == p.factors[b - 1]):
-                threshold = threshold_of(&c, self.tol, p.point.scale)
-            if size != 0:
-                self.worst_inside = worse(self.worst_inside, self.violation_of(b, &c, size))
-                continue
-            pull = size_of(centred, self.point.starts[b], self.point.starts[b + 1])
-            if fabs(pull) <= threshold.height * self.margin or not room(c.feature, pull) > 0:
-                continue
-            self.worst_outside = worse(self.worst_outside, violation(&c, 0, pull))
-            if fabs(pull) > threshold.strict * self.margin and not self.is_barred[b]:
-                excess = (fabs(pull) - threshold.height * self.margin) / unit_of(c.shape, c.feature)
-                self.violators[self.n_violators] = Violator(excess, b)
-                self.n_violators += 1
-                self.must_enter |= fabs(pull) > threshold.lenient
-        sort_violators(self.violators, self.n_violators)
+        cdef Scan* scan = &self.scan
+        cdef double least = 0 if self.is_settled() else INFINITY if was_cut else scan.support
+        least *= SINGLE_LEAD if self.enters_smoothly() else OTHER_LEAD
+        while scan.n_violators and scan.violators[scan.n_violators - 1].violation < least:
+            scan.n_violators -= 1
 
     cdef int let_in(self, bint is_stalled) except -1 nogil:
         """Sweep the violators. Return whether that has changed the gradient."""
         cdef Move* move = &self.point.move
-        cdef Py_ssize_t e, count = self.n_violators
-        self.sweep.run(self.violators, count)
-        if move.blocks.count and self.margin == 1 and self.enters_smoothly() and not is_stalled:
-            # The sweep has only to choose the signs. The Newton step does the rest, unless it has
-            # just failed to, as it may where the penalty is concave.
-            for e in move.entries.index[move.entries.count - move.blocks.count:move.entries.count]:
-                self.point.p.coef[e] = TINY_START * move.direction[e]
-                self.largest_start = max(self.largest_start, fabs(self.point.p.coef[e]))
-            return False
-        if self.margin < 1:  # a part of a jump from under the threshold would lead uphill
+        cdef Py_ssize_t e, count = self.scan.n_violators
+        self.sweep.run(self.scan.violators, count)
+        if self.entry == EARLY:  # a part of a jump from under the threshold would lead up
             if move.blocks.count and self.point.search(1):
                 return True
-            self.margin, self.may_join = 1, False
+            self.entry = NEVER_EARLY
+            return False
+        if move.blocks.count and self.enters_smoothly() and not is_stalled:
+            # The sweep has only to choose the signs. The Newton step does the rest, unless it has
+            # just failed to, as it may where the penalty is concave.
+            for e in move.entries.index[self.point.n_intercepts:move.entries.count]:
+                self.point.p.coef[e] = TINY_START * move.direction[e]
+                self.largest_start = max(self.largest_start, fabs(self.point.p.coef[e]))
             return False
         cdef bint may_bar = self.point.p.features[0].jump_curvature < INFINITY
         cdef Py_ssize_t tries = JUMP_HALVINGS if may_bar else MAX_HALVINGS
@@ -438,14 +368,14 @@ cdef class ProximalNewton:
             if count == 1 or move.blocks.count == 0:
                 # A jump was judged at a typical curvature, and these blocks' own is greater.
                 for e in range(count if may_bar else 0):
-                    self.is_barred[self.violators[e].slot] = True
+                    self.scan.is_barred[self.scan.violators[e].slot] = True
                 return False
             count = 1
-            self.sweep.run(self.violators, count)
-        if self.sweep.has_jumped and self.may_join and (
-            self.mean_curvature() < NEAR_SEPARATION * self.null_curvature
+            self.sweep.run(self.scan.violators, count)
+        if self.sweep.has_jumped and self.entry == AT_THRESHOLD and (
+            self.point.mean_curvature() < NEAR_SEPARATION * self.null_curvature
         ):
-            self.margin = JOINING_MARGIN
+            self.entry = EARLY
         return True
 
     cdef int jump(self) except -1 nogil:
@@ -455,18 +385,17 @@ cdef class ProximalNewton:
         cdef Coordinate c
         for b in range(p.size if self.jumps else 0):
             c = coordinate(p, b)
-            if self.size(b) != 0 and not penalty.is_continuous(
+            if block_size(self.point, b) != 0 and not penalty.is_continuous(
                 c.shape, c.strength, 1 / (c.feature.jump_curvature + c.ridge)
             ):
-                self.violators[count] = Violator(0, b)
+                self.scan.violators[count] = Violator(0, b)
                 count += 1
-        self.n_violators = 0
+        self.scan.n_violators = 0
         if count == 0:
             return False
-        self.sweep.run(self.violators, count)
-        if not self.point.move.descent > 1e-4 * self.tol * self.point.total_penalty() / count:
-            return False
-        if not self.point.search(1):
+        self.sweep.run(self.scan.violators, count)
+        cdef double least_gain = 1e-4 * self.tol * self.point.total_penalty() / count
+        if not (self.point.move.descent > least_gain and self.point.search(1)):
             return False
         self.point.differentiate(self.point.everything)
         return True
@@ -474,9 +403,7 @@ cdef class ProximalNewton:
 
 cdef inline void record(Progress* progress, double worst, double objective) noexcept nogil:
     """Count a stall unless the violation is the least yet, or the objective has fallen."""
-    cdef bint has_fallen = objective < progress.last_objective - 1e-14 * fabs(objective)
-    progress.stalls += 1
-    if has_fallen or worst < progress.least_violation:
-        progress.stalls = 0
+    cdef bint has_fallen = objective < progress.last_objective - SUM_ERROR * fabs(objective)
+    progress.stalls = 0 if has_fallen or worst < progress.least_violation else progress.stalls + 1
     progress.least_violation = min(progress.least_violation, worst)
     progress.last_objective = objective

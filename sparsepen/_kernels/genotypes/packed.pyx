@@ -12,13 +12,7 @@ from libc.string cimport memcpy
 
 from ..kkt.lanes cimport LANES, PANEL, Ahead, add_panel
 from ..linalg.simd cimport prefetch, vectorised
-
-
-cdef extern from "linalg/sums.h" nogil:
-    void sum_feature "sp_sum_feature"(
-        Py_ssize_t n, const double* x, double origin, const double* w, const double* y,
-        double* sums, Py_ssize_t stride,
-    ) noexcept
+from ..linalg.sums cimport sum_feature
 
 # Rows that are decoded at a time. They and their vectors fit in the first cache.
 cdef enum:

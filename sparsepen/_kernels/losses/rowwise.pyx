@@ -19,6 +19,10 @@ cdef struct Rows:
     const double* y
     const double* weights
     const double* eta
+    double threshold  # Huber's
+    double* losses  # these three are written, and include the weights
+    double* neg_gradient
+    double* curvature
 
 
 cdef class RowwiseLoss(LossKernel):
@@ -26,145 +30,113 @@ cdef class RowwiseLoss(LossKernel):
 
     cdef const double[:, ::1] y
     cdef double[::1] losses
+    cdef double threshold
+    cdef vectorised (*terms)(Rows rows) noexcept nogil
 
     def __init__(self, const double[:, ::1] y, weights, double reach):
         super().__init__(weights, y.shape[0], reach)
         self.y, self.losses = y, np.empty(y.shape[1])
 
-    cdef void terms(
-        self, Rows rows, double* losses, double* neg_gradient, double* curvature
-    ) noexcept nogil:
-        """Each row's weighted loss and derivatives."""
-
     cdef int evaluate(
         self, const double* eta, double* value, double* neg_gradient, double* curvature
     ) except -1 nogil:
         cdef Py_ssize_t k, n = self.n_rows
-        cdef double sums[2]
-        sums[0] = sums[1] = 0
+        cdef Rows rows
+        value[0] = self.magnitude = 0
         for k in range(self.n_outputs):
-            self.terms(
-                Rows(n, &self.y[k, 0], &self.weights[0], eta + k * n),
-                &self.losses[0], neg_gradient + k * n, curvature + k * n,
+            rows = Rows(
+                n, &self.y[k, 0], &self.weights[0], eta + k * n, self.threshold, &self.losses[0],
+                neg_gradient + k * n, curvature + k * n,
             )
-            add_up(n, &self.losses[0], neg_gradient + k * n, eta + k * n, sums)
-        value[0], self.magnitude = sums[0], sums[1]
+            self.terms(rows)
+            add_up(rows, value, &self.magnitude)
         return 0
 
 
-cdef vectorised add_up(
-    Py_ssize_t n, double* losses, const double* neg_gradient, const double* eta, double* sums
-) noexcept nogil:
+cdef vectorised add_up(Rows rows, double* value, double* magnitude) noexcept nogil:
     cdef Py_ssize_t i
-    sums[0] += total(n, losses)
-    for i in range(n):  # eta is itself rounded
-        losses[i] = fabs(losses[i]) + fabs(neg_gradient[i] * eta[i])
-    sums[1] += total(n, losses)
+    value[0] += total(rows.count, rows.losses)
+    for i in range(rows.count):  # eta is itself rounded
+        rows.losses[i] = fabs(rows.losses[i]) + fabs(rows.neg_gradient[i] * rows.eta[i])
+    magnitude[0] += total(rows.count, rows.losses)
 
 
-cdef vectorised squared_terms(
-    Rows rows, double* losses, double* neg_gradient, double* curvature
-) noexcept nogil:
+cdef vectorised squared_terms(Rows rows) noexcept nogil:
     cdef Py_ssize_t i
     cdef double residual
     for i in range(rows.count):
         residual = rows.y[i] - rows.eta[i]
-        neg_gradient[i] = rows.weights[i] * residual
-        losses[i] = neg_gradient[i] * residual / 2
+        rows.neg_gradient[i] = rows.weights[i] * residual
+        rows.losses[i] = rows.neg_gradient[i] * residual / 2
     for i in range(rows.count):
-        curvature[i] = rows.weights[i]
+        rows.curvature[i] = rows.weights[i]
 
 
 cdef class SquaredLoss(RowwiseLoss):
     def __init__(self, y, weights):
         super().__init__(y, weights, INFINITY)
-
-    cdef void terms(
-        self, Rows rows, double* losses, double* neg_gradient, double* curvature
-    ) noexcept nogil:
-        squared_terms(rows, losses, neg_gradient, curvature)
+        self.terms = squared_terms
 
 
-cdef vectorised logistic_terms(
-    Rows rows, double* losses, double* neg_gradient, double* curvature
-) noexcept nogil:
+cdef vectorised logistic_terms(Rows rows) noexcept nogil:
     cdef Py_ssize_t i
     cdef double odds, rare, other
     for i in range(rows.count):
-        losses[i] = exp(-fabs(rows.eta[i]))
+        rows.losses[i] = exp(-fabs(rows.eta[i]))
     # In terms of the less likely outcome, so that a row that is fitted well keeps its digits.
     for i in range(rows.count):
-        rare = losses[i] / (1 + losses[i])
+        rare = rows.losses[i] / (1 + rows.losses[i])
         other = 1 - rows.y[i] if rows.eta[i] > 0 else rows.y[i]
-        curvature[i] = rare
-        neg_gradient[i] = other
+        rows.curvature[i] = rare
+        rows.neg_gradient[i] = other
     for i in range(rows.count):
-        odds, other = losses[i], neg_gradient[i]
-        losses[i] = rows.weights[i] * (other * fabs(rows.eta[i]) + log1p_unit(odds))
+        odds, other = rows.losses[i], rows.neg_gradient[i]
+        rows.losses[i] = rows.weights[i] * (other * fabs(rows.eta[i]) + log1p_unit(odds))
     for i in range(rows.count):
-        rare, other = curvature[i], neg_gradient[i]
-        neg_gradient[i] = rows.weights[i] * (rare - other if rows.eta[i] > 0 else other - rare)
-        curvature[i] = rows.weights[i] * rare * (1 - rare)
+        rare, other = rows.curvature[i], rows.neg_gradient[i]
+        rows.neg_gradient[i] = rows.weights[i] * (rare - other if rows.eta[i] > 0 else other - rare)
+        rows.curvature[i] = rows.weights[i] * rare * (1 - rare)
 
 
 cdef class LogisticLoss(RowwiseLoss):
     def __init__(self, y, weights):
         super().__init__(y, weights, 1)
-
-    cdef void terms(
-        self, Rows rows, double* losses, double* neg_gradient, double* curvature
-    ) noexcept nogil:
-        logistic_terms(rows, losses, neg_gradient, curvature)
+        self.terms = logistic_terms
 
 
-cdef vectorised poisson_terms(
-    Rows rows, double* losses, double* neg_gradient, double* curvature
-) noexcept nogil:
+cdef vectorised poisson_terms(Rows rows) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(rows.count):
-        curvature[i] = rows.weights[i] * exp(rows.eta[i])
+        rows.curvature[i] = rows.weights[i] * exp(rows.eta[i])
     for i in range(rows.count):
-        neg_gradient[i] = rows.weights[i] * rows.y[i] - curvature[i]
+        rows.neg_gradient[i] = rows.weights[i] * rows.y[i] - rows.curvature[i]
     for i in range(rows.count):
-        losses[i] = curvature[i] - rows.weights[i] * rows.y[i] * rows.eta[i]
+        rows.losses[i] = rows.curvature[i] - rows.weights[i] * rows.y[i] * rows.eta[i]
 
 
 cdef class PoissonLoss(RowwiseLoss):
     def __init__(self, y, weights):
         super().__init__(y, weights, 1)
-
-    cdef void terms(
-        self, Rows rows, double* losses, double* neg_gradient, double* curvature
-    ) noexcept nogil:
-        poisson_terms(rows, losses, neg_gradient, curvature)
+        self.terms = poisson_terms
 
 
-cdef vectorised huber_terms(
-    Rows rows, double threshold, double* losses, double* neg_gradient, double* curvature
-) noexcept nogil:
+cdef vectorised huber_terms(Rows rows) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double residual, clipped, size
+    cdef double residual, clipped, size, threshold = rows.threshold
     for i in range(rows.count):
         residual = rows.y[i] - rows.eta[i]
         clipped = min(max(residual, -threshold), threshold)
-        neg_gradient[i] = rows.weights[i] * clipped
-        losses[i] = neg_gradient[i] * (residual - clipped / 2)
+        rows.neg_gradient[i] = rows.weights[i] * clipped
+        rows.losses[i] = rows.neg_gradient[i] * (residual - clipped / 2)
     for i in range(rows.count):
         size = fabs(rows.y[i] - rows.eta[i])
-        curvature[i] = rows.weights[i] * (1 if size <= threshold else threshold / size)
+        rows.curvature[i] = rows.weights[i] * (1 if size <= threshold else threshold / size)
 
 
 cdef class HuberLoss(RowwiseLoss):
-    cdef double threshold
-
     def __init__(self, y, weights, double threshold, double reach):
         super().__init__(y, weights, reach)
-        self.threshold = threshold
-
-    cdef void terms(
-        self, Rows rows, double* losses, double* neg_gradient, double* curvature
-    ) noexcept nogil:
-        huber_terms(rows, self.threshold, losses, neg_gradient, curvature)
+        self.terms, self.threshold = huber_terms, threshold
 
     cdef void curve(
         self, const double* curvature, const double* change, double* out

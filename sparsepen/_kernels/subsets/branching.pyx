@@ -4,7 +4,7 @@ A node has some chosen features and some free ones, and two symmetric matrices o
 and the free features. `partial` has their moments once the chosen ones are regressed out. `swept`
 is the regression on all of them: its residual sum of squares, coefficients and negated inverse
 Gram matrix. Choosing a feature eliminates it from the first, and discarding it eliminates it
-from the second, so either costs one rank-one update (Furnival and Wilson 1974, Technometrics 16(4)).
+from the second, so either costs one rank-one update (Furnival and Wilson, Technometrics 1974).
 """
 
 import numpy as np
