@@ -18,44 +18,71 @@ from sparsepen._kernels.losses.rowwise import SquaredLoss
 from sparsepen._utils.interrupts import cancellation
 
 
+@pytest.fixture
+def seeds_reaching(monkeypatch):
+    """Yields seeds until a fit has used a safeguard, and fails if none does.
+
+    Rounding decides which seeds do, so others follow the known ones where those fall short.
+    """
+    kernels = []
+
+    def recorded(*arguments):
+        kernels.append(ProximalNewton(*arguments))
+        return kernels[-1]
+
+    def seeds(safeguard, known):
+        uses = 0
+        for tried, seed in enumerate([*known, *range(5000)], 1):
+            yield seed
+            uses += kernels[-1].safeguards[safeguard]
+            kernels.clear()
+            if uses and tried >= len(known):
+                return
+        pytest.fail(f"no seed reaches {safeguard}")
+
+    monkeypatch.setattr("sparsepen._solvers.inner.proximal_newton.ProximalNewton", recorded)
+    return seeds
+
+
 def with_copies(rng, n, distinct, p):
     return rng.standard_normal((n, distinct))[:, rng.integers(0, distinct, p)]
 
 
-@pytest.mark.parametrize("seed", [0, 7, 10, 11, 16, 27, 45, 68])
-def test_groups_that_share_columns_do_not_fit_rounding_error(seed):
-    rng, groups = np.random.default_rng(seed), np.arange(30) // 3
-    X = with_copies(rng, 80, 12, 30)
-    Y = X[:, :4] @ rng.standard_normal((4, 3)) + rng.standard_normal((80, 3))
-    path = sp.fit_path(X, Y, sp.MCP(), feature_groups=groups, tol=1e-8, n_lambdas=20)
-    assert np.abs(path.coef).max() < 1e4
-    assert max(violation(fit, "responses", X, Y, groups) for fit in path) < 2e-8
+def test_groups_that_share_columns_do_not_fit_rounding_error(seeds_reaching):
+    for seed in seeds_reaching("singular_steps", [60, 111, 112, 121, 161, 194]):
+        rng, groups = np.random.default_rng(seed), np.arange(30) // 3
+        X = with_copies(rng, 80, 12, 30)
+        Y = X[:, :4] @ rng.standard_normal((4, 3)) + rng.standard_normal((80, 3))
+        path = sp.fit_path(X, Y, sp.MCP(), feature_groups=groups, tol=1e-8, n_lambdas=20)
+        assert np.abs(path.coef).max() < 1e4
+        assert max(violation(fit, "responses", X, Y, groups) for fit in path) < 2e-8
 
 
-@pytest.mark.parametrize("seed", [32, 67, 80, 95, 111, 118])
-def test_a_support_of_groups_may_outnumber_the_rows(seed):
-    rng, groups = np.random.default_rng(seed), np.arange(90) // 3
-    X = rng.standard_normal((10, 90))
-    y = X[:, 0] + rng.standard_normal(10)
-    path = sp.fit_path(X, y, sp.SCAD(), feature_groups=groups, n_lambdas=8)
-    assert max(violation(fit, "gaussian", X, y, groups) for fit in path) <= 1e-3
+def test_a_support_of_groups_may_outnumber_the_rows(seeds_reaching):
+    for seed in seeds_reaching("failed_steps", [154, 990]):
+        rng, groups = np.random.default_rng(seed), np.arange(90) // 3
+        X = rng.standard_normal((10, 90))
+        y = X[:, 0] + rng.standard_normal(10)
+        path = sp.fit_path(X, y, sp.SCAD(), feature_groups=groups, n_lambdas=8)
+        assert max(violation(fit, "gaussian", X, y, groups) for fit in path) <= 1e-3
 
 
-@pytest.mark.parametrize("seed", [15, 25, 32, 33])
-def test_a_copy_that_is_let_in_and_never_moved_is_exactly_zero(seed):
-    rng = np.random.default_rng(seed)
-    X = with_copies(rng, 18, 15, 30)
-    y = X[:, 0] + rng.standard_normal(18) > 0
-    coef = sp.fit_path(X, y, sp.L1(), family="binomial", n_lambdas=30).coef
-    assert np.abs(coef[coef != 0]).min() > 1e-30
+def test_a_copy_that_is_let_in_and_never_moved_is_exactly_zero(seeds_reaching):
+    for seed in seeds_reaching("cleared_starts", [15, 25, 32, 33]):
+        rng = np.random.default_rng(seed)
+        X = with_copies(rng, 18, 15, 30)
+        y = X[:, 0] + rng.standard_normal(18) > 0
+        coef = sp.fit_path(X, y, sp.L1(), family="binomial", n_lambdas=30).coef
+        assert np.abs(coef[coef != 0]).min() > 1e-30
 
 
-def test_short_solves_do_not_end_in_a_stall():
-    rng, options = np.random.default_rng(16), {"l1_ratio": 0.5, "tol": 1e-6, "n_lambdas": 8}
-    X = 5 * rng.standard_normal((140, 1)) + rng.standard_normal((140, 14))
-    y = rng.integers(0, 3, 140)
-    path = sp.fit_path(X, y, sp.MCP(1.2), family="multinomial", **options)
-    assert max(violation(fit, "joint", X, y, np.arange(14), **options) for fit in path) < 1.1e-6
+def test_short_solves_do_not_end_in_a_stall(seeds_reaching):
+    for seed in seeds_reaching("stalls", [16]):
+        rng, options = np.random.default_rng(seed), {"l1_ratio": 0.5, "tol": 1e-6, "n_lambdas": 8}
+        X = 5 * rng.standard_normal((140, 1)) + rng.standard_normal((140, 14))
+        y = rng.integers(0, 3, 140)
+        path = sp.fit_path(X, y, sp.MCP(1.2), family="multinomial", **options)
+        assert max(violation(fit, "joint", X, y, np.arange(14), **options) for fit in path) < 1.1e-6
 
 
 def one_feature(loss, column):
