@@ -8,7 +8,7 @@ from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.vectors import row_groups
 from sparsepen._losses.family import Family
 from sparsepen._selection.folds import fold_units
-from sparsepen._utils.typing import Indices, Mask
+from sparsepen._utils.typing import Mask
 
 MIN_UNITS = 4  # so that each half has two, and its columns can vary
 
@@ -23,9 +23,10 @@ class Halves:
     def __init__(self, data: Dataset, groups: Any, family: Family) -> None:
         groups = fold_units(family, data, MIN_UNITS) if groups is None else groups
         self.n_rows, self.rows = len(data.sample_weight), np.flatnonzero(data.sample_weight)
-        self.unit_of_row = (
-            np.arange(len(self.rows)) if groups is None else self._number(groups, data.matrix.index)
-        )
+        self.unit_of_row = np.arange(len(self.rows))
+        if groups is not None:  # whose labels need not be comparable
+            labels, known = row_groups(groups, self.n_rows, data.matrix.index), dict[Any, int]()
+            self.unit_of_row[:] = [known.setdefault(x, len(known)) for x in labels[self.rows]]
         sizes = np.bincount(self.unit_of_row)
         if len(sizes) < MIN_UNITS:
             kind = "rows with weight" if groups is None else "groups"
@@ -45,9 +46,3 @@ class Halves:
         for mask, half in zip(masks, rng.permuted(pairs, axis=1).T, strict=True):
             mask[self.rows] = np.isin(self.unit_of_row, half)
         return masks
-
-    def _number(self, groups: Any, index: Any) -> Indices:
-        """The unit of each row that has weight. The labels need not be comparable."""
-        labels = row_groups(groups, self.n_rows, index)[self.rows]
-        numbers: dict[Any, int] = {}
-        return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)

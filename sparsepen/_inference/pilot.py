@@ -52,12 +52,11 @@ class Pilot:
         found = [self._support(penalty, max_support) for penalty in (L1(), MCP())]
         supports = [support for support in found if support is not None]
         if not supports:
+            rows = counted(self.data.n_samples, "row")
             raise ValueError(
-                f"intervals need a sparse model, "
-                f"but none with up to {counted(max_support, 'feature')} leaves "
-                f"only noise in these {counted(self.data.n_samples, 'row')}: "
-                "y has too many effects, or too "
-                "little noise to measure"
+                f"intervals need a sparse model, but none with up to "
+                f"{counted(max_support, 'feature')} leaves only noise in these {rows}: "
+                "y has too many effects, or too little noise to measure"
             )
         return np.unique(np.concatenate(supports))
 

@@ -29,8 +29,6 @@ def count_observations(data: Data, family: Family) -> float:
     """The number of independent observations: rows, or trials."""
     if not isinstance(data, Dataset):
         return data.n_samples
-    if data.y.ndim != 1:
-        raise ValueError("intervals take one response at a time, but y has several columns")
     if not family.weights_are_counts:
         return data.n_samples
     counts = np.array([data.sample_weight, data.sample_weight * data.y])

@@ -169,8 +169,6 @@ class CriticalPath(SparseSearch):
             "lam": float(self.lambdas[k]),
             "penalty": L1() if self.q == 1 else Lq(self.q),
             "objective": float(self.loss[k] + self.lambdas[k] * self.c[k]),
-            "residual": float(self.residual[k]),
-            "converged": bool(self.converged[k]),
             "n_iter": k,
         }
 

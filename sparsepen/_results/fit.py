@@ -163,8 +163,10 @@ class Fit(Predicts, Saved):
         -------
         Axes
         """
+        from sparsepen._plots.survival import plot_survival
+
         labels = row_index(X) if labels is None else labels
-        return self._curves(X, strata, offset).plot(ax, labels)
+        return plot_survival(self._curves(X, strata, offset), labels, ax)
 
     def _curves(self, X: Any, strata: Any, offset: Any) -> Curves:
         eta = self.linear_predictor(X, offset=offset)

@@ -50,7 +50,6 @@ class Path(ModelSequence, Saved):
     lambdas: Floats
     penalty: Penalty
     objective: Floats
-    residual: Floats
     converged: Mask
     n_iter: Indices
     stop_reason: str | None
@@ -122,8 +121,6 @@ class Path(ModelSequence, Saved):
             "lam": float(self.lambdas[k]),
             "penalty": self.penalty,
             "objective": float(self.objective[k]),
-            "residual": float(self.residual[k]),
-            "converged": bool(self.converged[k]),
             "n_iter": int(self.n_iter[k]),
         }
 

@@ -42,6 +42,7 @@ class ModelSequence(Predicts):
 
     intercept: Floats
     loss: Floats
+    residual: Floats
     _rows: SparseRows
     _context: Context
 
@@ -114,6 +115,8 @@ class ModelSequence(Predicts):
             coef=self._dense(self._rows.take(np.array([k])))[0],
             intercept=intercept.copy() if intercept.ndim else float(intercept),
             loss=float(self.loss[k]),
+            residual=float(self.residual[k]),
+            converged=bool(self.converged[k]),  # type: ignore[attr-defined]
             _context=self._context,
             **self._details(k),
         )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sparsepen._results.sequence import ModelSequence
-from sparsepen._utils.typing import Floats, Mask
+from sparsepen._utils.typing import Mask
 from sparsepen._utils.wording import counted
 
 TOLERANCE = 1e-8
@@ -13,7 +13,6 @@ TOLERANCE = 1e-8
 class SparseSearch(ModelSequence):
     """Models that each solve a system of equations on their own support."""
 
-    residual: Floats
     stop_reason: str | None
 
     @property

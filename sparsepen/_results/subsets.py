@@ -46,14 +46,7 @@ class Subsets(SparseSearch):
         return plot_subsets(self, ax)
 
     def _details(self, k: int) -> dict[str, Any]:
-        return {
-            "lam": 0.0,
-            "penalty": None,
-            "objective": float(self.loss[k]),
-            "residual": float(self.residual[k]),
-            "converged": bool(self.converged[k]),
-            "n_iter": k,
-        }
+        return {"lam": 0.0, "penalty": None, "objective": float(self.loss[k]), "n_iter": k}
 
     def __repr__(self) -> str:
         return self._summary(

@@ -1,6 +1,6 @@
 """Survival curves of new rows."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from sparsepen._data.inputs.vectors import as_vector
 from sparsepen._losses.baseline import Baseline
 from sparsepen._results.context import Context
 from sparsepen._utils.typing import Floats, Indices
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Curves(NamedTuple):
@@ -54,9 +51,3 @@ class Curves(NamedTuple):
         times = np.r_[baseline.times[baseline.steps(stratum)], baseline.ends[stratum]]
         chances = Curves(baseline, self.eta[own], self.strata[own]).at(times)[0]
         return np.r_[0, times], np.r_[1, chances]
-
-    def plot(self, ax: "Axes | None", labels: Any) -> "Axes":
-        """See `Fit.plot_survival`."""
-        from sparsepen._plots.survival import plot_survival
-
-        return plot_survival(self, labels, ax)

@@ -8,6 +8,7 @@ A rule works on one lambda. Its arrays are by slot: `strengths` is each feature'
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -27,7 +28,7 @@ class Rule(ABC):
 
     def __init__(self, penalty: Penalty, strengths: Floats) -> None:
         self.code, self.strengths = penalty._code, strengths
-        self.first_weights = self._slope(np.zeros(len(strengths)), strengths)
+        self.first_weights = self._map(maps.slope, np.zeros(len(strengths)), strengths)
 
     @staticmethod
     @abstractmethod
@@ -42,14 +43,8 @@ class Rule(ABC):
     def penalty_value(self, weights: Floats, coef: Floats) -> float:
         """The penalty term of the objective."""
 
-    def _slope(self, coef: Floats, strengths: Floats) -> Floats:
-        out = np.empty(len(coef))
-        maps.slope(self.code, coef, strengths, out)
-        return out
-
-    def _value(self, coef: Floats, strengths: Floats) -> Floats:
-        out = np.empty(len(coef))
-        maps.value(self.code, coef, strengths, out)
+    def _map(self, kernel: Callable[..., None], coef: Floats, strengths: Floats) -> Floats:
+        kernel(self.code, coef, strengths, out := np.empty(len(coef)))
         return out
 
 
@@ -64,10 +59,10 @@ class DC(Rule):
         return penalty._has_finite_slope
 
     def update(self, weights: Floats, coef: Floats) -> Floats:
-        return self._slope(coef, self.strengths)
+        return self._map(maps.slope, coef, self.strengths)
 
     def penalty_value(self, weights: Floats, coef: Floats) -> float:
-        return float(self._value(coef, self.strengths).sum())
+        return float(self._map(maps.value, coef, self.strengths).sum())
 
 
 class ALM(Rule):
@@ -80,10 +75,10 @@ class ALM(Rule):
         return isinstance(penalty, MCP) and penalty.gamma < np.inf
 
     def update(self, weights: Floats, coef: Floats) -> Floats:
-        return self._slope(coef, weights)  # which is max(w - |b| / gamma, 0)
+        return self._map(maps.slope, coef, weights)  # which is max(w - |b| / gamma, 0)
 
     def penalty_value(self, weights: Floats, coef: Floats) -> float:
-        return float(self._value(coef, weights).sum())
+        return float(self._map(maps.value, coef, weights).sum())
 
 
 class CM(Rule):
@@ -104,11 +99,11 @@ class CM(Rule):
         return isinstance(penalty, Bernstein) and penalty.gamma != np.inf
 
     def update(self, weights: Floats, coef: Floats) -> Floats:
-        share = np.minimum(self._slope(coef, self.strengths) * self.per_slope, 1)
+        share = np.minimum(self._map(maps.slope, coef, self.strengths) * self.per_slope, 1)
         return np.where(coef == 0, weights, weights * share)
 
     def penalty_value(self, weights: Floats, coef: Floats) -> float:
-        return float((weights * self.per_slope) @ self._value(coef, self.strengths))
+        return float((weights * self.per_slope) @ self._map(maps.value, coef, self.strengths))
 
 
 RULES: dict[str, type[Rule]] = {"dc": DC, "alm": ALM, "cm": CM}

@@ -7,6 +7,7 @@ joined before they are simplified, their partitions are never merged, and arrays
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,9 +103,9 @@ def map_chunks(
     lengths, index = (None, None) if n is None and not others else _measure(X, others)
     starts = [None] * len(together) if lengths is None else np.cumsum([0, *lengths]).tolist()
     cut = [_cut(vector, name, lengths or (), index) for name, vector in others.items()]
-    run = _ChunkTask(task, [*alike, *others], constant)
+    run = partial(_on_worker, task, [*alike, *others], constant)
     runs = [
-        dask.delayed(run)(k, starts[k], blocks, *(pieces[k] for pieces in cut))
+        dask.delayed(run)((k, starts[k]), blocks, *(pieces[k] for pieces in cut))
         for k, blocks in enumerate(together)
     ]
     # Labels are compared in the same pass, and come to the client only where they differ.
@@ -165,18 +166,12 @@ def _is_in_step(vector: Any, X: Any) -> bool:
     return is_distributed(X) and _is_cut_alike(vector, X) and shuffles(vector) == shuffles(X)
 
 
-class _ChunkTask:
-    """Gathers a chunk's pieces on a worker."""
-
-    def __init__(self, task: Callable[[Chunk], Any], names: list[str], constant: Any) -> None:
-        self.task, self.names, self.constant = task, names, constant
-
-    def __call__(self, number: int, start: int | None, blocks: Any, *pieces: Any) -> Any:
-        X, *alike = blocks
-        if (index := row_index(X)) is not None:  # the client warns of their order, and only once
-            alike = [v.set_axis(index) if len(v) == len(index) else v for v in alike]
-        vectors = dict(zip(self.names, [*alike, *pieces], strict=True))
-        return self.task(Chunk(number, start, X, self.constant | vectors))
+def _on_worker(task: Any, names: list[str], constant: Any, at: Any, blocks: Any, *cut: Any) -> Any:
+    """Gather a chunk's pieces. `at` is its number and its first row."""
+    X, *alike = blocks
+    if (index := row_index(X)) is not None:  # the client warns of their order, and only once
+        alike = [v.set_axis(index) if len(v) == len(index) else v for v in alike]
+    return task(Chunk(at[0], at[1], X, constant | dict(zip(names, [*alike, *cut], strict=True))))
 
 
 def _is_cut_alike(vector: Any, X: Any) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -86,7 +85,7 @@ class DistributedMatrix(StreamedMatrix):
         }
         strips = []
         for j, given in by_strip.items():
-            parts = [delayed(task)(self.blocks[i, j], rows[i], given) for i in rows]
+            parts = [delayed(_on_block)(task, self.blocks[i, j], rows[i], given) for i in rows]
             while join is Request.join and len(parts) > FAN_IN:  # a sum need not wait for all
                 parts = [delayed(join)(parts[some]) for some in spans(len(parts), FAN_IN)]
             strips.append(delayed(join)(parts))
@@ -107,7 +106,7 @@ class DistributedMatrix(StreamedMatrix):
         strips = {j: span for j, span in enumerate(self.column_spans) if span.stop > span.start}
         jobs = [
             self._delay(
-                partial(_on_block, request.on_block),
+                request.on_block,
                 request.join,
                 request.for_rows,
                 {j: request.for_columns(span) for j, span in strips.items()},
@@ -156,7 +155,7 @@ class DistributedMatrix(StreamedMatrix):
 
     def rows(self, rows: Indices) -> DenseMatrix:
         values = self.array[rows].compute(optimize_graph=self.may_optimise)
-        return DenseMatrix(_dense(values).array, self.names)
+        return DenseMatrix(real_values(values, "X"), self.names)
 
 
 class TallMatrix(DistributedMatrix):
@@ -197,21 +196,17 @@ class Ranges(Request):
 # What follows runs on the workers.
 
 
-def _dense(block: Any) -> DenseMatrix:
-    return DenseMatrix(real_values(block, "X"))
-
-
 def _on_block(task: Callable[..., Any], block: Any, *shares: Any) -> Any:
-    return task(_dense(block), *shares)
+    return task(DenseMatrix(real_values(block, "X")), *shares)
 
 
-def _columns(block: Any, _: int, wanted: tuple[Indices, Scaling]) -> Floats:
-    return _dense(block).columns(*wanted).values
+def _columns(block: DenseMatrix, _: int, wanted: tuple[Indices, Scaling]) -> Floats:
+    return block.columns(*wanted).values
 
 
-def _exact_products(block: Any, vectors: Floats, wanted: tuple[Indices, Scaling]) -> Floats:
-    return _dense(block).columns(*wanted).correlate(vectors)
+def _exact_products(block: DenseMatrix, vectors: Floats, wanted: tuple[Indices, Scaling]) -> Floats:
+    return block.columns(*wanted).correlate(vectors)
 
 
-def _times(block: Any, rows: Indices, wanted: tuple[Indices, Floats]) -> Floats:
-    return _dense(block).times(*wanted, rows)
+def _times(block: DenseMatrix, rows: Indices, wanted: tuple[Indices, Floats]) -> Floats:
+    return block.times(*wanted, rows)
