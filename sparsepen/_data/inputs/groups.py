@@ -64,14 +64,13 @@ def _by_column(given: Any, columns: Any) -> list[Any]:
 
 
 def _number(labels: list[Any]) -> FeatureGroups:
-    places: dict[Any, int] = {}
-    group_of = np.empty(len(labels), np.intp)
-    for j, label in enumerate(labels):
-        label = label.item() if isinstance(label, np.generic) else label
-        if not isinstance(label, str | int | float) or label != label:
-            raise ValueError(
-                "feature_groups must have one label, a number or a string, for each column; "
-                f"got {label!r:.40} for column {j}"
-            )
-        group_of[j] = places.setdefault(label, len(places))
+    if not set(map(type, labels)) <= {str, int, float}:
+        labels = [label.item() if isinstance(label, np.generic) else label for label in labels]
+    if bad := [j for j, x in enumerate(labels) if not isinstance(x, (str, int, float)) or x != x]:
+        raise ValueError(
+            "feature_groups must have one label, a number or a string, for each column; "
+            f"got {labels[bad[0]]!r:.40} for column {bad[0]}"
+        )
+    places = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+    group_of = np.fromiter(map(places.get, labels), np.intp, len(labels))
     return FeatureGroups(np.array(list(places), dtype=object), group_of)

@@ -85,7 +85,7 @@ class LambdaGrid:
             return
         lambdas = log_grid(first, default(), Options.n_lambdas)
         position = (-lambdas).searchsorted(-self.requested * (1 + SAME)).clip(max=len(lambdas) - 1)
-        if np.allclose(lambdas[position], self.requested, rtol=SAME, atol=0):
+        if (np.abs(lambdas[position] - self.requested) <= SAME * self.requested).all():
             lambdas[position] = self.requested
             if np.array_equal(lambdas[position], self.requested):  # no two share a place
                 self.lambdas, self.position = lambdas, position

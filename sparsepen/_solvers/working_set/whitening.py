@@ -159,19 +159,24 @@ def needs_rows(data: Dataset, options: Options) -> bool:
     design = RowDesign(data, options.fit_intercept, options.standardize)
     groups = check_feature_groups(options.feature_groups, design)
     assert groups is not None
+    # Among indicators, which have this variance, a direction is either strong or absent.
+    mean, sizes = data.profile.mean, np.bincount(groups.group_of)[groups.group_of]
+    if np.allclose(data.profile.variance[sizes > 1], (mean * (1 - mean))[sizes > 1], 1e-9, 0):
+        return False
     return bool(Whitening(design, groups.group_of, len(groups.labels)).weak)
 
 
 def _with_weak_directions(
     columns: Columns, weights: Floats, variances: Floats, axes: Floats
 ) -> Indices:
-    """The groups with a WEAK direction, unless one product shows that none of those varies."""
-    is_weak = variances < WEAK * variances[:, :1]
-    if is_weak.any():
-        mixture = is_weak * np.random.default_rng(0).uniform(1, 2, is_weak.shape)
-        image = columns.combine(np.einsum("gjk,gk->gj", axes, mixture).ravel())
-        is_weak &= weights @ image**2 > LEAST_DEVIATION**2
-    return np.flatnonzero(is_weak.any(axis=1))
+    """The groups with a WEAK direction that varies, found by one product each."""
+    is_weak, count = variances < WEAK * variances[:, :1], variances.shape[1]
+    groups, mixture = np.flatnonzero(is_weak.any(axis=1)), 1.5 + np.cos(np.arange(count)) / 2
+    images = (
+        columns.take(slice(k * count, (k + 1) * count)).combine(axes[k] @ (is_weak[k] * mixture))
+        for k in groups
+    )
+    return groups[[weights @ image**2 > LEAST_DEVIATION**2 for image in images]]
 
 
 def _axes_from_rows(design: Design, features: Indices) -> tuple[Floats, Floats, Mask]:
