@@ -66,9 +66,8 @@ class Scheduler:
         assert isinstance(whole, Dataset)
         lockstep = Lockstep(self.n_threads, whole.matrix.answer)
         whole = replace(whole, matrix=whole.matrix.through(lockstep.ask))
-        tasks = self._tasks(
-            replace(self.split, rows=whole), replace(quiet, max_support=None), False
-        )
+        in_folds = replace(quiet, max_support=None)
+        tasks = self._tasks(replace(self.split, rows=whole), in_folds, False)
         total = options.n_lambdas if options.lambdas is None else len(options.lambdas)
         leader, outcomes = None, list[Outcome]()
         with ProgressBar("lambdas", total, options.progress) as bar, team_of(self._team):

@@ -3,8 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -141,8 +141,10 @@ def _run(task: Callable[[], Result], stop: threading.Event | None) -> Result:
 
 def wait_for(future: Future[Result]) -> Result:
     """The result, or an error as soon as the caller is cancelled."""
-    while not wait([future], PATIENCE).done:
+    while not future.done():  # `futures.wait` misses a cancelled future, and takes no other class
         checkpoint()
+        with suppress(TimeoutError):
+            future.exception(PATIENCE)
     return future.result()
 
 

@@ -2,7 +2,9 @@
 
 import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from threading import Timer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -374,3 +376,30 @@ def test_a_standard_error_of_hundreds_prints_without_an_exponent():
     error = cv.standard_error[cv.lambdas == cv.best.lam].item()
     assert 100 < error < 1000
     assert f"+/- {round(error, -1):.0f} " in repr(cv)
+
+
+class BareFuture:
+    """Like a Dask client's future, which is no `concurrent.futures.Future`."""
+
+    def __init__(self, future):
+        self.done, self.cancel = future.done, future.cancel
+        self.result, self.exception = future.result, future.exception
+
+
+def test_an_executor_may_have_futures_of_its_own():
+    X, y = regression(20, 3)
+    with ThreadPoolExecutor(1) as pool:
+        executor = SimpleNamespace(submit=lambda *task: BareFuture(pool.submit(*task)))
+        cv = sp.cross_validate(X, y, cv=2, executor=executor)
+    assert_array_equal(cv.fold_errors, sp.cross_validate(X, y, cv=2).fold_errors)
+
+
+def test_a_fold_that_its_executor_cancels_ends_the_wait():
+    future = Future()
+    future.cancel()  # as by `shutdown(cancel_futures=True)`, which notifies no waiter
+    rescue = Timer(5, future.set_running_or_notify_cancel)
+    rescue.start()
+    with pytest.raises(CancelledError):
+        sp.cross_validate(*regression(20, 3), executor=SimpleNamespace(submit=lambda *_: future))
+    rescue.cancel()
+    assert "NOTIFIED" not in future._state
