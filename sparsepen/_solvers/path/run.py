@@ -140,14 +140,8 @@ class PathRun:
             )
             improve_by_swaps(self.by_concavity, self.solver, options, limits)
         return [
-            finish(
-                state,
-                grid,
-                self.context,
-                options,
-                find_locally_convex(state) if diagnoses else None,
-            )
-            for state in self.states
+            finish(x, grid, self.context, options, find_locally_convex(x) if diagnoses else None)
+            for x in self.states
         ]
 
     def _grid(self, requested: Floats | None) -> LambdaGrid:
