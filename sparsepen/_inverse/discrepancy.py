@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,15 +12,22 @@ from sparsepen._inverse.result import Reconstruction
 from sparsepen._inverse.separable import Separable
 from sparsepen._penalties.arguments import real_array
 
-if TYPE_CHECKING:
-    from sparsepen._inverse.loop import Run
-
 # The norm of m noise values is itself uncertain by 1 / sqrt(2 m), so more would be idle.
 TOLERANCE = 0.01
 # Until the answer is bracketed, lam changes by this factor, at most this many times.
 STRIDE, MAX_STRIDES = 2.0, 27
 # A new lam keeps this share of the bracket's width from each end, so the bracket always shrinks.
 MARGIN = 0.2
+
+
+class Solver(Protocol):
+    """Solves one problem at any lam."""
+
+    problem: InverseProblem
+    is_cancelled: bool  # by the callback
+
+    def iterate_at(self, lam: float, warm: Reconstruction | None) -> Reconstruction: ...
+    def has_failed(self, result: Reconstruction) -> bool: ...
 
 
 def noise_norm(noise: Any, y: Array) -> float:
@@ -44,7 +51,7 @@ def first_lam(problem: InverseProblem, target: float) -> float:
     return float((problem.operator.top_gradient / one) ** (1 / math.log2(two / one)))
 
 
-def match_noise(solver: "Run", noise: Any) -> tuple[Reconstruction, str]:
+def match_noise(solver: Solver, noise: Any) -> tuple[Reconstruction, str]:
     """Return the solution whose misfit is that of the noise, and what went wrong, if anything."""
     target = noise_norm(noise, solver.problem.y)
     lam = first_lam(solver.problem, target)
@@ -78,7 +85,7 @@ def match_noise(solver: "Run", noise: Any) -> tuple[Reconstruction, str]:
 
 
 def narrow(
-    solver: "Run", tight: Reconstruction, loose: Reconstruction, target: float
+    solver: Solver, tight: Reconstruction, loose: Reconstruction, target: float
 ) -> Reconstruction:
     """Close a bracket by false position. If the misfit jumps over the target, stay below it."""
     while loose.lam > (1 + TOLERANCE) * tight.lam:

@@ -92,8 +92,7 @@ class Run:
         iteration = Iteration(
             problem, scheme, rule, self.starts.pop(), self.continuation, self.columns
         )
-        history: list[float] = []
-        times: list[float] = []
+        history, times = list[float](), list[float]()
         message, failed = "", False
         with ProgressBar(scheme.name, rule.max_iter, self.progress) as bar:
             while not message:

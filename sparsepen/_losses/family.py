@@ -96,7 +96,6 @@ class Family:
 
     def check_response(self, y: Floats) -> None:
         """Refuse impossible responses. By default any finite number will do."""
-        return
 
     def as_given(self, y: Floats) -> NDArray[Any]:
         """Undo `read_response`."""
