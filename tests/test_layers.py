@@ -27,7 +27,12 @@ LAYERS = [
     "__init__",
     "estimators",
 ]
-WHEN_CALLED = {"plot": "_plots", "plot_survival": "_plots", "refit": "_selection"}
+WHEN_CALLED = {
+    "plot": "_plots",
+    "plot_effect": "_plots",
+    "plot_survival": "_plots",
+    "refit": "_selection",
+}
 # Each part of _solvers, and the others that it may import.
 SOLVER_PARTS = {
     "__init__": set(),

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.frames.problems import TableError
 from sparsepen._data.inputs.offsets import read_offset
 from sparsepen._data.inputs.vectors import per_row, row_weights
 from sparsepen._data.matrices.base import Matrix
@@ -63,7 +64,14 @@ class Dataset:
         family: Family | None = None,
     ) -> "Dataset":
         """Check what the user passed. X's values are checked by the first pass over them."""
-        matrix = as_matrix(X)
+        try:
+            matrix = as_matrix(X)
+        except TableError as error:
+            try:
+                _ = family and y is not None and family.read_response(y, X.shape[0], None)
+            except (TypeError, ValueError) as other:
+                raise TableError(f"{error}\nBesides, {other}") from None
+            raise
         if y is None:
             raise TypeError("y is required, unless X is a Moments")
         n, index = matrix.shape[0], matrix.index
@@ -114,7 +122,7 @@ class Dataset:
 
     @property
     def encoding(self) -> Encoding | None:
-        """How a frame's factors became columns, if it had any."""
+        """How X's columns became features, unless they are the features."""
         return self.matrix.encoding
 
     @cached_property

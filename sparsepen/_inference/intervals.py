@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, GramDesign, RowDesign, least_squares_design
-from sparsepen._data.reading import Data, is_remote, read_data, require_one_response
+from sparsepen._data.reading import Data, family_of, is_remote, read_data, require_one_response
 from sparsepen._inference.nodewise import GramLassos, LeastSquares, Nodewise, Projection, RowLassos
 from sparsepen._inference.pilot import Pilot, universal_level
 from sparsepen._inference.rare import Correction, Corrector
@@ -131,6 +131,7 @@ def intervals(
         if not loss.is_quadratic:
             raise ValueError(f"sigma is for least squares: family={loss.name!r} fixes the variance")
     data = read_data(X, y, sample_weight, offset, loss)
+    options.family = loss = family_of(data, loss)
     require_one_response(data, "intervals")
     if is_remote(data):
         raise ValueError("intervals on a tall Dask X need family='gaussian'; compute X first")

@@ -92,7 +92,7 @@ class Pilot:
             return data.without_offset(), 1.0
         eta = self.linear_predictor(fit)
         curvature = np.maximum(family.loss.curvature(data.y, eta), LEAST_CURVATURE)
-        working = replace(data, y=eta - family.loss.gradient(data.y, eta) / curvature)
+        working = replace(data, learnt=None, y=eta - family.loss.gradient(data.y, eta) / curvature)
         return working.without_offset().reweighted(curvature), float(data.weights @ curvature)
 
     def linear_predictor(self, fit: Fit) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.reading import family_of, read_data
+from sparsepen._data.reading import family_of
 from sparsepen._inference.halves import Halves
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
@@ -102,7 +102,7 @@ def stability_selection(
     n_pairs, n_threads = check_count(n_pairs, "n_pairs"), check_workers(n_jobs, executor)
     if settings.l1_ratio == 0:
         raise ValueError("l1_ratio=0 is ridge regression, which selects every feature")
-    data = read_data(X, y, sample_weight, offset, settings.family)
+    data = settings.read(X, y, sample_weight, offset)
     if not isinstance(data, Dataset):
         raise TypeError(
             "stability_selection divides the rows, so X cannot be Moments or a tall Dask "

@@ -1,11 +1,18 @@
 """Logistic regression."""
 
-import numpy as np
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepen._data.dask.lazy import computed
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.inputs.arrays import plain_array
+from sparsepen._data.inputs.labels import as_items, read_classes
 from sparsepen._kernels.losses.rowwise import LogisticLoss
 from sparsepen._losses.datafit import Datafit
-from sparsepen._losses.family import Counts
+from sparsepen._losses.family import Counts, Family
 from sparsepen._losses.loss import Loss, x_log_x
 from sparsepen._utils.typing import Floats
 
@@ -42,8 +49,11 @@ class Logistic(Loss):
         return np.subtract(y == 1, y == 0, dtype=float)[None]
 
 
+@dataclass(frozen=True)
 class Binomial(Counts):
-    """Outcomes, or proportions whose weights are their trials."""
+    """Outcomes, proportions whose weights are their trials, or two labels as 0 and 1."""
+
+    classes: tuple[Any, ...] | None = None
 
     loss = Logistic()
     has_intervals = True
@@ -51,19 +61,47 @@ class Binomial(Counts):
     scores = ("deviance", "mse", "mae", "error_rate", "auc")
     deviance_scorer = "neg_log_loss"
 
+    def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Family]:
+        y = computed(y, "y")
+        first = np.ravel(plain_array(y, "y"))[:1].tolist()
+        if not any(isinstance(item, str | bytes) for item in first):
+            numbers = super().read_response(y, n_rows, index)[0]
+            values = np.unique(numbers)
+            is_known = self.classes is not None and set(values.tolist()) <= set(self.classes)
+            if not is_known and (len(values) != 2 or 0 <= values[0] <= values[1] <= 1):
+                return numbers, self
+            index = None  # the order of the rows has been checked
+        found, codes = read_classes(y, n_rows, index)
+        classes = self.classes or as_items(found)
+        if len(classes) != 2 or not set(as_items(found)) <= set(classes):
+            raise ValueError(
+                f"y has the labels {found[:5].tolist()}, but family='binomial' needs "
+                + (f"{list(classes)}" if self.classes else "two; 'multinomial' takes more")
+            )
+        is_second = np.array([label == classes[1] for label in as_items(found)], float)
+        return is_second[codes], Binomial(classes)
+
+    @property
+    def class_labels(self) -> tuple[Any, ...] | None:
+        return self.classes
+
+    def decide(self, eta: Floats) -> NDArray[Any]:
+        return np.array(self.classes or (0, 1))[(eta > 0).astype(np.intp)]
+
     def check_response(self, y: Floats) -> None:
         outside = (y < 0) | (y > 1)
         if outside.any():
             raise ValueError(
-                f"y must be in [0, 1] for family='binomial', got {y[outside][0]:g} at row "
-                f"{outside.argmax()}. SparseClassifier and family='multinomial' take any labels."
+                f"y must be in [0, 1] for family='binomial', or be two labels, got "
+                f"{y[outside][0]:g} at row {outside.argmax()}. family='multinomial' takes more."
             )
 
     def fold_strata(self, y: Floats) -> Floats:
         return y
 
     def fold_needs(self, y: Floats) -> dict[str, Floats]:
-        return {"row of class 1": y, "row of class 0": 1 - y}
+        first, second = self.classes or (0, 1)
+        return {f"row of class {second!r}": y, f"row of class {first!r}": 1 - y}
 
     def count_observations(self, total_weight: float, n_rows: int) -> float:
         # A row is at least one trial, so smaller weights can only be relative ones.

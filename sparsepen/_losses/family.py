@@ -109,6 +109,15 @@ class Family:
         """For a classifier's loss, the share of each row that is not of the predicted class."""
         return np.where(eta > 0, 1 - y, y)
 
+    @property
+    def class_labels(self) -> tuple[Any, ...] | None:
+        """The sorted labels, if y had any other than 0 and 1."""
+        return None
+
+    def decide(self, eta: Floats) -> NDArray[Any]:
+        """The most probable class at each linear predictor."""
+        raise ValueError(f"predict_class needs a binomial or multinomial model, not {self.name!r}")
+
     def fold_strata(self, y: Floats) -> Floats | None:
         """Each row's kind, to spread evenly over folds if one could otherwise lack a kind.
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.inputs.arrays import RowError
+from sparsepen._data.inputs.labels import as_items, distinct, read_classes
 from sparsepen._data.inputs.vectors import row_labels
 from sparsepen._kernels.losses.softmax import SoftmaxLoss
 from sparsepen._losses.family import Counts, Family
@@ -96,8 +96,8 @@ class Multinomial(Counts, ReleasedNames):
     def __post_init__(self) -> None:
         check_flag(self.joint, "joint")
         if self.classes is not None:
-            labels, _ = _distinct(row_labels(self.classes, "classes"))
-            object.__setattr__(self, "classes", _items(labels))
+            labels, _ = distinct(row_labels(self.classes, "classes"))
+            object.__setattr__(self, "classes", as_items(labels))
 
     @property
     def loss(self) -> Softmax:
@@ -105,15 +105,7 @@ class Multinomial(Counts, ReleasedNames):
 
     def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Family]:
         """Number the classes from 0."""
-        labels = row_labels(y, "y", index)
-        labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
-        if labels.shape != (n_rows,):
-            raise ValueError(
-                f"y must have one label for each of X's {n_rows} rows, got shape {labels.shape}"
-            )
-        if labels.dtype.kind == "f" and np.isinf(labels).any():
-            raise RowError("y contains infinity", int(np.isinf(labels).argmax()))
-        found, codes = _distinct(labels)
+        found, codes = read_classes(y, n_rows, index)
         if self.classes is None:
             if found.dtype.kind == "f" and len(found) > max(n_rows / 2, 2) and (found % 1).any():
                 raise ValueError(
@@ -121,11 +113,11 @@ class Multinomial(Counts, ReleasedNames):
                     f"{counted(n_rows, 'row')}, but "
                     "family='multinomial' needs labels of classes"
                 )
-            return codes.astype(float), replace(self, classes=_items(found))
+            return codes.astype(float), replace(self, classes=as_items(found))
         places = {label: k for k, label in enumerate(self.classes)}
-        if unknown := [label for label in _items(found) if label not in places]:
+        if unknown := [label for label in as_items(found) if label not in places]:
             raise ValueError(f"y has the label {unknown[0]!r}, which is not among the classes")
-        return np.array([places[label] for label in _items(found)], float)[codes], self
+        return np.array([places[label] for label in as_items(found)], float)[codes], self
 
     def learn(self, data: Dataset) -> Family:
         if len(found := np.unique(self.as_given(data.y[data.sample_weight > 0]))) < 2:
@@ -145,6 +137,13 @@ class Multinomial(Counts, ReleasedNames):
     @property
     def joins_outputs(self) -> bool:
         return self.joint
+
+    @property
+    def class_labels(self) -> tuple[Any, ...] | None:
+        return self.classes
+
+    def decide(self, eta: Floats) -> NDArray[Any]:
+        return self.as_given(eta.argmax(axis=-1))
 
     def as_given(self, y: Floats) -> NDArray[Any]:
         return np.array(self.classes)[y.astype(np.intp)]
@@ -166,15 +165,3 @@ class Multinomial(Counts, ReleasedNames):
 
     def report_intercept(self, intercept: Floats) -> Floats:
         return intercept - intercept.mean(axis=1, keepdims=True)
-
-
-def _distinct(labels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    try:
-        return np.unique(labels, return_inverse=True)
-    except TypeError as error:
-        raise TypeError(f"y mixes labels of types that cannot be sorted: {error}") from None
-
-
-def _items(labels: NDArray[Any]) -> tuple[Any, ...]:
-    # NumPy would turn fine times into integers.
-    return tuple(labels if labels.dtype.kind in "mM" else labels.tolist())

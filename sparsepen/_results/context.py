@@ -38,7 +38,7 @@ class Context:
     spread: Floats | None = None  # each column's standard deviation, or root mean square
     penalty_factor: Floats | None = None  # infinite for a feature that could not enter
     n_observations: float | None = None  # trials or exposure, if they are not `n_samples`
-    encoding: Encoding | None = None  # of a frame with factors
+    encoding: Encoding | None = None  # unless X's columns are the features
     grouping: Grouping | None = None
     n_events: int | None = None  # of a survival model
     centre: Floats | None = None  # the row of X that a survival model's risks are relative to
@@ -186,9 +186,9 @@ class NamedOutputs(NamedFeatures):
 
     @property
     def classes(self) -> NDArray[Any] | None:
-        """The sorted labels of a multinomial model's K classes, and otherwise None."""
-        family = self._context.family
-        return np.array(family.outputs) if family.predicts_classes and family.outputs else None
+        """The sorted labels of the classes. None if y was amounts, or a binomial y in [0, 1]."""
+        labels = self._context.family.class_labels
+        return None if labels is None else np.array(labels)
 
     @property
     def response_names(self) -> Names | None:

@@ -71,6 +71,15 @@ class Fit(Predicts, Saved):
         return self._context.selected_groups(self.support)
 
     @property
+    def selected_columns(self) -> Names | Indices:
+        """The columns of X that the model uses, however encoded: by name, or else by position."""
+        encoding, names = self._context.encoding, self.feature_names
+        if encoding is None:
+            return self.support if names is None else names[self.support]
+        used = np.unique(encoding.sources[self.support])
+        return encoding.names[used] if encoding.is_named else used
+
+    @property
     def threshold(self) -> float | None:
         """The threshold of the Huber loss, as given or estimated. None for other families."""
         return getattr(self._context.family, "threshold", None)
@@ -167,6 +176,29 @@ class Fit(Predicts, Saved):
 
         labels = row_index(X) if labels is None else labels
         return plot_survival(self._curves(X, strata, offset), labels, ax)
+
+    def plot_effect(
+        self, X: Any, column: str | int, y: Any = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw what one column adds to the linear predictor, about its mean over some rows.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The rows, whose values of the column are marked along the axis.
+        column : str or int
+            Its name, or its position.
+        y : array_like of shape (n,), optional
+            For least squares and Huber, also draw each row's residual, added to the effect.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Axes
+        """
+        from sparsepen._plots.effect import plot_effect
+
+        return plot_effect(self, X, column, y, ax)
 
     def _curves(self, X: Any, strata: Any, offset: Any) -> Curves:
         eta = self.linear_predictor(X, offset=offset)

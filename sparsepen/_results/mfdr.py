@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsepen._data.frames.encoding import AS_AMOUNTS
+from sparsepen._data.inputs.groups import two_level_factors
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
 from sparsepen._results.rows import SparseRows
@@ -21,13 +22,18 @@ def marginal_fdr(
     """See `Path.mfdr`."""
     from scipy.special import ndtr
 
-    if context.has_groups or (context.output_shape and not context.family.predicts_classes):
+    # A factor of two levels enters as the indicator of one of them would.
+    is_counted = np.ones(context.n_features, bool)
+    is_counted[two_level_factors(context.encoding, context.group_of)] = not context.fit_intercept
+    has_groups = np.bincount(context.group_of, is_counted).max() > 1
+    if has_groups or (context.output_shape and not context.family.predicts_classes):
         raise ValueError(
-            "mfdr does not support groups, factors or several responses; stability_selection does"
-            + f". {AS_AMOUNTS}" * (context.encoding is not None)
+            "mfdr does not support groups, factors of over two levels or several responses; "
+            "stability_selection does" + f". {AS_AMOUNTS}" * (context.encoding is not None)
         )
     if not context.family.is_quadratic:
         raise ValueError(f"mfdr needs family='gaussian', but this path is {context.family.name!r}")
+    rows = rows.where(is_counted[rows.features])
     n, every = context.n_samples, np.arange(context.n_features)
     if sigma is None:
         context.require_loss("mfdr without sigma")
@@ -38,7 +44,7 @@ def marginal_fdr(
 
     factor = context.factors
     norms = np.ones(len(every)) if context.standardize else context.spreads(every) ** 2
-    penalised = (factor > 0) & (factor < np.inf)
+    penalised = (factor > 0) & (factor < np.inf) & is_counted
     kinds, counts = np.unique(factor[penalised] + 1j * norms[penalised], return_counts=True)
     expected = np.empty(len(lambdas))
     for k, lam in enumerate(lambdas):

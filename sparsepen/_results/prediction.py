@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from numpy.typing import NDArray
+
 from sparsepen._results.context import NamedOutputs
 from sparsepen._utils.typing import Floats
 
@@ -21,7 +23,8 @@ class Predicts(NamedOutputs, ABC):
         Parameters
         ----------
         X : array_like, sparse matrix or data frame of shape (n, p)
-            A data frame's columns are matched by name if the fit has names.
+            If the fit has names, a data frame's columns are matched by name, and it needs only
+            those that are in use.
         offset : array_like of shape (n,) or (n, K), optional
             Added to the linear predictor. If the fit had an offset, leaving this out gives a
             warning, and 0 does not. A frame's columns are matched to the K outputs by name.
@@ -47,6 +50,21 @@ class Predicts(NamedOutputs, ABC):
         ndarray, shaped as by `predict`
         """
         return self._eta(X, offset)
+
+    def predict_class(self, X: Any, *, offset: Any = None) -> NDArray[Any]:
+        """For the binomial and multinomial families, predict the most probable class.
+
+        Parameters
+        ----------
+        X, offset
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n, L) from L models
+            Labels from `classes`, or 0 and 1 if that is None.
+        """
+        return self._context.family.decide(self._eta(X, offset))
 
     @abstractmethod
     def _eta(self, X: Any, offset: Any) -> Floats: ...

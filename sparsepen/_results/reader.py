@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.frames.splines import Spline
 from sparsepen._losses.baseline import Baseline
 from sparsepen._losses.catalogue import SAVED_FAMILIES
 from sparsepen._penalties.catalogue import CLASSES
@@ -25,7 +26,8 @@ from sparsepen._utils.typing import File
 
 RESULTS = (Path, Fit, ReweightedFit, CriticalPoint)
 RECORDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (*RESULTS, Context, SparseRows, Encoding, Grouping, Baseline)
+    kind.__name__: kind
+    for kind in (*RESULTS, Context, SparseRows, Encoding, Spline, Grouping, Baseline)
 }
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
@@ -124,7 +126,8 @@ def _from_version_1(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str,
 
 
 def _encodes(encoding: Encoding, n_features: int) -> bool:
-    return len(encoding.feature_names) == len(encoding.shares or ()) == n_features
+    has_fills = encoding.fills is None or len(encoding.fills) == len(encoding.columns)
+    return has_fills and len(encoding.feature_names) == len(encoding.shares or ()) == n_features
 
 
 def _is_consistent(result: Path | Fit) -> bool:

@@ -12,7 +12,8 @@ object with one of these keys:
     tuple     its items
 
 A new field needs only a default, which older files then get. A new dataclass goes in the reader's
-RECORDS. For any other change, raise VERSION and give the reader a migration.
+RECORDS. For any other change, raise VERSION and give the reader a migration. Raise it for a
+new field too, once in a release, so that an older reader asks for an upgrade.
 """
 
 import io
@@ -32,7 +33,7 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import CLASSES
 from sparsepen._utils.typing import File
 
-VERSION = 2
+VERSION = 3
 
 
 class Saved:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsepen._data.inputs.per_feature import ByFeature
 from sparsepen._data.moments import Moments
 from sparsepen._data.new_rows import encode_for_refit
 from sparsepen._data.reading import read_data, require_one_response
@@ -38,8 +39,8 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     options = Options(
         lambdas=0.0,
         family=context.family,
-        penalty_factor=factor,
-        feature_groups=None if grouping is None else group_of[positions.argsort()],
+        penalty_factor=ByFeature(factor),
+        feature_groups=None if grouping is None else ByFeature(group_of[positions.argsort()]),
         fit_intercept=context.fit_intercept,
         **given,
     )

@@ -125,7 +125,7 @@ def split_data(
     options: Options,
 ) -> Split:
     """Read the data and draw the folds."""
-    family = scorer.family
+    family, ready = scorer.family, options.prepare(X, sample_weight)
     if isinstance(X, Moments):
         raise TypeError("cross_validate needs a list with one Moments for each fold")
     if is_moments_list(X):
@@ -134,7 +134,7 @@ def split_data(
     if is_distributed(X) and is_reducible(X, y, family):
         return _split_distributed(X, y, sample_weight, offset, cv, groups, seed, scorer)
 
-    data = read_data(X, y, sample_weight, offset, family)
+    data = read_data(ready, y, sample_weight, offset, family)
     assert isinstance(data, Dataset)
     family = family_of(data, family)
     family.bind(data)

@@ -5,7 +5,14 @@ from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
+
+from sparsepen._data.frames.learning import Recipe
+from sparsepen._data.inputs.groups import formula_terms
 from sparsepen._data.inputs.vectors import check_lambdas
+from sparsepen._data.matrices.convert import as_matrix, prepared, refuse_recipe
+from sparsepen._data.moments import Moments
+from sparsepen._data.reading import Data, is_moments_list, read_data
 from sparsepen._losses.catalogue import check_family
 from sparsepen._solvers.rules import RULES
 from sparsepen._utils.scalars import check_choice, check_count, check_flag, check_number
@@ -28,6 +35,8 @@ class Options:
     method: str = "cd"
     penalty_factor: Any = None
     feature_groups: Any = None
+    missing: str = "refuse"
+    smooth: Any = False
     l1_ratio: float = 1.0
     bounds: Any = None
     fit_intercept: bool = True
@@ -49,6 +58,13 @@ class Options:
         self.family = check_family(self.family)
         if self.strata is not None:
             self.family, self.strata = self.family.with_strata(self.strata), None
+        check_choice(self.missing, "missing", ("refuse", "impute"))
+        if np.iterable(self.smooth) or isinstance(self.smooth, str):
+            self.smooth = (
+                [self.smooth] if isinstance(self.smooth, str) else list(self.smooth)
+            ) or False
+        else:
+            self.smooth = check_flag(self.smooth, "smooth")
         check_choice(self.method, "method", ("cd", "swap", *RULES))
         self.n_lambdas = check_count(self.n_lambdas, "n_lambdas")
         if self.n_lambdas > MOST_LAMBDAS:
@@ -66,6 +82,23 @@ class Options:
                     "sigma needs family='gaussian', l1_ratio=1 and standardize=True, "
                     "and one response"
                 )
+
+    def prepare(self, X: Any, sample_weight: Any) -> Any:
+        """X with its gaps filled and its splines. Groups that it names become `feature_groups`."""
+        if isinstance(self.feature_groups, str) and self.feature_groups == "terms":
+            names, self.feature_groups = formula_terms(X)
+            X = as_matrix(getattr(X, "__wrapped__", X))  # formulaic's matrices are proxies
+            X.names = names
+        recipe = Recipe(self.missing == "impute", self.smooth)
+        if recipe == Recipe():
+            return X
+        if isinstance(X, Moments) or is_moments_list(X):
+            refuse_recipe(recipe)
+        return prepared(X, recipe, sample_weight)
+
+    def read(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Data:
+        """Check the data, as these options ask."""
+        return read_data(self.prepare(X, sample_weight), y, sample_weight, offset, self.family)
 
     @property
     def reweights(self) -> bool:

@@ -12,12 +12,15 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.validation import check_is_fitted
 
 from sparsepen._data.dask.chunks import in_memory
+from sparsepen._data.inputs.arrays import frame_columns
+from sparsepen._data.new_rows import require_every_column
 from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.fit import Fit
 from sparsepen._selection.cross_validation import cross_validate
 from sparsepen._selection.folds import is_splitter
+from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY, fit
 from sparsepen._utils import warnings
 from sparsepen._utils.scalars import check_choice
@@ -50,6 +53,8 @@ class SparseEstimator(BaseEstimator):
     # For models that were pickled before these were parameters.
     feature_groups: Any = None
     n_jobs: int | None = None
+    missing: str = Options.missing
+    smooth: Any = False
     # While a scorer judges a fold's model: its test rows, and their linear predictor. That
     # includes the offset, which a scorer cannot pass to `predict`.
     _held_out: tuple[Any, Floats] | None = None
@@ -75,6 +80,7 @@ class SparseEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.missing == "impute"
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -135,6 +141,8 @@ class Predictor(SparseEstimator):
         X, offset = in_memory(X, offset=offset)
         check_new_data(self, X)
         model = ready_for_columns(self._model, X, hasattr(self, "feature_names_in_"))
+        if (names := frame_columns(X)) is not None:
+            require_every_column(names, model._context)
         return model.linear_predictor(parse_numerals(X, model), offset=offset)
 
     @property

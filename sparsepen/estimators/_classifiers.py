@@ -11,6 +11,7 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
+from sparsepen._data.inputs.labels import as_items
 from sparsepen._data.inputs.vectors import row_weights
 from sparsepen._losses.binomial import Binomial
 from sparsepen._losses.family import Family
@@ -116,7 +117,10 @@ class Classifier(ScoredByMetric, ClassifierMixin, Predictor):
         several = Multinomial(self.joint)
         if len(self.classes_) > 2:
             return indexed_like(labels, y), sample_weight, several
-        return indexed_like(encoded, y), sample_weight, Binomial()
+        classes = as_items(self.classes_)
+        if classes == (0, 1):
+            return indexed_like(encoded, y), sample_weight, Binomial()
+        return indexed_like(labels, y), sample_weight, Binomial(classes)
 
     def _weigh_classes(self, labels: NDArray[Any], totals: NDArray[Any]) -> Floats:
         if self.class_weight == "balanced":
@@ -148,7 +152,7 @@ class SparseClassifier(Classifier, AtOneLambda):
         The strength. `SparseClassifierCV` chooses it.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
-    feature_groups, n_jobs
+    feature_groups, missing, smooth, n_jobs
         As for `sparsepen.fit_path`.
     joint : bool, default True
         With over two classes, whether they share their features. See `sparsepen.Multinomial`.
@@ -174,6 +178,8 @@ class SparseClassifier(Classifier, AtOneLambda):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,
@@ -198,7 +204,7 @@ class SparseClassifierCV(Classifier, CrossValidated):
         As for `sparsepen.fit_path`.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
-    feature_groups, joint
+    feature_groups, missing, smooth, joint
         As for `SparseClassifier`.
     class_weight : dict or "balanced", optional
         As for `SparseClassifier`. It counts in the package's own errors, and as is usual in
@@ -228,6 +234,8 @@ class SparseClassifierCV(Classifier, CrossValidated):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,

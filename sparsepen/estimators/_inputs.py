@@ -63,6 +63,8 @@ def check_training_data(estimator: Any, X: Any, y: Any, min_rows: int) -> None:
 
 def record_columns(estimator: Any, X: Any) -> None:
     """Set `n_features_in_`, and `feature_names_in_` if every name is a string."""
+    if isinstance(estimator.feature_groups, str):  # "terms", whose matrix may be a frame's proxy
+        X = getattr(X, "__wrapped__", X)
     names = column_names(X)
     estimator.n_features_in_ = _shape(X)[1] if names is None else len(names)
     vars(estimator).pop("feature_names_in_", None)

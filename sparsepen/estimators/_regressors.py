@@ -70,14 +70,15 @@ class SparseRegressor(Regressor, AtOneLambda):
     family : {"gaussian", "poisson", "huber"} or sparsepen.Huber, default "gaussian"
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
-    feature_groups, n_jobs
+    feature_groups, missing, smooth, n_jobs
         As for `sparsepen.fit_path`.
 
     Attributes
     ----------
     coef_ : ndarray of shape (p,), or (K, p) for K responses
         One entry for each column of X. A factor's is the standard deviation of its effect over
-        the training rows, and ``fit_.coef`` has its levels' coefficients.
+        the training rows, which has no sign. So is that of a column whose spline is in use, or
+        whose gaps alone are. ``fit_.coef`` has every feature's coefficient.
     intercept_ : float, or ndarray of shape (K,)
     fit_ : sparsepen.Fit
         The model, with its residual and summary.
@@ -94,6 +95,8 @@ class SparseRegressor(Regressor, AtOneLambda):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,
@@ -125,7 +128,7 @@ class SparseRegressorCV(Regressor, CrossValidated):
         As for `sparsepen.fit_path`.
     family, method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `SparseRegressor`.
-    feature_groups
+    feature_groups, missing, smooth
         As for `sparsepen.fit_path`.
 
     Attributes
@@ -154,6 +157,8 @@ class SparseRegressorCV(Regressor, CrossValidated):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,

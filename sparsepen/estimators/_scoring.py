@@ -45,7 +45,7 @@ class NegatedScorer(ModelError):
             raise TypeError("the rows have weights, so scoring must accept sample_weight")
         model, errors = copy(self.estimator), np.empty(len(path))
         scorer = self.scorer
-        if path.classes is not None and _reads_every_class(scorer):
+        if eta.ndim == 3 and path.classes is not None and _reads_every_class(scorer):
             if "labels" in _parameters(scorer) and scorer._score_func is not roc_auc_score:
                 scorer = copy(scorer)
                 scorer._kwargs = {"labels": model.classes_} | scorer._kwargs

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sparsepen._data.dask.chunks import in_memory
 from sparsepen._data.inputs.arrays import column_names, library_of
+from sparsepen._data.inputs.labels import as_items
 from sparsepen._data.matrices.convert import stays_in_place
 from sparsepen._data.new_rows import combine_columns
 from sparsepen._inference.halves import MIN_UNITS
@@ -22,7 +23,7 @@ from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Indices, Mask
 from sparsepen._utils.warnings import convergence_warnings_as, warn
 from sparsepen.estimators._base import ConvergenceWarning, SparseEstimator
-from sparsepen.estimators._inputs import indexed_like, read_labels, record_columns
+from sparsepen.estimators._inputs import read_labels, record_columns
 
 
 class StabilitySelector(SelectorMixin, SparseEstimator):
@@ -36,7 +37,7 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         As for `sparsepen.stability_selection`.
     family, method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`. A binomial y may hold any two labels.
-    feature_groups
+    feature_groups, missing, smooth
         As for `sparsepen.fit_path`. The columns of a group are kept or dropped together.
 
     Attributes
@@ -64,6 +65,8 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         fit_intercept: bool = Options.fit_intercept,
@@ -126,7 +129,10 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         if stays_in_place(X):
             kept = self._kept()
             return combine_columns(X, context, kept, np.eye(len(kept)), None)
-        if context.encoding is None or (names := column_names(X)) is None:
+        if (
+            not (context.encoding and context.encoding.factors)
+            or (names := column_names(X)) is None
+        ):
             return super().transform(X)
         kept = context.encoding.locate(names)[self._kept()]
         (frame,) = in_memory(X)
@@ -165,11 +171,10 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         return self.frequency_ >= self.stability_.threshold
 
     def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Family]:
-        """Turn two class labels into 0 and 1, as the classifier after the selector would."""
+        """Two values are class labels even if they are fractions, as for the classifiers."""
         family = check_family(self.family)
-        if isinstance(family, Binomial):
-            classes, codes = np.unique(read_labels(y), return_inverse=True)
-            y = indexed_like(codes, y) if len(classes) == 2 else y
+        if isinstance(family, Binomial) and len(classes := np.unique(read_labels(y))) == 2:
+            family = Binomial(as_items(classes))
         return y, sample_weight, family
 
 

@@ -179,6 +179,8 @@ class SparseCox(SurvivalModel, AtOneLambda):
         As for `sparsepen.Cox`.
     method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
+    missing, smooth
+        As for `sparsepen.fit_path`.
 
     Attributes
     ----------
@@ -195,6 +197,8 @@ class SparseCox(SurvivalModel, AtOneLambda):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         standardize: bool = Options.standardize,
@@ -238,6 +242,8 @@ class SparseCoxCV(SurvivalModel, CrossValidated):
         is better, or a function as for `sparsepen.cross_validate`.
     ties, method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
         As for `SparseCox`.
+    missing, smooth
+        As for `sparsepen.fit_path`.
 
     Attributes
     ----------
@@ -262,6 +268,8 @@ class SparseCoxCV(SurvivalModel, CrossValidated):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
         bounds: Any = None,
         standardize: bool = Options.standardize,

@@ -129,7 +129,7 @@ def test_columns_whose_squares_underflow_are_not_dropped_in_silence(unit, layout
     [
         lambda frame: SparseRegressor().fit(frame, y).fit_.predict(X),
         lambda frame: SparseRegressor().fit(frame, y).fit_.refit(X, y),
-        lambda frame: SparseRegressor(bounds=(0, np.inf)).fit(frame, y),
+        lambda frame: SparseRegressor(bounds=({"a": 0}, np.inf)).fit(frame, y),
         lambda frame: sp.fit_path(frame, y).mfdr(),
     ],
 )

@@ -150,10 +150,11 @@ def test_options_refer_to_source_columns():
         (["1,5", "-2,25", "1.000,5"] * 30, "mostly numbers, such as '1,5'"),
         (["1", "2"] * 45, "mostly numbers.*categorical"),
         ([f"id{i}" for i in range(90)], "different in every row, such as 'id0'"),
-        (["a", "b", None] * 30, "missing value at row 2"),
     ],
 )
 def test_text_that_is_no_factor_is_refused(library, values, message):
+    with pytest.raises(ValueError, match=r"missing value at row 2, column 1 \('t'\)"):
+        sp.fit_path(library({"x": x, "t": ["a", "b", None] * 30}), y)
     with pytest.raises((TypeError, ValueError), match=rf"column 1 \('t'\) .*{message}"):
         sp.fit_path(library({"x": x, "t": values}), y)
 
@@ -169,7 +170,7 @@ def test_text_that_is_no_factor_is_refused(library, values, message):
         (lambda: sp.fit_path(dd.from_pandas(D[["x", "size"]], 2), y), r"\('size'\).*a Dask frame"),
         (lambda: ridge(D.assign(x=np.inf)), r"infinity at row 0, column 1 \('x'\)"),
         (lambda: ridge(D).predict(D.assign(size=[[1]] * 90)), r"\('size'\) holds values that"),
-        (lambda: ridge(D).predict(np.ones((2, 3))), "the fit has factors"),
+        (lambda: ridge(D).predict(np.ones((2, 3))), "must be a frame with the fit's"),
         (lambda: ridge(D).predict(D.rename(columns={"size": "s"})), r"lacks \['size'\]"),
         (lambda: ridge(D).predict(D.assign(x=pd.Categorical(D.colour))), r"\('x'\) is categorical"),
         (lambda: sp.with_covariates(D[["size"]], x), r"\('size'\) is categorical"),

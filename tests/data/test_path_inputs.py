@@ -281,7 +281,7 @@ def test_prediction_matches_columns_by_name():
     data = pd.DataFrame(X, columns=list("abcd"))
     fit = sp.fit(data, y, sp.L1(), 0.01)
     assert_allclose(fit.predict(data[list("cadb")]), fit.predict(X))
-    with pytest.raises(ValueError, match=r"lacks \['d'\] and has \['e'\]"):
+    with pytest.raises(ValueError, match=r"lacks \['d'\].*has \['e'\]"):
         fit.predict(data.rename(columns={"d": "e"}))
     with pytest.raises(ValueError, match="X has 3 columns, but the fit has 4"):
         fit.predict(X[:, :3])

@@ -147,7 +147,7 @@ def test_without_features_the_intercept_fits_the_rate():
         ({"family": "gamma"}, "family must be one of"),
         ({"y": [1, 1, 1, 1]}, "only one class"),
         ({"sample_weight": [0, 1, 0, 1]}, "only one class"),
-        ({"y": [-1, 1, -1, 1]}, r"y must be in \[0, 1\].*SparseClassifier"),
+        ({"y": [-1, 1, 2, 1]}, r"y must be in \[0, 1\].*two labels"),
         ({"y": [1, -2, 0, 1], "family": "poisson"}, "must not be negative.*row 1"),
         ({"y": [0, 0, 0, 0], "family": "poisson"}, "needs a positive count"),
         ({"offset": [0, np.nan, 0, 0]}, "offset contains NaN"),

@@ -67,6 +67,19 @@ def test_every_penalty_survives(penalty):
     assert sp.load(io.BytesIO(saved(sp.fit(*regression(9, 2), penalty, 1)))).penalty == penalty
 
 
+def test_a_version_2_file_predicts_as_its_release_did():
+    path = sp.load(DATA / "path_v2.npz")
+    expected = [
+        [0.09204588966837782, 0.0005335776322866906],
+        [0.4697904824947491, 0.20558299476719727],
+    ]
+    new = pd.DataFrame({"kind": ["a", "b"], "x": [0.0, 1.0]})
+    assert_allclose(path.predict(new), expected, rtol=1e-12)
+    assert path.classes is None and list(path[1].selected_columns) == ["x", "kind"]
+    with pytest.raises(ValueError, match="missing"):
+        path.predict(new.assign(x=np.nan))
+
+
 def test_version_1_files_still_open():
     """The fixtures are fits of y = 1 + 2 a - c, without noise, on columns a, b and c."""
     new = pd.DataFrame({"c": [1.0], "b": [5.0], "a": [3.0]})
@@ -98,7 +111,7 @@ def test_damage_is_never_misread():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 3}, "version 3, which is newer.*upgrade"),
+        ({"version": 4}, "version 4, which is newer.*upgrade"),
         ({"lambdas": np.ones(2)}, "do not fit together"),
         ({"sparsepen": np.zeros(3)}, "not a sparsepen file"),
         ({"loss": np.array([None])}, "damaged"),

@@ -254,5 +254,5 @@ def _cut(vector: Any, name: str, lengths: tuple[int, ...], index: Any) -> list[A
 
 def _dense_values(block: Any, name: str) -> Any:
     names = frame_columns(block)
-    values = real_values(block, name) if names is None else Table(block, names, name).as_numbers()
+    values = real_values(block, name) if names is None else Table(block, names, name).numbers()
     return values.toarray() if hasattr(values, "toarray") else values.astype(np.float64, copy=False)

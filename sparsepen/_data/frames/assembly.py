@@ -1,4 +1,4 @@
-"""Laying the values of a frame's columns side by side, in a dense or a sparse array."""
+"""Laying the features of a table side by side, in a dense or a sparse array."""
 
 from typing import Any, NamedTuple
 
@@ -6,48 +6,57 @@ import numpy as np
 
 from sparsepen._utils.typing import Floats, Indices
 
-# A frame is held sparsely if a factor has more levels than this, or if at most this share of its
-# values need storing. Otherwise a dense copy is of about the same size, and quicker to work with.
-MANY_LEVELS = 32
+# A table is held sparsely if at most this share of its values need storing. Otherwise a dense copy
+# is of about the same size, and quicker to work with.
 SPARSE_SHARE = 0.2
 
 
 class Entries(NamedTuple):
-    """The values that one column of a frame puts into the matrix, with at most one in each row."""
+    """A dense block with the place of each column, or single values with their rows and places."""
 
+    places: Indices
     values: Any
-    rows: Indices | None = None  # None for every row
-    codes: Indices | None = None  # which of a factor's indicators each value goes to
-    width: int = 1
+    rows: Indices | None = None
+
+    @classmethod
+    def of(cls, places: Indices, block: Any) -> "Entries":
+        """Those of a dense or sparse block."""
+        if isinstance(block, np.ndarray):
+            return cls(places, block)
+        stored = block.tocoo()
+        return cls(places[stored.col], stored.data, stored.row)
+
+    def nonzero(self) -> "Entries":
+        """The same, as single values."""
+        if self.rows is not None:
+            return self
+        columns, rows = self.values.T.nonzero()
+        return Entries(self.places[columns], self.values[rows, columns], rows)
 
 
-def assemble(parts: list[Entries], n_rows: int) -> Any:
-    """A NumPy array in Fortran order, or a CSC array."""
-    widths = [part.width for part in parts]
-    if n_rows and parts:
-        is_thin = sum(len(part.values) for part in parts) <= SPARSE_SHARE * n_rows * sum(widths)
-        all_sparse = all(part.rows is not None and part.codes is None for part in parts)
-        if is_thin or all_sparse or max(widths) > MANY_LEVELS:
-            return _sparse(parts, n_rows)
-    array: Floats = np.zeros((n_rows, sum(widths)), order="F")
-    for start, (values, rows, codes, _) in zip(np.cumsum([0, *widths]), parts, strict=False):
-        array[slice(None) if rows is None else rows, start + (0 if codes is None else codes)] = (
-            values
-        )
+def assemble(parts: list[Entries], shape: tuple[int, int], sparse: bool = False) -> Any:
+    """A NumPy array in Fortran order or, if asked for or thin enough, a CSC array."""
+    stored = sum(part.values.size for part in parts)
+    if parts and shape[0] and (sparse or stored <= SPARSE_SHARE * shape[0] * shape[1]):
+        from scipy.sparse import csc_array
+
+        places, values, rows = map(np.concatenate, zip(*map(Entries.nonzero, parts), strict=True))
+        return csc_array((values.astype(np.float64), (rows, places)), shape=shape)
+    array: Floats = np.zeros(shape, order="F")
+    for part in parts:
+        array[slice(None) if part.rows is None else part.rows, part.places] = part.values
     return array
 
 
-def _sparse(parts: list[Entries], n_rows: int) -> Any:
-    from scipy.sparse import csc_array
+def column_of(block: Any, j: int) -> Floats:
+    """One column of a dense or sparse block."""
+    own = block[:, j] if isinstance(block, np.ndarray) else block[:, [j]].toarray()[:, 0]
+    return np.asarray(own, np.float64)
 
-    data, indices, counts = [], [], [[0]]
-    for values, rows, codes, width in parts:
-        order: Any = np.flatnonzero(values) if codes is None else codes.argsort(kind="stable")
-        data.append(values[order])
-        indices.append(order if rows is None else rows[order])
-        counts.append(
-            [len(order)] if codes is None else np.bincount(codes, minlength=width).tolist()
-        )
-    starts = np.concatenate(counts).cumsum()
-    arrays = np.concatenate(data, dtype=np.float64), np.concatenate(indices), starts
-    return csc_array(arrays, shape=(n_rows, len(starts) - 1))
+
+def nonfinite_columns(block: Any) -> Indices:
+    """The columns that may hold NaN or infinity, found without a copy of the block."""
+    if block.dtype.kind != "f":
+        return np.empty(0, np.intp)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.flatnonzero(~np.isfinite(block.sum(axis=0)))

@@ -1,21 +1,18 @@
 """Reading one categorical or text column of pandas, polars or Arrow."""
 
-import re
 import sys
+import unicodedata
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.inputs.arrays import RowError, is_categorical, is_missing, library_of
+from sparsepen._data.inputs.arrays import is_categorical, is_missing, library_of
 from sparsepen._utils.typing import Indices
-
-# A number as a CSV file may hold it: with decimal commas, grouped digits, a currency or a percent.
-NUMBER = re.compile(r"\s*[-+\u2212]?[$€£]?\s?[.,]?\d+([.,'\s]\d+)*\.?([eE][-+]?\d+)?\s?[%$€£]?\s*")
 
 
 class Factor(NamedTuple):
-    """Each row's position among the levels, which are text so that libraries agree on them."""
+    """Each row's position among the levels, or -1. As text, all libraries agree on them."""
 
     codes: Indices
     levels: tuple[str, ...]
@@ -46,30 +43,12 @@ def read_factor(column: Any, name: str) -> Factor:
         levels.sort()
     position = {level: k for k, level in enumerate(levels)}
     codes = np.array([-1 if x is None else position[x] for x in [*labels, None]], np.intp)[codes]
-    if (codes < 0).any():
-        advice = "; fill it, perhaps with a level of its own"
-        raise RowError(f"{name} has a missing value", int(codes.argmin()), advice)
     return Factor(codes, tuple(levels))
 
 
-def check_text(factor: Factor, name: str) -> None:
-    """Refuse text that looks like numbers or identifiers."""
-    codes, levels = factor
-    numeric = np.array([NUMBER.fullmatch(level) is not None for level in levels], dtype=bool)
-    by_row = numeric[codes]
-    # Counting levels as well as rows catches a column in which most rows say "n/a".
-    if 2 * by_row.sum() > len(codes) or 2 * numeric.sum() > len(levels):
-        row = int(by_row.argmin())
-        raise TypeError(
-            f"{name} holds text that is mostly numbers, such as {levels[codes[by_row][0]]!r}"
-            + ("" if by_row[row] else f", but has {levels[codes[row]]!r:.40} at row {row}")
-            + ". Convert it to numbers, or to a categorical type if they are codes."
-        )
-    if len(levels) == len(codes) > 1:
-        raise TypeError(
-            f"{name} holds text that is different in every row, such as {levels[codes[0]]!r:.40}, "
-            "so it cannot predict other rows. Drop it."
-        )
+def plain_spelling(level: str) -> str:
+    """What is left of a level without its case, spare spaces, a full stop and its Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", level).casefold().split()).removesuffix(".")
 
 
 def level_name(value: Any) -> str:

@@ -13,6 +13,7 @@ from sparsepen._utils.typing import Names
 from sparsepen._utils.warnings import warn
 
 KIND_NAMES = {"c": "complex numbers", "M": "dates", "m": "durations", "V": "records"}
+IMPUTE = ". Fill such gaps or, for an X in memory, fit with missing='impute'"
 
 
 class RowError(ValueError):
@@ -218,6 +219,5 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 def refuse_value(row: int, column: int, value: float, names: Names | None) -> NoReturn:
     """Raise the error for a NaN or an infinity in X."""
-    raise RowError(
-        f"X contains {describe_nonfinite(value)}", row, f", {describe_column(column, names)}"
-    )
+    after = f", {describe_column(column, names)}" + IMPUTE * bool(np.isnan(value))
+    raise RowError(f"X contains {describe_nonfinite(value)}", row, after)

@@ -5,46 +5,95 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sparsepen._data.frames.encoding import SUFFIXES, Encoding
 from sparsepen._data.inputs.arrays import is_xarray, row_index
-from sparsepen._data.inputs.per_feature import HasFeatures, from_xarray
+from sparsepen._data.inputs.per_feature import ByFeature, HasFeatures, from_xarray
 from sparsepen._utils.typing import Indices, Names
 from sparsepen._utils.wording import counted
 
 
 class FeatureGroups(NamedTuple):
-    """The distinct labels in order of first appearance, and each feature's place among them."""
+    """The distinct labels in order of first appearance, and each feature's place among them.
+
+    A group of splines or of gaps' indicators has the label of its `parents` and a suffix.
+    """
 
     labels: Names
     group_of: Indices
+    parents: Names
 
     def spread(self, values: Any) -> Any:
-        """Values that are keyed by group label, as one for each feature. Others are left alone."""
+        """Values that are keyed by group label, as a `ByFeature`. Others are left alone."""
         keys = list(values) if isinstance(values, Mapping) else row_index(values)
-        if keys is None or not set(keys) <= set(self.labels):
+        if keys is None or not set(keys) <= {*self.labels, *self.parents}:
             return values
         # A series that merely counts the columns goes by position.
-        if not isinstance(values, Mapping) and len(keys) != len(self.labels):
+        if not isinstance(values, Mapping) and len(keys) != len(set(self.parents)):
             return values
         values = values.to_series() if is_xarray(values) else values
-        return np.array([values.get(label, 1.0) for label in self.labels])[self.group_of]
+        pairs = zip(self.labels, self.parents, strict=True)
+        return ByFeature(
+            np.array([values.get(x, values.get(parent, 1.0)) for x, parent in pairs])[self.group_of]
+        )
+
+    def without(self, features: Indices) -> "FeatureGroups":
+        """The same groups, with some features moved to groups of their own."""
+        group_of, parents = self.group_of.copy(), self.parents[self.group_of[features]]
+        group_of[features] = len(self.labels) + np.arange(len(features))
+        labels = np.array([f"{parent} (baseline)" for parent in parents], object)
+        return FeatureGroups(
+            np.append(self.labels, labels), group_of, np.append(self.parents, parents)
+        )
 
 
 def check_feature_groups(given: Any, data: HasFeatures) -> FeatureGroups | None:
-    """Read `feature_groups`. By default only the levels of a factor are grouped."""
+    """Read `feature_groups`. By default each factor is a group, and each spline."""
     encoding = data.encoding
-    if given is None:
-        return None if encoding is None else _number(list(encoding.feature_groups))
+    if isinstance(given, ByFeature):
+        return _number(given.values.tolist())
+    if given is None and (encoding is None or not (encoding.factors or encoding.splines)):
+        return None
     columns = data.feature_names if encoding is None else encoding.columns
-    labels = _by_column(from_xarray(given, "feature_groups", data), columns)
+    labels = _by_column(
+        {} if given is None else from_xarray(given, "feature_groups", data), columns
+    )
     n_columns = data.n_features if columns is None else len(columns)
     if len(labels) == n_columns and encoding is not None:
-        labels = [labels[source] for source in encoding.sources]
-    elif len(labels) != data.n_features:
+        parents = _number(labels)
+        keys = parents.group_of[encoding.sources] * len(SUFFIXES) + encoding.kinds
+        terms = _number(keys.tolist())
+        groups, kinds = np.divmod(terms.labels.astype(np.intp), len(SUFFIXES))
+        own = parents.labels[groups]
+        for k in np.flatnonzero(kinds):
+            own[k] = f"{own[k]}{SUFFIXES[kinds[k]]}"
+        return FeatureGroups(own, terms.group_of, parents.labels[groups])
+    if len(labels) != data.n_features:
         raise ValueError(
             f"feature_groups has {counted(len(labels), 'label')}, "
             f"but X has {counted(n_columns, 'column')}"
         )
     return _number(labels)
+
+
+def two_level_factors(encoding: Encoding | None, group_of: Indices) -> Indices:
+    """The first level of each factor that has two, and that is a group by itself."""
+    spans, sizes = encoding.factors.values() if encoding else (), np.bincount(group_of)
+    firsts = np.array([span.start for span in spans if span.stop - span.start == 2], np.intp)
+    return firsts[(sizes[group_of[firsts]] == 2) & (group_of[firsts] == group_of[firsts + 1])]
+
+
+def formula_terms(X: Any) -> tuple[Names, list[str]]:
+    """The name and the term of each column of a model matrix from formulaic or patsy."""
+    spec: Any = getattr(X, "model_spec", None) or getattr(X, "design_info", None)
+    if not hasattr(spec, "term_slices"):
+        raise TypeError(
+            "feature_groups='terms' needs X as formulaic's model_matrix or patsy's dmatrix made "
+            f"it, got a {type(X).__name__}. A copy or a part of one no longer knows its terms"
+        )
+    names, labels = np.array(spec.column_names, np.object_), list(spec.column_names)
+    for term, span in spec.term_slices.items():
+        labels[span] = [term.name() if hasattr(term, "name") else str(term)] * len(names[span])
+    return names, labels
 
 
 def _by_column(given: Any, columns: Any) -> list[Any]:
@@ -73,4 +122,5 @@ def _number(labels: list[Any]) -> FeatureGroups:
         )
     places = {label: k for k, label in enumerate(dict.fromkeys(labels))}
     group_of = np.fromiter(map(places.get, labels), np.intp, len(labels))
-    return FeatureGroups(np.array(list(places), dtype=object), group_of)
+    distinct = np.array(list(places), dtype=object)
+    return FeatureGroups(distinct, group_of, distinct)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.frames.encoding import FLAG, OWN, SMOOTH, Encoding
+from sparsepen._data.frames.splines import PENALTY_FACTOR
 from sparsepen._data.inputs.arrays import describe_column, is_xarray, row_index
 from sparsepen._data.inputs.vectors import as_vector
 from sparsepen._utils.typing import Floats, Names
@@ -38,6 +39,12 @@ class PlainFeatures(NamedTuple):
     encoding: Encoding | None = None
 
 
+class ByFeature(NamedTuple):
+    """A value for each feature, even if X happens to have as many columns."""
+
+    values: Any
+
+
 def per_feature(values: Any, name: str, data: HasFeatures, default: float | None = None) -> Floats:
     """One number for each feature. Infinity is allowed.
 
@@ -46,6 +53,8 @@ def per_feature(values: Any, name: str, data: HasFeatures, default: float | None
     """
     p, encoding = data.n_features, data.encoding
     n_columns = p if encoding is None else len(encoding.columns)
+    if isinstance(values, ByFeature):
+        values, encoding = values.values, None
     values = from_xarray(values, name, data)
     labels = _labels(values, name, data)
     is_mapping = isinstance(values, Mapping)
@@ -125,7 +134,9 @@ def _by_name(
     if len(given) < len(labels):
         repeated = next(label for label in labels if labels.count(label) > 1)
         raise ValueError(f"{name} has several values for {repeated!r}")
-    if unknown := sorted(given.keys() - {*names, *columns}):
+    if unknown := sorted(
+        given.keys() - {*names, *(data.encoding.columns if data.encoding else ())}
+    ):
         raise ValueError(f"{name} names {unknown[:5]}, which are not among X's columns")
     found = [given.get(x, given.get(c, default)) for x, c in zip(names, columns, strict=True)]
     if missing := [c for c, value in zip(columns, found, strict=True) if value is None]:
@@ -137,7 +148,7 @@ def _first(bad: Any, data: HasFeatures) -> str:
     j, encoding = int(np.argmax(bad)), data.encoding
     if encoding is None:
         return describe_column(j, data.feature_names)
-    return describe_column(encoding.sources[j], np.array(encoding.columns, dtype=object))
+    return describe_column(encoding.sources[j], encoding.names if encoding.is_named else None)
 
 
 def finite_per_feature(values: Any, name: str, data: HasFeatures) -> Floats:
@@ -163,6 +174,12 @@ def nonnegative_per_feature(
 def check_penalty_factor(values: Any, data: HasFeatures, n_covariates: int = 0) -> Floats:
     """Check `penalty_factor`. The last columns may be covariates, whose finite factors become 0."""
     factor = nonnegative_per_feature(1.0 if values is None else values, "penalty_factor", data, 1.0)
+    if (encoding := data.encoding) is not None and (is_added := encoding.kinds != OWN).any():
+        # A column that is forced into the model does not bring its other terms with it.
+        is_forced = is_added & (factor == 0) & (factor[encoding.starts[encoding.sources]] == 0)
+        factor = np.where(is_forced, 1, factor) * np.where(
+            encoding.kinds == SMOOTH, PENALTY_FACTOR, 1
+        )
     is_covariate = np.arange(len(factor)) >= len(factor) - n_covariates
     return np.where(is_covariate & (factor < np.inf), 0.0, factor)
 
@@ -174,8 +191,7 @@ def check_bounds(bounds: Any, data: HasFeatures) -> tuple[Floats, Floats]:
         lower, upper = sides
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be a pair (lower, upper), got {bounds!r:.60}") from None
-    lower = per_feature(-np.inf if lower is None else lower, "bounds[0]", data, -np.inf)
-    upper = per_feature(np.inf if upper is None else upper, "bounds[1]", data, np.inf)
+    lower, upper = _side(lower, "bounds[0]", data, -np.inf), _side(upper, "bounds[1]", data, np.inf)
     excludes_zero = (lower > 0) | (upper < 0)
     if excludes_zero.any():
         j = np.argmax(excludes_zero)
@@ -183,4 +199,17 @@ def check_bounds(bounds: Any, data: HasFeatures) -> tuple[Floats, Floats]:
             f"bounds must include 0, got [{lower[j]:g}, {upper[j]:g}] "
             f"for {_first(excludes_zero, data)}"
         )
+    if (encoding := data.encoding) is not None:  # a spline would undo its column's bound
+        is_barred = (encoding.kinds == SMOOTH) & (np.isfinite(lower) | np.isfinite(upper))
+        lower[is_barred] = upper[is_barred] = 0
     return lower, upper
+
+
+def _side(values: Any, name: str, data: HasFeatures, free: float) -> Floats:
+    """One number bounds no factor of over two levels. Nothing bounds the indicator of a gap."""
+    side = per_feature(free if values is None else values, name, data, free).copy()
+    if (encoding := data.encoding) is not None:
+        side[encoding.kinds == FLAG] = free
+        for span in encoding.factors.values() if np.isscalar(values) else ():
+            side[span] = free if span.stop - span.start > 2 else side[span]
+    return side

@@ -38,6 +38,8 @@ def read_times(y: Any, n_rows: int, index: Any) -> Floats:
         raise RowError(
             f"y's last column must be 1 for an event and 0 for censoring, got {table[row, -1]:g}",
             row,
+            ". If 2 is the event and 1 is censoring, as in R, subtract 1"
+            * is_one_or_two(table[:, -1]),
         )
     if (table < 0).any():
         row = int((table < 0).any(axis=1).argmax())
@@ -51,6 +53,11 @@ def read_times(y: Any, n_rows: int, index: Any) -> Floats:
         )
     table[:, :-1] = _merge_ties(table[:, :-1])
     return table
+
+
+def is_one_or_two(status: Floats) -> bool:
+    """Whether events are coded as R's survival package allows."""
+    return bool(np.isin(status, (1, 2)).all() and (status == 2).any())
 
 
 def _merge_ties(times: Floats) -> Floats:

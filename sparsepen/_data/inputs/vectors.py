@@ -54,7 +54,7 @@ def as_table(values: Any, name: str) -> NDArray[Any]:
     """Numbers of any shape, from a frame or a sparse matrix too. They may be the caller's own."""
     values = computed(values, name)
     if (names := frame_columns(values, name)) is not None:
-        values = Table(values, names, name).as_numbers()
+        values = Table(values, names, name).numbers()
     return real_values(values.toarray() if hasattr(values, "toarray") else values, name)
 
 

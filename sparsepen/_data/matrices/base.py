@@ -22,7 +22,8 @@ class Matrix(ABC):
 
     shape: tuple[int, int]
     names: Names | None = None
-    encoding: Encoding | None = None  # if X was a frame with factors
+    encoding: Encoding | None = None  # if X's columns are not simply its features
+    values: Any = None  # a dense or CSC array, if X is one
     index: Any = None  # the labels of the rows
     has_coordinates = False  # whether names came from an xarray. See `ready_for_names`
     # Bounds the rounding error of `products`, relative to the norms of its two vectors.

@@ -2,13 +2,14 @@
 
 import sys
 from copy import copy
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.frames.encoding import Encoding
-from sparsepen._data.frames.table import Table
+from sparsepen._data.frames.learning import Recipe, learn_encoding
+from sparsepen._data.frames.table import ArrayTable, Table
 from sparsepen._data.inputs.arrays import (
     check_shape,
     column_names,
@@ -47,9 +48,39 @@ def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
     if names is None:
         return labelled_like(StoredMatrix(X) if is_stored(X) else _wrap(X), X)
     table = Table(X, names)
-    if encode and (encoding := Encoding.learn(table)):
+    if encode and (encoding := learn_encoding(table, Recipe())):
         return encoded_matrix(encoding.transform(table)[0], encoding, X)
-    return labelled_like(_wrap(table.as_numbers()), X)
+    return labelled_like(_wrap(table.numbers()), X)
+
+
+def table_of(X: Any) -> Table | None:
+    """X by column, if it is in memory."""
+    if is_distributed(X) or is_bed(X):
+        return None
+    if not isinstance(X, Matrix) and (names := frame_columns(X)) is not None:
+        return Table(X, names)
+    matrix = as_matrix(X)
+    return None if matrix.values is None else ArrayTable(matrix.values, matrix.names)
+
+
+def prepared(X: Any, recipe: Recipe, sample_weight: Any) -> Matrix:
+    """`as_matrix`, with the gaps filled and the splines that a recipe asks for."""
+    if (table := table_of(X)) is None:
+        if recipe.smooth is False and (is_bed(X) or isinstance(X, Matrix)):
+            return as_matrix(X)  # a missing call is filled in any case
+        refuse_recipe(recipe)
+    check_shape((table.n_rows, len(table.names)))
+    encoding = learn_encoding(table, recipe, sample_weight)
+    assert encoding is not None
+    return encoded_matrix(encoding.transform(table)[0], encoding, X)
+
+
+def refuse_recipe(recipe: Recipe) -> NoReturn:
+    """Raise the error for an X that is not in memory."""
+    raise TypeError(
+        ("missing='impute'" if recipe.smooth is False else "smooth") + " needs X in memory, as an "
+        "array or a frame, and not in a file, on Dask, as Moments or from with_covariates"
+    )
 
 
 def labelled_like(matrix: Matrix, source: Any) -> Matrix:
@@ -90,7 +121,7 @@ def encoded_matrix(values: Any, encoding: Encoding, source: Any) -> Matrix:
     matrix = _wrap(values)
     matrix.names = encoding.feature_names
     matrix.encoding = encoding
-    matrix.index = row_index(source)
+    matrix.index = source.index if isinstance(source, Matrix) else row_index(source)
     return matrix
 
 

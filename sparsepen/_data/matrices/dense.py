@@ -66,6 +66,7 @@ class DenseMatrix(StreamedMatrix):
 
     def __init__(self, array: NDArray[Any], names: Names | None = None) -> None:
         self.array, self.names, self.shape = array, names, (array.shape[0], array.shape[1])
+        self.values = array
         self.by_column = abs(array.strides[0]) <= abs(array.strides[1])
         self.precision, self.is_costly = dense_precision(len(array)), _is_mapped(array)
 

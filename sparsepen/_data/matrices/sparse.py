@@ -24,6 +24,7 @@ class SparseMatrix(Matrix):
 
     def __init__(self, X: Any, names: Names | None = None) -> None:
         self.stored, self.names, self.shape = _canonical(X), names, X.shape
+        self.values = self.stored
         self.arrays = (
             np.ascontiguousarray(self.stored.data),
             np.ascontiguousarray(self.stored.indices, dtype=np.int32),

@@ -1,10 +1,10 @@
 """`fit_path` and `fit`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sparsepen._data.reading import read_data
 from sparsepen._losses.family import Family
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
@@ -36,6 +36,8 @@ def fit_path(
     sample_weight: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     feature_groups: Any = None,
+    missing: str = Options.missing,
+    smooth: bool | Iterable[str | int] = False,
     l1_ratio: float = Options.l1_ratio,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     fit_intercept: bool = Options.fit_intercept,
@@ -71,7 +73,8 @@ def fit_path(
         Its last value over its first. By default 1e-3 if there are more distinct rows than
         columns, and otherwise 0.05, or 0.01 for `L1`.
     family : {"gaussian", "binomial", "multinomial", "poisson", "cox", "huber"}, or a family
-        The loss. The default, "gaussian", is half the squared error. A binomial y is in [0, 1].
+        The loss. The default, "gaussian", is half the squared error. A binomial y is in [0, 1], or
+        any two labels, of which the second in sorted order is the one whose chance is modelled.
         `Multinomial`, `Cox` (for survival times) and `Huber` (for outliers) have options.
         A default grid ends at the first likelihood model that is `Fit.saturated`.
     offset : array_like of shape (n,), or (n, K) for K responses or classes, optional
@@ -81,20 +84,28 @@ def fit_path(
     method : {"cd", "swap", "dc", "alm", "cm"}, default "cd"
         Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`. "swap"
         follows descent with a search that adds, drops and swaps features, so its objective is
-        never higher. It takes neither groups nor several outputs.
+        never higher. It takes neither groups nor several outputs, but factors of two levels.
     sample_weight : array_like of shape (n,), optional
         Only their ratios matter. An integer weight acts as that many copies of a row.
     penalty_factor : array_like of shape (p,), optional
         Multiplies each feature's lambda, and is not rescaled. 0 leaves a feature unpenalised and
         infinity excludes it. A Series or a dict is matched to a frame's columns by name.
-    feature_groups : array_like of shape (p,), or mapping from column names, optional
+    feature_groups : array_like of shape (p,), mapping from column names or "terms", optional
         A label for each column. The columns of a group are selected together, by a penalty on
-        their norm. By default each categorical column of a frame is a group.
+        their norm. By default each categorical column of a frame is a group. "terms" takes the
+        groups from a model matrix of formulaic or patsy.
+    missing : {"refuse", "impute"}, default "refuse"
+        "impute" fills a numeric column's gaps with its mean and adds a penalised indicator of
+        them, and gives missing labels a level. The result remembers this for new rows.
+    smooth : bool, or list of names or positions of columns, default False
+        Which numeric columns may also enter as a cubic spline, beside their linear term. A column
+        needs six distinct values for that. Both options need X in memory.
     l1_ratio : float, default 1.0
         The share of lambda that goes to `penalty`. The rest goes to a ridge term.
     bounds : (lower, upper), optional
         Limits on the coefficients that include 0: numbers, one for each feature, or None. They
-        may be given by name, as for `penalty_factor`.
+        may be given by name, as for `penalty_factor`. A bound on a factor of two levels is on its
+        second level against its first, and one number leaves larger factors free.
     fit_intercept : bool, default True
         Without an intercept, nothing is centred.
     standardize : bool, default True
@@ -131,7 +142,7 @@ def fit_path(
     """
     options = Options(**{name: value for name, value in locals().items() if name in OPTIONS})
     penalties = (check_penalty(penalty),)
-    data = read_data(X, y, sample_weight, offset, options.family)
+    data = options.read(X, y, sample_weight, offset)
     paths = PathRun(data, penalties, options).solve(diagnoses=True)
     warn_unless_converged(paths, options)
     return paths[0]

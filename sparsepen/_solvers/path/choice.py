@@ -1,8 +1,11 @@
 """Which design, blocks and inner solver serve a problem, or why none does."""
 
+import numpy as np
+
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, RemoteDesign, RowDesign, least_squares_design
-from sparsepen._data.inputs.groups import FeatureGroups
+from sparsepen._data.inputs.groups import FeatureGroups, check_feature_groups, two_level_factors
+from sparsepen._data.inputs.per_feature import check_bounds
 from sparsepen._data.reading import Data, has_rows, is_remote
 from sparsepen._solvers.inner.base import Ability, InnerSolver
 from sparsepen._solvers.inner.proximal_newton import ProximalNewtonSolver
@@ -12,7 +15,9 @@ from sparsepen._solvers.inner.ridge import WideRidgeSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.working_set.blocks import Blocks, Singletons
 from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
+from sparsepen._solvers.working_set.members import NONE
 from sparsepen._solvers.working_set.whitening import needs_rows
+from sparsepen._utils.typing import Indices
 from sparsepen._utils.warnings import warn
 
 # The quickest first. A path takes the first that has the abilities it needs and `suits` its blocks.
@@ -49,6 +54,26 @@ def choose_design(data: Data, options: Options) -> Design:
     return (RemoteDesign if is_remote(data) else RowDesign)(data, centres, standardize)
 
 
+def choose_groups(design: Design, options: Options) -> tuple[FeatureGroups | None, Indices]:
+    """The groups, and the features that must stay at 0.
+
+    Beside an intercept, a factor of two levels is the same model as its second level's indicator.
+    It becomes that where an option needs single coefficients.
+    """
+    groups = check_feature_groups(options.feature_groups, design)
+    if groups is None or not design.fit_intercept:
+        return groups, NONE
+    baselines = two_level_factors(design.encoding, groups.group_of)
+    if options.method != "swap" and options.sigma is None:
+        if options.bounds is None:
+            return groups, NONE
+        lower, upper = check_bounds(options.bounds, design)
+        is_bounded = np.isfinite(lower) | np.isfinite(upper)
+        baselines = baselines[is_bounded[baselines] | is_bounded[baselines + 1]]
+        baselines += ~is_bounded[baselines + 1]  # a bound on the first level alone keeps that one
+    return groups.without(baselines), baselines
+
+
 def choose_blocks(
     data: Data, design: Design, groups: FeatureGroups | None, options: Options
 ) -> Blocks:
@@ -61,7 +86,7 @@ def choose_blocks(
     if options.method == "swap":
         raise ValueError(
             "method='swap' moves single coefficients, so it takes neither groups of features "
-            "(which a frame's categorical columns are by default) nor several outputs; "
+            "(which splines and factors of over two levels are) nor several outputs; "
             "use 'cd' or 'dc'"
         )
     blocks = GroupedBlocks(design, groups, family.n_outputs, family.joins_outputs)

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from sparsepen._data.inputs.arrays import plain_array
 from sparsepen._data.inputs.per_feature import nonnegative_per_feature
-from sparsepen._data.reading import read_data
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._results.reweighted_fit import ReweightedFit
@@ -126,7 +125,7 @@ def _reweight(
     sample_weight, offset = given.pop("sample_weight", None), given.pop("offset", None)
     options = parse_options(method, DEFAULTS | given, (*GRID_OPTIONS, "method", "sigma"))
     options.method, options.lambdas = method, np.array([check_number(lam, "lam", 0, ends="[)")])
-    data = read_data(X, y, sample_weight, offset, options.family)
+    data = options.read(X, y, sample_weight, offset)
     run = PathRun(data, (check_penalty(penalty),), options)
 
     parameters, blocks = run.parameters, run.parameters.blocks

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsepen._data.inputs.groups import check_feature_groups
 from sparsepen._data.reading import Data, family_of, is_tall
 from sparsepen._kernels.layouts import LOSS
 from sparsepen._penalties.base import Penalty
@@ -14,7 +13,7 @@ from sparsepen._results.path import Path
 from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.calibration import calibrate
-from sparsepen._solvers.path.choice import able_solvers, choose_blocks, choose_design
+from sparsepen._solvers.path.choice import able_solvers, choose_blocks, choose_design, choose_groups
 from sparsepen._solvers.path.convexity import find_locally_convex
 from sparsepen._solvers.path.driver import Driver
 from sparsepen._solvers.path.finish import finish
@@ -54,7 +53,7 @@ class PathRun:
         self.datafit = family.bind(data)
         with team_of(options.n_jobs), ProgressBar("reading X", 0, options.progress):
             self.design = choose_design(data, options)
-            self.groups = check_feature_groups(options.feature_groups, self.design)
+            self.groups, baselines = choose_groups(self.design, options)
             blocks = choose_blocks(data, self.design, self.groups, options)
         # Only least squares by coordinate descent looks beyond first-order optimality, unless
         # the penalty's slope is infinite and nothing would ever enter.
@@ -62,6 +61,9 @@ class PathRun:
         judges_jumps = self.jumps or not all(penalty._has_finite_slope for penalty in penalties)
         curvature = self.datafit.typical_curvature if judges_jumps else np.inf
         self.parameters = BlockParameters(blocks, self.groups, options, curvature)
+        for output in range(family.n_outputs if len(baselines) else 0):
+            places = baselines + output * self.design.n_features
+            self.parameters.eligible[blocks.block_of(places)] = False
 
     def solve(self, diagnoses: bool = False) -> list[Path]:
         """Return a path for each penalty, in order. `diagnoses` adds `is_locally_convex`."""
@@ -191,5 +193,5 @@ class PathRun:
             method=self.options.method,
             l1_ratio=self.options.l1_ratio,
             penalty_factor=self.parameters.effective_factor(),
-            grouping=self.groups and Grouping(*self.groups, self.parameters.blocks.group_ranks),
+            grouping=self.groups and Grouping(*self.groups[:2], self.parameters.blocks.group_ranks),
         )

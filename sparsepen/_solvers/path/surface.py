@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepen._data.reading import Data, read_data
+from sparsepen._data.reading import Data
 from sparsepen._kernels.penalties import maps
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
@@ -65,7 +65,7 @@ def fit_surface(
         checked = check_penalties(penalties)
     else:
         checked = _leading_to(check_penalty(SHARPEST if penalties is None else penalties))
-    data = read_data(X, y, sample_weight, offset, settings.family)
+    data = settings.read(X, y, sample_weight, offset)
     surface = solve_surface(data, checked, settings)
     warn_unless_converged(list(surface), settings)
     return surface

@@ -44,7 +44,8 @@ class BlockParameters:
         self.units = None if blocks.ranks is None else np.sqrt(np.maximum(blocks.ranks, 1))
         self.factor: Floats | None = self.units
         self.bounds: tuple[Floats, Floats] | None = None
-        if (given := options.penalty_factor) is not None or blocks.design.n_covariates:
+        given, encoding = options.penalty_factor, blocks.design.encoding
+        if given is not None or blocks.design.n_covariates or (encoding and encoding.splines):
             given = given if groups is None or given is None else groups.spread(given)
             factor = check_penalty_factor(given, blocks.design, blocks.design.n_covariates)
             factor = blocks.from_features(factor, "penalty_factor")
@@ -55,7 +56,7 @@ class BlockParameters:
         self.entry_factor = self.factor
 
     def _bound(self, lower: Floats, upper: Floats) -> None:
-        self.blocks.check_bounded((lower > -np.inf) | (upper < np.inf))
+        self.blocks.check_bounded(((lower > -np.inf) | (upper < np.inf)) & (lower < upper))
         gain = self.blocks.design.scaling.gain
         gain = np.where(gain > 0, gain, 1.0)
         self.user_bounds, self.feature_bounds = (lower, upper), (lower / gain, upper / gain)
