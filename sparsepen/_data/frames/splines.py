@@ -48,14 +48,27 @@ class Spline:
 
     def basis(self, x: Floats) -> Floats:
         """The features at some values of the column."""
-        from scipy.interpolate import CubicSpline
-
-        first, last = self.knots[0], self.knots[-1]
+        first, last, count = self.knots[0], self.knots[-1], len(self.knots)
         knots, at = (
             (np.clip(v, first, last) - first) / (last - first)
             for v in (self.knots, np.append(x, 0))
         )
-        values = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")(at)
+        # Continuous slopes fix the second derivatives. Importing SciPy's takes longer than a fit.
+        steps, heights, bends = np.diff(knots), np.eye(count)[:, 1:], np.zeros((count, count - 1))
+        system = (
+            np.diag(2 * (steps[:-1] + steps[1:]))
+            + np.diag(steps[1:-1], 1)
+            + np.diag(steps[1:-1], -1)
+        )
+        bends[1:-1] = np.linalg.solve(
+            system, np.diff(np.diff(heights, axis=0) / steps[:, None], axis=0)
+        )
+        k = knots[1:-1].searchsorted(at)
+        step = steps[k, None]
+        right = (at - knots[k])[:, None] / step
+        left = 1 - right
+        values = left * heights[k] + right * heights[k + 1]
+        values -= step * step * left * right * ((1 + left) * bends[k] + (1 + right) * bends[k + 1])
         return values[:-1] - values[-1]
 
     def typical_values(self) -> Floats:
