@@ -32,6 +32,7 @@ WHEN_CALLED = {
     "plot_effect": "_plots",
     "plot_survival": "_plots",
     "refit": "_selection",
+    "evaluate": "_selection",
 }
 # Each part of _solvers, and the others that it may import.
 SOLVER_PARTS = {

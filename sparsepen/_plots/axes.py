@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsepen._results.path import Path
 from sparsepen._utils.extras import require
 from sparsepen._utils.typing import Floats, Indices, Mask
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 # or none, and matplotlib then prints its minor labels over each other. Up to the second, too few
 # of 1, 2 and 5 may be in view.
 SHORT_RANGE, NARROW_RANGE = 100, 5
+SIZE_TICKS = 8
 MOST_NAMED = 10  # lines in a legend: matplotlib's colours repeat after so many
 
 
@@ -48,6 +50,24 @@ def name_lines(axes: "Axes", lines: list[Any], names: list[str], **style: Any) -
         legend = axes.legend(lines, ["name"] * len(lines), **style)
         for text, name in zip(legend.get_texts(), names, strict=True):
             text.set(text=name.replace("$", r"\$"), usetex=False)
+
+
+def model_name(path: Path) -> str:
+    """The penalty, with any ridge term."""
+    ratio = path._context.l1_ratio
+    return "Ridge" if ratio == 0 else repr(path.penalty) + f", l1_ratio={ratio:g}" * (ratio < 1)
+
+
+def size_axis(axes: "Axes", path: Path) -> None:
+    """Write some models' sizes along the top of a `falling_lambda_axis`."""
+    places = axes.xaxis.get_transform().transform(path.lambdas)
+    targets = np.linspace(places.min(), places.max(), SIZE_TICKS)
+    shown = np.unique(np.abs(places - targets[:, None]).argmin(axis=1))
+    top = axes.secondary_xaxis("top")
+    top.set_xlabel("features in the model", fontsize="small")
+    top.set_xticks(path.lambdas[shown], list(map(str, path.n_nonzero[shown])), fontsize="small")
+    top.tick_params(which="minor", top=False, labeltop=False)
+    axes.yaxis.get_offset_text().set(x=-0.03, horizontalalignment="right")  # clear of the sizes
 
 
 def falling_lambda_axis(axes: "Axes", lambdas: Floats) -> None:

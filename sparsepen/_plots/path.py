@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsepen._losses.family import Family
-from sparsepen._plots.axes import falling_lambda_axis, name_lines, panels, stretches
+from sparsepen._plots.axes import (
+    falling_lambda_axis,
+    model_name,
+    name_lines,
+    panels,
+    size_axis,
+    stretches,
+)
+from sparsepen._results.effects import estimate_deviations
 from sparsepen._results.path import Path
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Mask
@@ -13,28 +21,37 @@ from sparsepen._utils.typing import Floats, Mask
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+STRETCH = 3  # how many times its height degenerate models may make the axis
+
 
 def plot_path(path: Path, ax: Any, n_labels: int, output: Any = None) -> "Axes":
     """See `Path.plot`."""
     n_labels = check_count(n_labels, "n_labels", 0)
-    names, effects, is_norm = _effects(path, output)
+    names, effects, is_group = _effects(path, output)
     (axes,) = panels(ax)
     order = np.argsort(-path.lambdas)
     lambdas, effects = path.lambdas[order], effects[order]
-    ranked = np.argsort(-np.abs(effects).max(axis=0), kind="stable")
+    is_sound = ~path.saturated[order] & (path.n_unbounded[order] == 0)
+    in_view = effects[is_sound]
+    if not 0 < STRETCH * np.abs(in_view).max(initial=0) < np.abs(effects).max(initial=0):
+        in_view = effects
+    ranked = np.lexsort([-np.abs(own).max(axis=0) for own in (effects, in_view)])
     named, marker = ranked[:n_labels], "o" if len(lambdas) == 1 else None
     axes.axhline(0, color="0.3", linewidth=0.6)
     if len(ranked) > n_labels:
-        axes.plot(
-            lambdas, effects[:, ranked[n_labels:]], color="0.78", linewidth=0.7, marker=marker
-        )
+        rest = ranked[n_labels:]
+        for style, own in ("-", rest[~is_group[rest]]), ("--", rest[is_group[rest]]):
+            if len(own):
+                axes.plot(lambdas, effects[:, own], color="0.78", lw=0.7, ls=style, marker=marker)
     labels = [names[j] for j in named]
     lines = [
-        axes.plot(lambdas, effects[:, j], label=label, marker=marker)[0]
+        axes.plot(
+            lambdas, effects[:, j], label=label, marker=marker, ls="--" if is_group[j] else "-"
+        )[0]
         for j, label in zip(named, labels, strict=True)
     ]
     # In the order of their right-hand ends, so that the eye can match them.
-    shown = np.argsort(-effects[-1, named])
+    shown = np.argsort(-in_view[-1, named])
     name_lines(
         axes,
         [lines[k] for k in shown],
@@ -46,26 +63,40 @@ def plot_path(path: Path, ax: Any, n_labels: int, output: Any = None) -> "Axes":
     if path.is_locally_convex is not None:
         _shade(axes, lambdas, ~path.is_locally_convex[order])
     falling_lambda_axis(axes, lambdas)
-    axes.set_ylabel("norm of standardised coefficients" if is_norm else "standardised coefficient")
+    size_axis(axes, path)
+    is_norm = output is None and path._context.family.n_outputs > 1
+    label = "norm of standardised coefficients" if is_norm else "standardised coefficient"
+    axes.set_ylabel(label + "\ndashed: deviation of a group's effect" * bool(is_group.any()))
+    if in_view is not effects:
+        low, high = in_view.min(initial=0), in_view.max(initial=0)
+        margin = (high - low) / 20
+        axes.set_ylim(1.2 * low - margin, 1.2 * high + margin)
+        axes.set_xlabel("lambda (saturated or unbounded models run off the scale)")
     which = "" if output is None else f", {output}".replace("$", r"\$")
-    axes.set_title(repr(path.penalty) + which)
+    axes.set_title(model_name(path) + which)
     return axes
 
 
-def _effects(path: Path, output: Any) -> tuple[list[str], Floats, bool]:
-    """The lines' names, their (L, lines) heights, and whether those are norms."""
+def _effects(path: Path, output: Any) -> tuple[list[str], Floats, Mask]:
+    """The lines' names, their (L, lines) heights, and which are groups of several columns."""
     context, (features, coef) = path._context, path._compact()
-    coef = np.atleast_3d(coef) * context.spreads(features)[:, None, None]
-    if output is not None:
-        coef = coef[:, :, [_position(output, context.family)]]
-        used = coef.any(axis=(1, 2))
-        features, coef = features[used], coef[used]
-    if coef.shape[2] == 1 and not context.has_groups:
-        return context.labels(features), coef[:, :, 0].T, False
-    names, places = context.groups_among(features)
-    squares = np.zeros((len(names), len(path)))
-    np.add.at(squares, places, (coef * coef).sum(axis=2))
-    return names, np.sqrt(squares).T, True
+    outputs = slice(None) if output is None else [_position(output, context.family)]
+    coef = np.atleast_3d(coef)[:, :, outputs]
+    used = coef.any(axis=(1, 2))
+    features, coef = features[used], coef[used]
+    effects = coef * context.spreads(features)[:, None, None]
+    heights = effects[:, :, 0] if coef.shape[2] == 1 else np.linalg.norm(effects, axis=2)
+    if not context.has_groups:
+        return context.labels(features), heights.T, np.zeros(len(features), bool)
+    groups, firsts = np.unique(context.group_of[features], return_index=True)
+    if path._deviations is None:
+        sizes = estimate_deviations(features, coef, context)
+    else:
+        recorded = map(path._deviations_at, range(len(path)))
+        sizes = np.transpose([np.asarray(x)[:, groups][outputs] for x in recorded], (2, 0, 1))
+    is_group = np.bincount(context.group_of)[groups] > 1
+    heights = np.where(is_group[:, None], np.linalg.norm(sizes, axis=2), heights[firsts])
+    return context.groups_among(features)[0], heights.T, is_group
 
 
 def _position(output: Any, family: Family) -> int:

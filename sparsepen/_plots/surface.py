@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepen._plots.axes import panels, stretches
+from sparsepen._plots.axes import model_name, panels, stretches
 from sparsepen._results.surface import Surface
 from sparsepen._utils.typing import Floats, Indices
 
@@ -36,6 +36,6 @@ def plot_surface(surface: Surface, values: Floats, label: str, ax: Any, **style:
         axes.legend(loc="upper left", fontsize="small")
     ticks = np.unique(np.linspace(0, len(order) - 1, 5).round().astype(int))
     axes.set_xticks(ticks, [f"{lam:.2g}" for lam in surface.lambdas[order][ticks]])
-    axes.set_yticks(range(len(surface)), [repr(penalty) for penalty in surface.penalties])
+    axes.set_yticks(range(len(surface)), [model_name(path) for path in surface])
     axes.set(xlabel="lambda", xlim=(-0.5, len(order) - 0.5), ylim=(len(surface) - 0.5, -0.5))
     return axes

@@ -8,6 +8,7 @@ import numpy as np
 from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.surface import Surface
+from sparsepen._results.tabular import HTML_ROWS, Sheet, Tabular, evenly_spaced
 from sparsepen._utils.typing import Floats, Indices, Mask
 from sparsepen._utils.wording import counted
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CrossValidation:
+class CrossValidation(Tabular):
     """Held-out errors, and the models that they choose. Lower is better.
 
     Arrays have shape (L,) for one penalty and (K, L) for a sequence of K, with NaN where a path
@@ -37,6 +38,10 @@ class CrossValidation:
         The paths fitted to all the data.
     scoring : str
         What the errors are.
+    predictions : ndarray of shape (n, L) or (n, K, L), or None
+        With `keep_predictions`, what `predict` gives for each row in the fold that tests it, with
+        a last axis for any responses or classes. A row that several folds test has their mean.
+        One that is never scored, such as a row without weight, has NaN.
     """
 
     mean_error: Floats
@@ -45,6 +50,7 @@ class CrossValidation:
     converged: Mask
     surface: Surface
     scoring: str
+    predictions: Floats | None = None
     _folds: Any
     _is_cut_short: bool = False  # whether a smaller lambda than the last might have done better
     _sign: int = 1  # -1 if the "errors" are a score, for which higher is better
@@ -118,6 +124,26 @@ class CrossValidation:
         best = self._best
         margin = np.nan_to_num(self._cell(self.standard_error, best))
         return self._largest_lambda(best[0], self._cell(self._errors, best) + margin)
+
+    def _sheet(self) -> Sheet:
+        surface, reached = self.surface, self.surface.reached
+        penalties, lambdas = reached.nonzero()
+        choice = np.full(reached.shape, "", object)
+        choice[self._one_se] = "one_se"
+        choice[self._best] = "best, one_se" if self._best == self._one_se else "best"
+        columns: dict[str, Any] = {}
+        if self.mean_error.ndim == 2:
+            columns["penalty"] = np.array(list(map(repr, surface.penalties)), object)[penalties]
+        columns["lambda"] = self.lambdas[lambdas]
+        columns["n_nonzero"] = surface.n_nonzero[reached].astype(np.intp)
+        for name in "mean_error", "standard_error", "converged":
+            columns[name] = np.atleast_2d(getattr(self, name))[reached]
+        columns["choice"] = choice[reached]
+        own = np.flatnonzero(penalties == self._best[0])
+        shown = np.union1d(
+            own[evenly_spaced(len(own), HTML_ROWS - 2)], choice[reached].nonzero()[0]
+        )
+        return Sheet(repr(self), columns, shown)
 
     def __repr__(self) -> str:
         lines = [

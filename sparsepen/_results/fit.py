@@ -9,9 +9,12 @@ from sparsepen._data.inputs.arrays import row_index
 from sparsepen._losses.baseline import Baseline
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context
+from sparsepen._results.effects import standardised
+from sparsepen._results.lookup import find_feature
 from sparsepen._results.prediction import Predicts
 from sparsepen._results.summary import tabulate
 from sparsepen._results.survival import Curves
+from sparsepen._results.tabular import HTML_COLUMNS, Sheet, Tabular, group_column
 from sparsepen._results.writer import Saved
 from sparsepen._utils.typing import Floats, Indices, Names
 from sparsepen._utils.wording import counted
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Predicts, Saved):
+class Fit(Predicts, Saved, Tabular):
     """A model at one lambda.
 
     Attributes
@@ -54,6 +57,7 @@ class Fit(Predicts, Saved):
     _context: Context
     _unbounded: tuple[int, ...] = ()
     _baseline: Baseline | None = None
+    _deviations: Floats | None = None  # of the groups' effects, by output and group
 
     @property
     def support(self) -> Indices:
@@ -97,6 +101,20 @@ class Fit(Predicts, Saved):
     def saturated(self) -> bool:
         """Whether a likelihood model fits almost exactly, so that its scale means little."""
         return bool(self.loss < self._context.saturated_loss)
+
+    def coef_of(self, name: str) -> Any:
+        """Look up a coefficient by its feature's name.
+
+        Parameters
+        ----------
+        name : str
+            As in `to_frame`, such as "age", "colour=red", or "x3" if X had no names.
+
+        Returns
+        -------
+        float, or ndarray of shape (K,) for K responses or classes
+        """
+        return self.coef.take(find_feature(name, self._context), axis=-1)
 
     def _eta(self, X: Any, offset: Any) -> Floats:
         support = self.support
@@ -207,14 +225,17 @@ class Fit(Predicts, Saved):
     def summary(self) -> str:
         """Tabulate the selected features by name, the largest standardised effect first.
 
-        A group's features are listed together, and each response or class has a column.
+        A group's features are listed together, under the standard deviation of their joint effect.
+        Each response or class has a column.
 
         Returns
         -------
         str
         """
         coef, intercept = np.atleast_2d(self.coef), np.atleast_1d(self.intercept)
-        return tabulate(repr(self), coef, intercept, self._context, self._unbounded)
+        return tabulate(
+            repr(self), coef, intercept, self._context, self._unbounded, self._deviations
+        )
 
     def refit(self, X: Any, y: Any = None, **options: Any) -> "Fit":
         """Fit the selected features again without a penalty, which removes their shrinkage.
@@ -238,6 +259,23 @@ class Fit(Predicts, Saved):
         from sparsepen._selection.refit import refit
 
         return refit(self, X, y, options)
+
+    def _sheet(self) -> Sheet:
+        context, coef, support = self._context, np.atleast_2d(self.coef), self.support
+        outputs, effects = context.family.outputs, standardised(coef, context)
+        names = (
+            [f"coef_{output}" for output in outputs]
+            if context.output_shape and outputs
+            else ["coef"]
+        )
+        columns = dict(zip(names, coef, strict=True)) | {"standardised": effects}
+        caption = repr(self)
+        if context.fit_intercept and context.family.has_intercept:
+            values = np.atleast_1d(self.intercept)
+            listed = ", ".join(f"{value:.5g}" for value in values[:HTML_COLUMNS])
+            caption += f"\n  intercept {listed}" + ", ..." * (len(values) > HTML_COLUMNS)
+        shown = support[np.argsort(-np.abs(effects[support]), kind="stable")]
+        return Sheet(caption, columns | group_column(context), shown, context.labels)
 
     def __repr__(self) -> str:
         model = "unpenalised" if self.penalty is None else f"{self.penalty!r}, lam={self.lam:.4g}"

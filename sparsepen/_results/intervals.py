@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsepen._results.context import Context
 from sparsepen._results.table import PRINTED_ROWS, table
+from sparsepen._results.tabular import Sheet, Tabular
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices, Mask, Names
 from sparsepen._utils.wording import counted
@@ -19,7 +20,7 @@ LOWER, UPPER, STATISTIC = range(3)  # the columns of `Intervals._by_likelihood`
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Intervals:
+class Intervals(Tabular):
     """Estimates of m coefficients on the scale of X, with their uncertainty.
 
     A column that is constant or a combination of others has the estimate NaN and an infinite
@@ -113,14 +114,7 @@ class Intervals:
             cells = [*(f"{x:.4g}" for x in numbers[k]), *(f"{x:.2g}" for x in p_values[k])]
             cells = cells if self.standard_error[k] else ["baseline"] + [""] * 5
             rows.append([name + mark, *cells])
-        title = (
-            f"Intervals({100 * self.level:g}%, {self.method}, {context.family.name}: "
-            f"{counted(context.n_samples, 'row')}, "
-            f"{len(self.significant)} of {counted(len(self.features), 'feature')} "
-            "significant)"
-        )
-        note = "  ~ rests on few cases, so its interval and p-value come from the likelihood"
-        return table([title] + [note] * any(marks), rows, len(self.features) - len(shown))
+        return table(self._heading(shown), rows, len(self.features) - len(shown))
 
     def plot(
         self, ax: "Axes | None" = None, *, n_features: int = 20, standardize: bool = True
@@ -172,6 +166,26 @@ class Intervals:
     def _strongest(self, n_features: int | None) -> Indices:
         count = None if n_features is None else check_count(n_features, "n_features")
         return np.argsort(-self._statistic, kind="stable")[:count]
+
+    def _heading(self, shown: Indices) -> list[str]:
+        context = self._context
+        title = (
+            f"Intervals({100 * self.level:g}%, {self.method}, {context.family.name}: "
+            f"{counted(context.n_samples, 'row')}, "
+            f"{len(self.significant)} of {counted(len(self.features), 'feature')} "
+            "significant)"
+        )
+        note = "  ~ rests on few cases, so its interval and p-value come from the likelihood"
+        return [title] + [note] * bool(self._is_corrected[shown].any())
+
+    def _sheet(self) -> Sheet:
+        names = "estimate", "standard_error", "lower", "upper", "p_value", "adjusted_p_value"
+        columns = {name: getattr(self, name) for name in names}
+        columns["significant"] = np.isin(self.features, self.significant)
+        if self._is_corrected.any():
+            columns["by_likelihood"] = self._is_corrected
+        shown, labels = self._strongest(None), self._context.labels
+        return Sheet(self._heading(shown)[0], columns, shown, lambda k: labels(self.features[k]))
 
     def __repr__(self) -> str:
         return str(self.summary(PRINTED_ROWS))

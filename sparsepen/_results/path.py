@@ -1,5 +1,6 @@
 """A regularisation path."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,10 +8,14 @@ import numpy as np
 
 from sparsepen._losses.baseline import Baseline
 from sparsepen._penalties.base import Penalty
+from sparsepen._results.fit import Fit
+from sparsepen._results.lookup import find_feature
 from sparsepen._results.mfdr import marginal_fdr
 from sparsepen._results.rows import SparseRows
 from sparsepen._results.sequence import ModelSequence
+from sparsepen._results.tabular import Sheet, Tabular, evenly_spaced
 from sparsepen._results.writer import Saved
+from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats, Indices, Mask
 from sparsepen._utils.wording import counted
 
@@ -19,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Path(ModelSequence, Saved):
+class Path(ModelSequence, Saved, Tabular):
     """Models at L values of lambda. ``path[k]`` is the `Fit` at ``lambdas[k]``.
 
     Attributes
@@ -56,6 +61,7 @@ class Path(ModelSequence, Saved):
     is_locally_convex: Mask | None = None
     _unbounded: SparseRows | None = None
     _baseline: Baseline | None = None
+    _deviations: SparseRows | None = None  # of the groups' effects, one output's after another's
 
     @property
     def saturated(self) -> Mask:
@@ -68,6 +74,72 @@ class Path(ModelSequence, Saved):
         if self._unbounded is None:
             return np.zeros(len(self), np.intp)
         return self._unbounded.count_distinct(self._context.n_features)
+
+    def coef_of(self, name: str) -> Floats:
+        """Look up a feature's coefficient in every model, by its name.
+
+        Parameters
+        ----------
+        name : str
+            As for `Fit.coef_of`.
+
+        Returns
+        -------
+        ndarray of shape (L,), or (L, K) for K responses or classes
+        """
+        feature, rows = find_feature(name, self._context), self._rows
+        outputs, features = np.divmod(rows.features, self._context.n_features)
+        own, coef = features == feature, np.zeros((len(self), self._context.family.n_outputs))
+        coef[rows.row_of_each[own], outputs[own]] = rows.values[own]
+        return coef.reshape(self.intercept.shape)
+
+    def nearest(self, lam: float) -> Fit:
+        """Take the model whose lambda is nearest to `lam`. Nothing is interpolated or refitted.
+
+        Parameters
+        ----------
+        lam : float
+            Beyond the grid, it gives the model at that end.
+
+        Returns
+        -------
+        Fit
+        """
+        lam = min(check_number(lam, "lam", 0, ends="[)"), self.lambdas.max())
+        return self[int(np.abs(self.lambdas - lam).argmin())]
+
+    def evaluate(
+        self,
+        X: Any,
+        y: Any,
+        scoring: str | Callable[..., float] | None = None,
+        *,
+        sample_weight: Any = None,
+        offset: Any = None,
+        strata: Any = None,
+    ) -> Floats:
+        """Score every model on test rows, as `cross_validate` scores a fold.
+
+        The Cox deviance is that of these rows' own partial likelihood. A fold's also has its
+        training rows in the risk sets.
+
+        Parameters
+        ----------
+        X, offset
+            As for `predict`.
+        y, sample_weight, strata
+            As for `fit_path`. Each class in y must be among the fit's.
+        scoring : str or callable, optional
+            As for `cross_validate`. A function's values are returned as they are.
+
+        Returns
+        -------
+        ndarray of shape (L,)
+            For a named score, lower is better.
+        """
+        from sparsepen._selection.held_out import evaluate
+
+        return evaluate(self, X, y, scoring, sample_weight, offset, strata)
 
     def mfdr(self, sigma: float | None = None) -> Floats:
         """Estimate each model's marginal false discovery rate (Breheny, 2019).
@@ -94,7 +166,8 @@ class Path(ModelSequence, Saved):
     def plot(self, ax: "Axes | None" = None, *, n_labels: int = 10, output: Any = None) -> "Axes":
         """Draw the standardised coefficients against lambda.
 
-        With groups, responses or classes, each group or feature is one line: their norm.
+        A group of columns is one dashed line: the standard deviation of its effect. With responses
+        or classes, each line is the norm over them. The top axis has the models' sizes.
         Lambdas at which the path is not `is_locally_convex` are shaded.
 
         Parameters
@@ -118,11 +191,33 @@ class Path(ModelSequence, Saved):
         return {
             "_unbounded": tuple(sorted({int(j) % self._context.n_features for j in marks})),
             "_baseline": self._baseline and self._baseline.of_model(k),
+            "_deviations": self._deviations_at(k),
             "lam": float(self.lambdas[k]),
             "penalty": self.penalty,
             "objective": float(self.objective[k]),
             "n_iter": int(self.n_iter[k]),
         }
+
+    def _deviations_at(self, k: int) -> Floats | None:
+        context = self._context
+        if self._deviations is None or context.grouping is None:
+            return None
+        shape = context.family.n_outputs, len(context.grouping.labels)
+        return self._deviations.take(np.array([k])).dense(shape[0] * shape[1]).reshape(shape)
+
+    def _sheet(self) -> Sheet:
+        context = self._context
+        total = (context.null_loss - context.least_loss) if context.loss_is_known else np.nan
+        columns: dict[str, Any] = {
+            "lambda": self.lambdas,
+            "n_nonzero": self.n_nonzero,
+            # Rounding leaves the null model's share near 0, on either side.
+            "deviance_explained": ((context.null_loss - self.loss) / (total or np.nan)).round(12)
+            + 0.0,
+            "residual": self.residual,
+            "converged": self.converged,
+        }
+        return Sheet(repr(self), columns, evenly_spaced(len(self)))
 
     def __repr__(self) -> str:
         context, failed = self._context, len(self) - self.converged.sum()

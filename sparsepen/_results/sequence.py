@@ -26,7 +26,9 @@ def check_position(index: Any, count: int, items: str) -> int:
     try:
         k = operator.index(index)
     except TypeError:
-        hint = ". For the model at a given lambda, use sparsepen.fit" * isinstance(index, Real)
+        hint = ". For the model at a given lambda, use sparsepen.fit or Path.nearest" * isinstance(
+            index, Real
+        )
         raise TypeError(
             f"{items} are indexed by one integer position, from 0 to {count - 1}, "
             f"got {index!r:.40}{hint}"

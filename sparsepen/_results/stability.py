@@ -1,13 +1,14 @@
 """How often each feature is selected from half of the rows."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.context import Context, NamedFeatures
 from sparsepen._results.table import PRINTED_ROWS, table
+from sparsepen._results.tabular import Sheet, Tabular, group_column
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices, Mask, Names
 from sparsepen._utils.wording import counted
@@ -22,7 +23,7 @@ def false_selection_bound(max_selected: int, n_candidates: int, threshold: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StabilitySelection(NamedFeatures):
+class StabilitySelection(NamedFeatures, Tabular):
     """The features that most half samples agree on.
 
     A candidate is a penalised feature that can enter, or a group of them.
@@ -83,19 +84,8 @@ class StabilitySelection(NamedFeatures):
         for j, name in zip(shown, names, strict=True):
             note = "unpenalised" if is_unpenalised[j] else "stable" if is_stable[j] else ""
             rows.append([name, f"{self.frequency[j]:.2f}", note])
-        n_stable = np.count_nonzero((is_stable & ~is_unpenalised)[self._leaders])
-        least, most = self.n_selected.min(), self.n_selected.max()
-        chosen = f"{most}" if least == most else f"{least} to {most}"
-        lines = [
-            f"StabilitySelection({self.penalty!r}, {self._context.family.name}: {n_stable} of "
-            f"{counted(self.n_candidates, 'candidate')} {'reaches' if n_stable == 1 else 'reach'} "
-            f"frequency {self.threshold:g})",
-            f"  at most {self.false_bound:.2g} expected to be false, from {len(self.n_selected)} "
-            f"half samples that each chose {chosen}, of {self.max_selected} allowed",
-        ]
-        if not self.converged.all():
-            lines.append(f"  NOT converged in {np.count_nonzero(~self.converged)} of them")
-        return table(lines, rows, int(np.count_nonzero(self.frequency[self._leaders])) - len(shown))
+        n_hidden = int(np.count_nonzero(self.frequency[self._leaders])) - len(shown)
+        return table(self._heading(), rows, n_hidden)
 
     def plot(self, ax: "Axes | None" = None, *, n_features: int = 20) -> "Axes":
         """Draw the highest frequencies, and the threshold.
@@ -127,6 +117,29 @@ class StabilitySelection(NamedFeatures):
         shown = leaders[np.argsort(-self.frequency[leaders], kind="stable")][:count]
         names, places = self._context.groups_among(shown)
         return shown, [names[k] for k in places]
+
+    def _heading(self) -> list[str]:
+        is_stable, is_unpenalised = self.frequency >= self.threshold, self._context.factors == 0
+        n_stable = np.count_nonzero((is_stable & ~is_unpenalised)[self._leaders])
+        least, most = self.n_selected.min(), self.n_selected.max()
+        chosen = f"{most}" if least == most else f"{least} to {most}"
+        lines = [
+            f"StabilitySelection({self.penalty!r}, {self._context.family.name}: {n_stable} of "
+            f"{counted(self.n_candidates, 'candidate')} {'reaches' if n_stable == 1 else 'reach'} "
+            f"frequency {self.threshold:g})",
+            f"  at most {self.false_bound:.2g} expected to be false, from {len(self.n_selected)} "
+            f"half samples that each chose {chosen}, of {self.max_selected} allowed",
+        ]
+        if not self.converged.all():
+            lines.append(f"  NOT converged in {np.count_nonzero(~self.converged)} of them")
+        return lines
+
+    def _sheet(self) -> Sheet:
+        context, frequency = self._context, self.frequency
+        columns: dict[str, Any] = {"frequency": frequency, "stable": frequency >= self.threshold}
+        shown = np.argsort(-frequency, kind="stable")[: np.count_nonzero(frequency)]
+        caption = "\n".join(self._heading())
+        return Sheet(caption, columns | group_column(context), shown, context.labels)
 
     def __repr__(self) -> str:
         return str(self.summary(PRINTED_ROWS))

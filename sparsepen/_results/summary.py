@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsepen._results.context import Context
+from sparsepen._results.effects import estimate_deviations, standardised
 from sparsepen._results.table import table
 from sparsepen._utils.typing import Floats
 
@@ -10,17 +11,26 @@ NUMBER_WIDTH = 12
 
 
 def tabulate(
-    title: str, coef: Floats, intercept: Floats, context: Context, unbounded: tuple[int, ...]
+    title: str,
+    coef: Floats,
+    intercept: Floats,
+    context: Context,
+    unbounded: tuple[int, ...],
+    deviations: Floats | None,
 ) -> str:
     """List the nonzero coefficients, with their effect per standard deviation of the feature.
 
-    `coef` has a row for each output. An effect that spans outputs or a group is their norm.
+    `coef` has a row for each output. An effect that spans outputs is their norm. A group has the
+    deviation of its effect, which `deviations` holds by output and group if it was recorded.
     """
     support = np.flatnonzero(coef.any(axis=0))
-    effects = coef[:, support] * context.spreads(support)
-    effects = effects[0] if len(coef) == 1 else np.linalg.norm(effects, axis=0)
+    effects = standardised(coef, context)[support]
     names, (group_names, places) = context.labels(support), context.groups_among(support)
-    sizes = np.sqrt(np.bincount(places, effects * effects))
+    if deviations is None:
+        by_output = estimate_deviations(support, coef.T[support, None], context)[:, 0].T
+    else:
+        by_output = deviations[:, np.unique(context.group_of[support])]
+    sizes = np.linalg.norm(by_output, axis=0)
     members = np.split(places.argsort(kind="stable"), np.bincount(places).cumsum())
 
     rows = [["feature", *map(str, context.family.outputs or ["coefficient"]), "standardised", ""]]

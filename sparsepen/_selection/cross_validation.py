@@ -16,6 +16,7 @@ from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_se
 from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._selection.depth import Trial, search_depth, warn_if_cut_short
 from sparsepen._selection.folds import Folds, draw_seed
+from sparsepen._selection.predictions import gather
 from sparsepen._selection.scheduler import Scheduler
 from sparsepen._selection.scoring import Scorer
 from sparsepen._selection.splitting import split_data
@@ -23,6 +24,7 @@ from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import Options, parse_options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY
 from sparsepen._solvers.path.warn import warn_unless_converged
+from sparsepen._utils.scalars import check_flag
 from sparsepen._utils.threads import check_workers
 from sparsepen._utils.typing import Floats
 
@@ -36,6 +38,7 @@ def cross_validate(
     cv: Any = 10,
     groups: ArrayLike | None = None,
     scoring: str | Callable[..., float] | None = None,
+    keep_predictions: bool = False,
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -56,9 +59,10 @@ def cross_validate(
         each fold, stands in for X and y.
     penalty : Penalty or sequence of Penalty, default MCP()
         Several are fitted as by `fit_surface`.
-    cv : int, splitter, or (train, test) pairs, default 10
-        A number of shuffled folds, stratified by class, event or whether a count is 0; an object
-        with scikit-learn's ``split`` method; or pairs of row indices. One pair is a validation set.
+    cv : int, array_like of shape (n,), splitter, or (train, test) pairs, default 10
+        A number of shuffled folds, stratified by class, event or whether a count is 0; the label
+        of each row's fold; an object with scikit-learn's ``split`` method; or pairs of row
+        indices. One pair is a validation set.
     groups : array_like of shape (n,), optional
         Rows of one group stay in one fold. By default, so do Cox strata that are matched sets.
     scoring : str or callable, optional
@@ -68,6 +72,9 @@ def cross_validate(
         predictions with higher values is maximised, with a warning. The Cox family has "deviance"
         and "concordance", reported as 1 - C. Huber has "robust_deviance", its default, and
         "robust_scale". A test row is not scored if its class is absent from the training rows.
+    keep_predictions : bool, default False
+        Whether the result has every model's out-of-fold `predictions`. This needs the rows, so it
+        is refused for `Moments`, and for least squares on a tall Dask X.
     random_state : int, Generator or RandomState, optional
         Shuffles the folds when `cv` is a number. None is the same as 0, so results repeat.
     n_jobs : int, optional
@@ -91,9 +98,15 @@ def cross_validate(
     penalties = check_penalties(penalty) if is_several(penalty) else (check_penalty(penalty),)
     scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
     n_threads = check_workers(n_jobs, executor)
+    keeps = check_flag(keep_predictions, "keep_predictions")
     seed = draw_seed(random_state)
     split = split_data(X, y, sample_weight, offset, cv, groups, seed, scorer, settings)
-    scorer = replace(scorer, family=family_of(split.whole, scorer.family))
+    if keeps and split.rows is None:
+        raise ValueError(
+            "keep_predictions needs the rows, but Moments have none, and least squares reduces a "
+            "tall Dask X to its moments; pass X as an array or a frame"
+        )
+    scorer = replace(scorer, family=family_of(split.whole, scorer.family), keeps_predictions=keeps)
     split.check(scorer, is_grouped=groups is not None)
     scorer = scorer.oriented(split.rows)
     if executor is not None and is_distributed(X) and split.groups is None:
@@ -117,6 +130,10 @@ def _validate(scheduler: Scheduler, several: bool, options: Options) -> Trial:
     weights = split.label_totals(split.scored)
     mean, spread = _pool(errors, outcomes.standard_error, split.folds, weights)
     cells: Any = np.s_[..., :, :] if several else np.s_[..., 0, :]
+    predictions = None
+    if scheduler.scorer.keeps_predictions and split.rows is not None:
+        predictions = gather(outcomes.predictions, len(split.rows.y), surface.reached)
+        predictions = predictions if several else predictions[:, 0]
     result = CrossValidation(
         surface=surface,
         mean_error=mean[cells],
@@ -124,6 +141,7 @@ def _validate(scheduler: Scheduler, several: bool, options: Options) -> Trial:
         fold_errors=errors[cells],
         converged=(surface.converged & outcomes.converged.all(axis=0))[cells],
         scoring=scheduler.scorer.description,
+        predictions=predictions,
         _folds=split.folds,
     )
     return Trial(result, surface.lambdas[(surface.reached & ~outcomes.converged).any(axis=(0, 1))])

@@ -1,7 +1,7 @@
 """The work of one fold: fit its training rows, and score its test rows."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sparsepen._data.moments import Moments
 from sparsepen._data.reading import Data
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.path import Path
+from sparsepen._selection.predictions import FoldPredictions
 from sparsepen._selection.scoring import ModelError, Scorer
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.run import PathRun
@@ -22,6 +23,7 @@ class Outcome(NamedTuple):
     error: Floats
     standard_error: Floats  # over its test rows, or NaN
     converged: Mask
+    predictions: Any = None  # a FoldPredictions, if they are kept
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,17 @@ class FoldTask:
         converged = np.array([path.converged for path in paths])
         scores = self._score(paths, run.data, self._whole(self.test))
         errors, spreads = (values.reshape(converged.shape) for values in scores)
-        return Outcome(errors, spreads, converged)
+        return Outcome(errors, spreads, converged, self._predict(paths))
+
+    def _predict(self, paths: list[Path]) -> FoldPredictions | None:
+        test = self.test
+        if not (self.scorer.keeps_predictions and isinstance(test, Dataset) and test.n_samples):
+            return None
+        rows = np.flatnonzero(test.sample_weight)
+        means = [
+            x._context.response(_linear_predictor(x, test, rows) - x._reference) for x in paths
+        ]
+        return FoldPredictions(rows, np.stack(means, axis=1))
 
     def _whole(self, part: Dataset | list[Moments]) -> Data:
         if isinstance(part, Dataset):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.arrays import library_of
 from sparsepen._data.inputs.survival import in_either_form
-from sparsepen._data.inputs.vectors import row_groups
+from sparsepen._data.inputs.vectors import row_groups, row_labels
 from sparsepen._losses.family import Family
 from sparsepen._utils.scalars import check_count
 from sparsepen._utils.typing import Floats, Indices
@@ -34,6 +34,23 @@ class Folds:
         """Fold k tests on label k and trains on the rest."""
         test = np.eye(count, dtype=np.uint8)
         return cls(labels, 1 - test, test)
+
+    @classmethod
+    def from_labels(cls, values: Any, n_rows: int, index: Any) -> "Folds":
+        """Read the label of each row's fold. Folds are in the labels' sorted order."""
+        labels = row_labels(values, "cv", index)
+        if labels.shape != (n_rows,):
+            raise ValueError(
+                f"cv must give (train, test) pairs, or a fold's label for each of X's {n_rows} "
+                f"rows, got shape {labels.shape}"
+            )
+        try:
+            names, labels = np.unique(labels, return_inverse=True)
+        except TypeError:
+            raise TypeError("cv's labels must be all numbers or all text") from None
+        if len(names) < 2:
+            raise ValueError("cv has the same label for every row, and needs at least 2 folds")
+        return cls.partition(labels, len(names))
 
     @classmethod
     def from_pairs(cls, pairs: Iterable[Any], n_rows: int) -> "Folds":
@@ -165,9 +182,13 @@ def make_folds(
         named = {} if groups is None else {"groups": groups}
         return in_either_form(lambda y: Folds.from_pairs(cv.split(X, y, **named), n_rows), y)
     if isinstance(cv, str) or not isinstance(cv, Iterable):
-        raise TypeError(f"cv must be a number, a splitter or (train, test) pairs, got {cv!r}")
+        raise TypeError(
+            f"cv must be a number, fold labels, a splitter or (train, test) pairs, got {cv!r}"
+        )
     if groups is not None:
         raise ValueError("groups would be ignored, since cv already lists the rows of each fold")
+    if _is_labels(cv):
+        return Folds.from_labels(cv, n_rows, None if data is None else data.matrix.index)
     if isinstance(cv, list | tuple) and len(cv) == 2 and all(map(_is_rows, cv)):
         cv = [cv]
     return Folds.from_pairs(cv, n_rows)
@@ -198,6 +219,14 @@ def _deal_groups(count: int, seed: int, groups: NDArray[Any], classes: Floats | 
         fold = fold_of_group[group] = (load @ shares[group] + 1e-9 * load.sum(axis=1)).argmin()
         load[fold] += shares[group]
     return fold_of_group[group_of_row]
+
+
+def _is_labels(cv: Any) -> bool:
+    """Whether `cv` holds single values, where pairs would have lengths."""
+    if hasattr(cv, "shape") and not isinstance(cv, np.ndarray):  # a series, which may be lazy
+        return len(cv.shape) == 1
+    first = next(iter(cv), ()) if hasattr(cv, "__len__") else ()
+    return isinstance(first, str) or not hasattr(first, "__len__")
 
 
 def _is_rows(value: Any) -> bool:

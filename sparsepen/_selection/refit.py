@@ -56,7 +56,9 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     )
     if new.centre is not None:
         new = replace(new, centre=new.centre[positions])
+    deviations = path[0]._deviations
     if grouping is not None and new.grouping is not None:
+        deviations = None if deviations is None else deviations[:, new.grouping.labels.argsort()]
         ranks = new.grouping.ranks[new.grouping.labels.argsort()]
         new = replace(new, grouping=replace(grouping, ranks=ranks))
     if context.encoding is not None:
@@ -66,4 +68,6 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     coef = path.coef[0][..., positions]
     if context.family.ignores_common_shift and "bounds" not in given:
         coef -= coef.mean(axis=0)
-    return replace(path[0], coef=coef, penalty=None, _unbounded=unbounded, _context=new)
+    return replace(
+        path[0], coef=coef, penalty=None, _unbounded=unbounded, _context=new, _deviations=deviations
+    )

@@ -66,6 +66,7 @@ class Scorer:
     family: Family
     weights_go: str | None = None  # how a function takes weights: "by name" or "by position"
     sign: int = 1  # -1 for a function that is higher for better predictions
+    keeps_predictions: bool = False  # whether each fold returns those that it scored
 
     @classmethod
     def check(cls, scoring: Any, family: Family, weighted: bool) -> "Scorer":

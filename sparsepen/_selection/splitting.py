@@ -54,6 +54,7 @@ class Split:
         """Yield each fold's training and test data."""
         # A lone validation set needs its rows for a standard error.
         by_rows = self.rows is not None and (scorer.rule != "mse" or self.folds.has_one_test_set)
+        by_rows |= scorer.keeps_predictions
         for train, test in zip(self.folds.train, self.folds.test, strict=True):
             yield (
                 self._part(train, self.groups is None),

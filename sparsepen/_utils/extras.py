@@ -16,7 +16,9 @@ def require(module: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        distribution, extra = EXTRAS[module.partition(".")[0]]
+        if (name := module.partition(".")[0]) not in EXTRAS:
+            raise ImportError(f"{purpose} needs {name}. Run `pip install {name}`.") from error
+        distribution, extra = EXTRAS[name]
         raise ImportError(
             f"{purpose} needs {distribution}. Run `pip install {distribution}`, "
             f"or install sparsepen with its [{extra}] extra."

@@ -104,3 +104,22 @@ def test_the_colours_of_a_surface_tell_the_best_scores_apart(sign):
     shades = image.norm(ranked[: len(ranked) // 2])
     assert ((shades >= 0) & (shades <= 1)).all()
     assert image.colorbar.extend == ("max" if sign == 1 else "min")
+
+
+def test_sizes_are_shown_and_a_ridge_is_named():
+    X, y = regression(50, 20)
+    cv = sp.cross_validate(X, y, sp.L1(), cv=3)
+    sizes = dict(zip(cv.lambdas, np.count_nonzero(cv.path.coef, axis=1), strict=True))
+    for axes in cv.plot(), cv.path.plot():
+        (top,) = axes.child_axes
+        shown = [int(label.get_text()) for label in top.get_xticklabels()]
+        assert shown == [sizes[lam] for lam in top.get_xticks()] != []
+    assert sp.fit_path(X, y, sp.L1(), l1_ratio=0).plot().get_title() == "Ridge"
+
+
+def test_saturated_models_do_not_stretch_the_axes():
+    X = np.random.default_rng(0).standard_normal((80, 60))
+    cv = sp.cross_validate(X[:, 1:], X[:, 0] + X[:, 1] > 0, family="binomial", cv=3)
+    low, high = cv.plot().get_ylim()
+    assert low < np.nanmin(cv.mean_error) < cv.mean_error[0] < high < 3 < np.nanmax(cv.mean_error)
+    assert np.abs(cv.path.plot().get_ylim()).max() < np.abs(cv.path.coef).max() / 2

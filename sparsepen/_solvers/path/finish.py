@@ -8,6 +8,7 @@ from sparsepen._results.path import Path
 from sparsepen._results.rows import SparseRows
 from sparsepen._solvers.inner.base import InnerSolver
 from sparsepen._solvers.options import Options
+from sparsepen._solvers.path.deviations import group_deviations
 from sparsepen._solvers.path.grid import LambdaGrid
 from sparsepen._solvers.path.separation import find_unbounded
 from sparsepen._solvers.path.state import PathState
@@ -64,6 +65,7 @@ def finish(
         _baseline=None if datafit.n_events is None else datafit.baseline(*rows.compact()),
         is_locally_convex=None if is_convex is None else is_convex[position],
         _unbounded=unbounded,
+        _deviations=group_deviations(state, position, rows, context),
         _context=context,
     )
 

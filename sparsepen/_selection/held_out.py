@@ -1,0 +1,38 @@
+"""Scoring a fitted path on test rows."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsepen._data.dask.chunks import own_index
+from sparsepen._data.inputs.vectors import row_weights
+from sparsepen._results.path import Path
+from sparsepen._selection.scoring import Scorer
+from sparsepen._utils.typing import Floats
+
+
+def evaluate(
+    path: Path, X: Any, y: Any, scoring: Any, sample_weight: Any, offset: Any, strata: Any
+) -> Floats:
+    """See `Path.evaluate`."""
+    fitted, eta = path._context.family, path.linear_predictor(X, offset=offset)
+    n, index = len(eta), own_index(X)
+    y, family = (fitted if strata is None else fitted.with_strata(strata)).read_response(
+        y, n, index
+    )
+    if family.n_outputs != fitted.n_outputs:
+        raise ValueError(f"y has {family.n_outputs} columns, but the fit has {fitted.n_outputs}")
+    family.check_response(y)
+    scorer = Scorer.check(scoring, family, weighted=sample_weight is not None)
+    weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n, index)
+    if not (kept := weights > 0).any():
+        raise ValueError("sample_weight is zero for every row")
+    y, eta, weights = y[kept], eta[kept], weights[kept]
+    is_joint = isinstance(scorer.rule, str) and scorer.rule in family.fold_scores
+    if is_joint or scorer.rule == "auc":
+        for what, amounts in family.fold_needs(y).items():
+            if not amounts.any():
+                raise ValueError(f"y has no {what}, so it has no {scorer.description}")
+    if is_joint:
+        return family.score_fold(str(scorer.rule), y, eta, np.zeros(len(y)), weights)
+    return scorer(y, eta - path._reference, weights)[0]
