@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,18 +16,18 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._selection.depth import Trial, search_depth, warn_if_cut_short
-from sparsepen._selection.folds import Folds, draw_seed
+from sparsepen._selection.folds import draw_seed
 from sparsepen._selection.predictions import gather
 from sparsepen._selection.scheduler import Scheduler
 from sparsepen._selection.scoring import Scorer
-from sparsepen._selection.splitting import split_data
+from sparsepen._selection.splitting import Split, split_data
+from sparsepen._selection.stages import Validation, in_stages
 from sparsepen._solvers.arguments import takes_moments
 from sparsepen._solvers.options import Options, parse_options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY
 from sparsepen._solvers.path.warn import warn_unless_converged
 from sparsepen._utils.scalars import check_flag
 from sparsepen._utils.threads import check_workers
-from sparsepen._utils.typing import Floats
 
 
 @takes_moments
@@ -38,6 +39,7 @@ def cross_validate(
     cv: Any = 10,
     groups: ArrayLike | None = None,
     scoring: str | Callable[..., float] | None = None,
+    stop_early: bool = False,
     keep_predictions: bool = False,
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
     n_jobs: int | None = None,
@@ -72,6 +74,10 @@ def cross_validate(
         predictions with higher values is maximised, with a warning. The Cox family has "deviance"
         and "concordance", reported as 1 - C. Huber has "robust_deviance", its default, and
         "robust_scale". A test row is not scored if its class is absent from the training rows.
+    stop_early : bool, default False
+        Whether the folds go down the grid together, and stop once the error is clearly past its
+        minimum. While it falls they go on below the default grid, by the same steps. Every fold is
+        then in memory at once. It has no effect with `executor`, "swap" or over 50 folds.
     keep_predictions : bool, default False
         Whether the result has every model's out-of-fold `predictions`. This needs the rows, so it
         is refused for `Moments`, and for least squares on a tall Dask X.
@@ -98,17 +104,12 @@ def cross_validate(
     penalties = check_penalties(penalty) if is_several(penalty) else (check_penalty(penalty),)
     scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
     n_threads = check_workers(n_jobs, executor)
-    keeps = check_flag(keep_predictions, "keep_predictions")
-    seed = draw_seed(random_state)
-    split = split_data(X, y, sample_weight, offset, cv, groups, seed, scorer, settings)
-    if keeps and split.rows is None:
-        raise ValueError(
-            "keep_predictions needs the rows, but Moments have none, and least squares reduces a "
-            "tall Dask X to its moments; pass X as an array or a frame"
-        )
-    scorer = replace(scorer, family=family_of(split.whole, scorer.family), keeps_predictions=keeps)
-    split.check(scorer, is_grouped=groups is not None)
-    scorer = scorer.oriented(split.rows)
+    stops = check_flag(stop_early, "stop_early")
+    scorer = replace(scorer, keeps_predictions=check_flag(keep_predictions, "keep_predictions"))
+    split = split_data(
+        X, y, sample_weight, offset, cv, groups, draw_seed(random_state), scorer, settings
+    )
+    scorer = checked_scorer(scorer, split, is_grouped=groups is not None)
     if executor is not None and is_distributed(X) and split.groups is None:
         raise ValueError(
             "executor cannot be used with a wide Dask X, or with a tall one except for "
@@ -116,19 +117,37 @@ def cross_validate(
         )
 
     scheduler = Scheduler(split, penalties, scorer, n_threads, executor)
-    validate = partial(_validate, scheduler, several)
-    result, failed_in_folds = search_depth(validate, split.whole, settings)
+    result, failed_in_folds = validate(scheduler, settings, several, stops)
     warn_unless_converged(list(result.surface), settings, failed_in_folds)
     warn_if_cut_short(result, settings)
     return result if scorer.sign == 1 else result._negated()
 
 
-def _validate(scheduler: Scheduler, several: bool, options: Options) -> Trial:
+def checked_scorer(scorer: Scorer, split: Split, is_grouped: bool) -> Scorer:
+    """The scorer for the data as they were read, if it can score these folds."""
+    if scorer.keeps_predictions and split.rows is None:
+        raise ValueError(
+            "keep_predictions needs the rows, but Moments have none, and least squares reduces a "
+            "tall Dask X to its moments; pass X as an array or a frame"
+        )
+    scorer = replace(scorer, family=family_of(split.whole, scorer.family))
+    split.check(scorer, is_grouped)
+    return scorer.oriented(split.rows)
+
+
+def validate(scheduler: Scheduler, options: Options, several: bool, stops: bool) -> Trial:
+    """Cross-validate on a grid that is deep enough, without a warning."""
+    with in_stages(scheduler, options) if stops else nullcontext(scheduler.run) as run:
+        return search_depth(
+            partial(_trial, scheduler, run, several), scheduler.split.whole, options
+        )
+
+
+def _trial(scheduler: Scheduler, run: Validation, several: bool, options: Options) -> Trial:
     """Cross-validate on the one grid that `options` describe."""
-    split, (surface, outcomes) = scheduler.split, scheduler.run(options)
+    split, (surface, outcomes) = scheduler.split, run(options)
     errors = np.where(surface.reached, outcomes.error, np.nan)
-    weights = split.label_totals(split.scored)
-    mean, spread = _pool(errors, outcomes.standard_error, split.folds, weights)
+    mean, spread = split.pool()(errors, outcomes.standard_error)
     cells: Any = np.s_[..., :, :] if several else np.s_[..., 0, :]
     predictions = None
     if scheduler.scorer.keeps_predictions and split.rows is not None:
@@ -145,20 +164,3 @@ def _validate(scheduler: Scheduler, several: bool, options: Options) -> Trial:
         _folds=split.folds,
     )
     return Trial(result, surface.lambdas[(surface.reached & ~outcomes.converged).any(axis=(0, 1))])
-
-
-def _pool(
-    errors: Floats, within: Floats, folds: Folds, label_weights: Floats
-) -> tuple[Floats, Floats]:
-    """Average the folds in proportion to their weight, and find the standard error of that."""
-    sizes = folds.test @ label_weights
-    if not (kept := sizes > 0).all():  # a fold may have had no row to score
-        folds = Folds(None, folds.train[kept], folds.test[kept])
-        errors, within, sizes = errors[kept], within[kept], sizes[kept]
-    mean = np.average(errors, axis=0, weights=sizes)
-    spare_folds = folds.effective_count(label_weights) - 1
-    if folds.has_one_test_set or spare_folds <= 0:
-        return mean, np.where(np.isnan(mean), np.nan, within.mean(axis=0))
-    with np.errstate(over="ignore", invalid="ignore"):  # a wild prediction may score infinity
-        variance = np.average((errors - mean) ** 2, axis=0, weights=sizes)
-    return mean, np.sqrt(variance / spare_folds)

@@ -8,7 +8,8 @@ one of two ways:
 - The error is level, because a nonconvex path stands still between one effect and the next. The
   folds cannot tell this from having found everything, so one deeper path on all the data looks.
 
-Only then are the folds fitted again, and the deeper grid is kept only if it predicts better.
+Only then are the folds fitted again, or with `stop_early` taken further, and the deeper grid is
+kept only if it predicts better.
 The constants trade time against the chance of missing a better model.
 """
 

@@ -18,12 +18,25 @@ from sparsepen._utils.typing import Floats, Indices, Mask
 
 
 class Outcome(NamedTuple):
-    """A fold's (K, L) figures."""
+    """A fold's (K, L) figures, or those of every fold along a further, first axis."""
 
     error: Floats
     standard_error: Floats  # over its test rows, or NaN
     converged: Mask
     predictions: Any = None  # a FoldPredictions, if they are kept
+
+    @classmethod
+    def stack(cls, folds: list["Outcome"]) -> "Outcome":
+        """Gather the folds' figures."""
+        return cls(*map(np.array, zip(*folds, strict=True)))
+
+    @classmethod
+    def join(cls, stages: list["Outcome"], order: Indices) -> "Outcome":
+        """Join every fold's figures for some lambdas to those for others, and reorder them."""
+        *figures, predictions = zip(*stages, strict=True)
+        error, spread, converged = (np.concatenate(x, axis=2)[..., order] for x in figures)
+        by_fold = [FoldPredictions.join(x, order) for x in zip(*predictions, strict=True)]
+        return cls(error, spread, converged, by_fold)
 
 
 @dataclass(frozen=True)
@@ -53,9 +66,9 @@ class FoldTask:
         run.fit_null()
         return run
 
-    def finish(self, run: PathRun, floor: float = 0.0) -> Outcome:
-        """Score the models down to some lambda."""
-        paths = run.finish(floor=floor)
+    def finish(self, run: PathRun, floor: float = 0.0, ceiling: float = np.inf) -> Outcome:
+        """Score the models whose lambdas are in [floor, ceiling)."""
+        paths = run.finish(grid=run.grid.between(floor, ceiling))
         converged = np.array([path.converged for path in paths])
         scores = self._score(paths, run.data, self._whole(self.test))
         errors, spreads = (values.reshape(converged.shape) for values in scores)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,13 @@ class FoldPredictions:
 
     rows: Indices
     values: Floats
+
+    @classmethod
+    def join(cls, stages: Sequence[Self], order: Indices) -> Self | None:
+        """See `Outcome.join`. None stands for predictions that were not kept."""
+        if stages[0] is None:
+            return None
+        return cls(stages[0].rows, np.concatenate([x.values for x in stages], axis=2)[:, :, order])
 
 
 def gather(folds: Sequence[FoldPredictions | None], n_rows: int, reached: Mask) -> Floats:

@@ -1,14 +1,16 @@
 """Running the fit to all the data and the folds: in what order, on what, and how far.
 
-The fit to all the data chooses the lambdas, and may end early. Each fold solves the lambdas that
-it reached, however large its own models are.
+The fit to all the data leads: it chooses the lambdas, and may end early. Each fold solves the
+lambdas that it reached, however large its own models are.
 """
 
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,8 @@ from sparsepen._utils.threads import run_tasks
 
 MOST_TOGETHER = 10  # folds that share a pass, each of which holds its own working set
 
+RunAll = Callable[[Sequence[Callable[[], Any]]], list[Any]]
+
 
 @dataclass(frozen=True)
 class Scheduler:
@@ -42,71 +46,116 @@ class Scheduler:
 
     def run(self, options: Options) -> tuple[Surface, Outcome]:
         """Fit all the data and every fold, and score the folds."""
-        whole = self.split.whole
-        shares_passes = isinstance(whole, Dataset) and whole.matrix.is_costly and not self.executor
-        surface, outcomes = (self._in_step if shares_passes else self._one_by_one)(options)
-        return surface, Outcome(*map(np.array, zip(*outcomes, strict=True)))
+        surface, outcomes = (self._in_step if self.shares_passes else self._one_by_one)(options)
+        return surface, Outcome.stack(outcomes)
 
     @property
-    def _team(self) -> int | None:
+    def shares_passes(self) -> bool:
+        """Whether one pass over X checks a batch of every fit."""
+        whole = self.split.whole
+        return isinstance(whole, Dataset) and whole.matrix.is_costly and not self.executor
+
+    @property
+    def team(self) -> int | None:
+        """The `n_jobs` of work that is not divided by fold."""
         return self.n_threads if self.n_threads > 1 else None
 
-    def _one_by_one(self, options: Options) -> tuple[Surface, list[Outcome]]:
-        """Each fit goes to its end, so that only those that are running take any memory."""
-        split, quiet = self.split, replace(options, progress=False)
-        with ProgressBar("folds", len(split.folds), options.progress) as bar:
-            surface = solve_surface(split.whole, self.penalties, replace(quiet, n_jobs=self._team))
-            in_folds = replace(quiet, lambdas=surface.lambdas, max_support=None)
-            tasks = self._tasks(split, in_folds, is_tall(split.whole))
-            return surface, run_tasks(tasks, self.n_threads, self.executor, bar)
-
-    def _in_step(self, options: Options) -> tuple[Surface, list[Outcome]]:
-        """The fits advance by a batch each, and one pass over X checks all those batches."""
-        whole, quiet = self.split.whole, replace(options, progress=False, n_jobs=None)
-        assert isinstance(whole, Dataset)
-        lockstep = Lockstep(self.n_threads, whole.matrix.answer)
-        whole = replace(whole, matrix=whole.matrix.through(lockstep.ask))
-        in_folds = replace(quiet, max_support=None)
-        tasks = self._tasks(replace(self.split, rows=whole), in_folds, False)
-        total = options.n_lambdas if options.lambdas is None else len(options.lambdas)
-        leader, outcomes = None, list[Outcome]()
-        with ProgressBar("lambdas", total, options.progress) as bar, team_of(self._team):
-            while folds := list(islice(tasks, MOST_TOGETHER)):
-                starts = [fold.start for fold in folds]
-                if leader is None:
-                    leader, *runs = lockstep.run([partial(self._start, whole, quiet), *starts])
-                else:
-                    runs = lockstep.run(starts)
-                _advance_together(leader, runs, lockstep, bar)
-                if not outcomes:
-                    surface = as_surface(leader, lockstep.run([partial(leader.finish, True)])[0])
-                pairs = zip(folds, runs, strict=True)
-                outcomes += lockstep.run([partial(x.finish, run, leader.floor) for x, run in pairs])
-        return surface, outcomes
-
-    def _tasks(self, split: Split, options: Options, tall: bool) -> Iterator[FoldTask]:
+    def tasks(self, split: Split, options: Options) -> Iterator[FoldTask]:
+        """The work of each fold."""
+        options = replace(options, progress=False, n_jobs=None, max_support=None)
+        tall = split.groups is not None and is_tall(split.whole)
         for train, test in split.parts(self.scorer):
             yield FoldTask(train, test, self.penalties, options, self.scorer, tall)
 
-    def _start(self, whole: Dataset, options: Options) -> PathRun:
-        run = PathRun(whole, self.penalties, options)
+    @contextmanager
+    def together(self, options: Options) -> Iterator["Runs"]:
+        """Fits that can be paused, with the threads that run them."""
+        split, run_all = self.split, self._run_on(None)
+        with ExitStack() as stack:
+            stack.enter_context(team_of(self.team))
+            if self.shares_passes:
+                whole = split.whole
+                assert isinstance(whole, Dataset)
+                lockstep = Lockstep(self.n_threads, whole.matrix.answer)
+                whole = replace(whole, matrix=whole.matrix.through(lockstep.ask))
+                split, run_all = replace(split, whole=whole, rows=whole), lockstep.run
+            elif self.n_threads > 1:
+                run_all = self._run_on(stack.enter_context(ThreadPoolExecutor(self.n_threads)))
+            yield Runs(self, split, options, run_all)
+
+    def _run_on(self, pool: Executor | None) -> RunAll:
+        def run_all(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+            # A lone task stays in this thread, whose team shares its passes.
+            return run_tasks(tasks, 1, pool if len(tasks) > 1 else None, ProgressBar("", 0, False))
+
+        return run_all
+
+    def _one_by_one(self, options: Options) -> tuple[Surface, list[Outcome]]:
+        """Each fit goes to its end, so that only those that are running take any memory."""
+        split, alone = self.split, replace(options, progress=False, n_jobs=self.team)
+        with ProgressBar("folds", len(split.folds), options.progress) as bar:
+            surface = solve_surface(split.whole, self.penalties, alone)
+            tasks = self.tasks(split, replace(options, lambdas=surface.lambdas))
+            return surface, run_tasks(tasks, self.n_threads, self.executor, bar)
+
+    def _in_step(self, options: Options) -> tuple[Surface, list[Outcome]]:
+        total = options.n_lambdas if options.lambdas is None else len(options.lambdas)
+        outcomes = list[Outcome]()
+        with ProgressBar("lambdas", total, options.progress) as bar, self.together(options) as runs:
+            while runs.start(MOST_TOGETHER):
+                runs.advance(0.0, bar)
+                outcomes += runs.score(np.inf)
+            return runs.surface(), outcomes
+
+
+class Runs:
+    """The fit to all the data, and some of the folds, which keep pace with it."""
+
+    leader: PathRun
+
+    def __init__(self, scheduler: Scheduler, split: Split, options: Options, run: RunAll) -> None:
+        self.scheduler, self.whole, self.run_all = scheduler, split.whole, run
+        self.options = replace(options, progress=False, n_jobs=None)
+        self.waiting, self.folds = scheduler.tasks(split, options), list[tuple[FoldTask, PathRun]]()
+
+    def start(self, count: int | None = None) -> bool:
+        """Put so many more folds in place of the present ones, if any are left."""
+        is_first, self.folds = not self.folds, []
+        tasks = list(islice(self.waiting, count))
+        runs = self.run_all([self._lead] * is_first + [task.start for task in tasks])
+        if is_first:
+            self.leader = runs.pop(0)
+        self.run_all([partial(run.begin, self.leader.grid.requested) for run in runs])
+        self.folds = list(zip(tasks, runs, strict=True))
+        return bool(tasks)
+
+    def _lead(self) -> PathRun:
+        run = PathRun(self.whole, self.scheduler.penalties, self.options)
         run.fit_null()
         run.begin()
         return run
 
+    def advance(self, floor: float, bar: ProgressBar) -> None:
+        """Go down to this lambda. Folds wait for the leader, which may end before they saturate."""
+        leader, in_step = self.leader, self.scheduler.shares_passes
+        step = PathRun.advance if in_step else PathRun.advance_to
+        while True:
+            due = [] if leader.has_reached(floor) else [partial(step, leader, floor)]
+            if in_step or not due:
+                # Where the rows are remote, a run's models cost nothing, and its passes are many.
+                own = floor if due and leader.working_set.is_complete else leader.floor
+                goal = floor if in_step else own  # a shared pass has room for a whole batch
+                due += [partial(step, x, goal) for _, x in self.folds if not x.has_reached(own)]
+            bar.update(min(int(np.count_nonzero(leader.grid.requested >= leader.floor)), bar.total))
+            if not due:
+                return
+            self.run_all(due)
 
-def _advance_together(
-    leader: PathRun, runs: list[PathRun], lockstep: Lockstep, bar: ProgressBar
-) -> None:
-    """No fold goes beyond the leader, where its models could grow without limit."""
-    lambdas = leader.grid.requested
-    lockstep.run([partial(run.begin, lambdas) for run in runs])
-    while True:
-        floor, due = leader.floor, [] if leader.is_over else [leader]
-        # Where the rows are remote, a run's models cost nothing, and its passes are many.
-        is_free = bool(due) and leader.working_set.is_complete
-        due += [run for run in runs if not run.has_reached(0.0 if is_free else floor)]
-        bar.update(int(np.count_nonzero(lambdas >= floor)))
-        if not due:
-            return
-        lockstep.run([run.advance for run in due])
+    def score(self, ceiling: float) -> list[Outcome]:
+        """Each fold's figures at the lambdas below this one that the leader has reached."""
+        floor = self.leader.floor
+        return self.run_all([partial(task.finish, run, floor, ceiling) for task, run in self.folds])
+
+    def surface(self) -> Surface:
+        """The leader's paths so far."""
+        return as_surface(self.leader, self.run_all([partial(self.leader.finish, True)])[0])

@@ -24,6 +24,7 @@ from sparsepen._data.reading import (
 from sparsepen._losses.family import Family
 from sparsepen._selection.distributed_folds import label_chunks
 from sparsepen._selection.folds import Folds, fold_units, is_count, make_folds
+from sparsepen._selection.pooling import Pool
 from sparsepen._selection.scoring import Scorer
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.working_set.whitening import needs_rows
@@ -78,6 +79,10 @@ class Split:
             self.folds.labels, self.rows.weights * values, self.folds.n_labels
         )
         return totals
+
+    def pool(self) -> Pool:
+        """What averages the folds' errors."""
+        return Pool(self.folds, self.label_totals(self.scored))
 
     def check(self, scorer: Scorer, is_grouped: bool) -> None:
         """Refuse folds that cannot be fitted or scored, with advice that can be followed."""

@@ -78,10 +78,11 @@ class Driver:
             total -= 1  # lambda = 0 shares no scale with the others
         return min(self.done + LEAD, total)
 
-    def advance(self) -> None:
-        """Take one step."""
+    def advance(self, stop: int) -> None:
+        """Take one step, which tries no grid point from `stop` on."""
         checkpoint()
-        horizon, allowance = self._horizon(), max(ALLOWANCE // len(self.states), LEAST_SHARE)
+        horizon = min(self._horizon(), stop)
+        allowance = max(ALLOWANCE // len(self.states), LEAST_SHARE)
         tried = [(state, state.attempt(horizon, allowance)) for state in self.states]
         attempts = {state: attempt for state, attempt in tried if attempt is not None}
         verdict = self._check(attempts) if attempts and not self.working_set.is_complete else None

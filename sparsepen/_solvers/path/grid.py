@@ -1,6 +1,7 @@
 """The lambdas to solve at: those asked for, and unseen ones that keep each step short."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +91,12 @@ class LambdaGrid:
             if np.array_equal(lambdas[position], self.requested):  # no two share a place
                 self.lambdas, self.position = lambdas, position
                 self.is_plain, self.follows_default = False, True
+
+    def between(self, floor: float, ceiling: float) -> "LambdaGrid":
+        """The same sequence, of which only the lambdas in [floor, ceiling) count as requested."""
+        part, kept = copy(self), (self.requested >= floor) & (self.requested < ceiling)
+        part.position, part.is_plain = self.position[kept], False
+        return part
 
     def points(
         self, lambdas: Floats, penalty: Penalty, l1_ratio: float, top_gradient: float

@@ -104,9 +104,20 @@ class PathRun:
         link_in_order([state for state in self.by_concavity if isinstance(state, SurfaceState)])
         self.driver = Driver(self.by_concavity, options, limits, self.start.neg_gradients)
 
-    def advance(self) -> None:
-        """Solve and check one batch of lambdas, by at most one pass over X."""
-        self.driver.advance()
+    def advance(self, floor: float = 0.0) -> None:
+        """Solve and check one batch of lambdas of at least `floor`, by at most one pass over X."""
+        self.driver.advance(int(np.count_nonzero(self.grid.lambdas >= floor)))
+
+    def advance_to(self, floor: float) -> None:
+        """Advance until the run `has_reached` this lambda."""
+        while not self.has_reached(floor):
+            self.advance(floor)
+
+    def stop(self, reason: str) -> None:
+        """End every path where it stands."""
+        for state in self.driver.states:
+            state.stop_reason = reason
+        self.driver.states = []
 
     def advance_to_end(self) -> None:
         """Advance until the run is over."""
@@ -130,11 +141,9 @@ class PathRun:
         """Whether no path has any lambda left that is at least this."""
         return self.is_over or self.grid.lambdas[self.driver.done] < lam
 
-    def finish(self, diagnoses: bool = False, floor: float = 0.0) -> list[Path]:
-        """The paths, at those of the requested lambdas that are at least `floor`."""
-        options, grid = self.options, self.grid
-        if floor > 0:
-            grid.position, grid.is_plain = grid.position[grid.requested >= floor], False
+    def finish(self, diagnoses: bool = False, grid: LambdaGrid | None = None) -> list[Path]:
+        """The paths so far, on a part of the grid or on all. Only "swap" cannot go on from here."""
+        options, grid = self.options, grid or self.grid
         if options.method == "swap" and options.l1_ratio > 0 and self.parameters.eligible.any():
             assert isinstance(self.solver, CompiledSolver)
             limits = self.driver.limits._replace(

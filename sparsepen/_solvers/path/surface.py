@@ -19,7 +19,7 @@ from sparsepen._solvers.options import Options, parse_options
 from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.state import PathState
 from sparsepen._solvers.path.warn import warn_unless_converged
-from sparsepen._utils.typing import Mask
+from sparsepen._utils.typing import Indices, Mask
 
 N_CONCAVE = 8
 MILDEST_GAMMA = 150.0
@@ -93,18 +93,17 @@ def as_surface(run: PathRun, paths: list[Path]) -> Surface:
     """Gather the paths that a run has finished."""
     position = run.grid.position
     reached = np.array([position < state.done for state in run.states])
-    jumps = np.array([_jumps(run, state)[position] for state in run.states])
     solved = reached.any(axis=0)
     return Surface(
         lambdas=run.grid.lambdas[position[solved]],
-        jumps=jumps[:, solved],
+        jumps=np.array([_jumps(run, state, position[solved]) for state in run.states]),
         reached=reached[:, solved],
         _paths=tuple(paths),
     )
 
 
-def _jumps(run: PathRun, state: PathState) -> Mask:
-    """Whether, at each grid point, some coordinate's own problem is not convex."""
+def _jumps(run: PathRun, state: PathState, points: Indices) -> Mask:
+    """Whether, at these grid points, some coordinate's own problem is not convex."""
     parameters, code = run.parameters, state.penalty._code
     factor = np.ones(len(parameters.norms)) if parameters.factor is None else parameters.factor
     penalised = parameters.eligible & (factor > 0)
@@ -120,6 +119,6 @@ def _jumps(run: PathRun, state: PathState) -> Mask:
     return np.array(
         [
             not all(maps.is_continuous(code, strength * m, step) for m, step in extremes(ridge))
-            for strength, ridge, _ in state.points.table.tolist()
+            for strength, ridge, _ in state.points.table[points].tolist()
         ]
     )
