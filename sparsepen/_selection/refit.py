@@ -11,7 +11,9 @@ from sparsepen._data.new_rows import encode_for_refit
 from sparsepen._data.reading import read_data, require_one_response
 from sparsepen._penalties.piecewise import L1
 from sparsepen._results.fit import Fit
+from sparsepen._results.rows import SparseRows
 from sparsepen._solvers.options import Options
+from sparsepen._solvers.path.deviations import measure_deviations
 from sparsepen._solvers.path.run import PathRun
 from sparsepen._solvers.path.warn import warn_unless_converged
 
@@ -56,7 +58,13 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     )
     if new.centre is not None:
         new = replace(new, centre=new.centre[positions])
-    deviations = path[0]._deviations
+    coef, deviations = path.coef[0].copy(), path[0]._deviations
+    if context.family.ignores_common_shift and "bounds" not in given:
+        coef -= coef.mean(axis=0)
+        if deviations is not None:
+            rows = SparseRows.compress(coef.reshape(1, -1), np.arange(coef.size))
+            centred = measure_deviations(run.design, rows, path._context)
+            deviations = centred.dense(deviations.size).reshape(deviations.shape)
     if grouping is not None and new.grouping is not None:
         deviations = None if deviations is None else deviations[:, new.grouping.labels.argsort()]
         ranks = new.grouping.ranks[new.grouping.labels.argsort()]
@@ -65,9 +73,7 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
         means = run.design.profile.mean[positions]
         new = replace(new, encoding=context.encoding.trained(means))
     unbounded = tuple(np.flatnonzero(np.isin(positions, path[0].unbounded)).tolist())
-    coef = path.coef[0][..., positions]
-    if context.family.ignores_common_shift and "bounds" not in given:
-        coef -= coef.mean(axis=0)
+    coef = coef[..., positions]
     return replace(
         path[0], coef=coef, penalty=None, _unbounded=unbounded, _context=new, _deviations=deviations
     )

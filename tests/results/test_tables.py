@@ -115,8 +115,7 @@ def test_a_groups_size_is_the_deviation_of_its_effect(y, options, standardize, n
     assert_allclose(line_of(path.plot(), "many"), [size(fit) for fit in path], 1e-6, 1e-9)
     assert_allclose(heading(path[-1], "many"), size(path[-1]), 1e-3)
     again = path[-1].refit(Z.iloc[:, ::-1], y, sample_weight=weights)
-    # Separate classes are centred after their deviations were recorded.
-    assert_allclose(heading(again, "many"), size(again), 0.02 if y is CLASSES else 1e-3)
+    assert_allclose(heading(again, "many"), size(again), 1e-3)
 
 
 @pytest.mark.parametrize("is_recorded", [True, False])

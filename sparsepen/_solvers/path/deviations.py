@@ -16,13 +16,20 @@ def group_deviations(
     """A row for each model, with group g of output k at k n_groups + g. `rows` are on X's scale."""
     if context.grouping is None or not context.has_groups:
         return None
-    design, n_outputs = state.solver.design, context.family.n_outputs
-    if design.standardize and n_outputs == 1:  # the blocks' norms are then these deviations
+    design = state.solver.design
+    if design.standardize and context.family.n_outputs == 1:  # the blocks' norms are then these
         sizes = SparseRows.stack(state.sizes).take(position)
         return SparseRows(np.abs(sizes.values), sizes.features, sizes.starts)
+    return measure_deviations(design, rows, context)
+
+
+def measure_deviations(design: Design, rows: SparseRows, context: Context) -> SparseRows:
+    """`group_deviations` of any coefficients, from the design's columns."""
+    assert context.grouping is not None
+    n_models, n_outputs = len(rows.starts) - 1, context.family.n_outputs
     outputs, features = np.divmod(rows.features, design.n_features)
     used, places = np.unique(features, return_inverse=True)
-    coef = np.zeros((len(position) * n_outputs, len(used)))  # for the design's columns
+    coef = np.zeros((n_models * n_outputs, len(used)))  # for the design's columns
     coef[rows.row_of_each * n_outputs + outputs, places] = (
         rows.values / design.scaling.gain[features]
     )
@@ -32,7 +39,7 @@ def group_deviations(
     for k, own in enumerate(members[:-1]):
         variances[:, k] = _variances(design, used[own], coef[:, own])
     cells = groups + len(context.grouping.labels) * np.arange(n_outputs)[:, None]
-    deviations = np.sqrt(np.maximum(variances, 0)).reshape(len(position), cells.size)
+    deviations = np.sqrt(np.maximum(variances, 0)).reshape(n_models, cells.size)
     return SparseRows.compress(deviations, cells.ravel())
 
 
