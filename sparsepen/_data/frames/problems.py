@@ -22,7 +22,8 @@ NUMBER = re.compile(r"\s*[-+\u2212]?[$€£]?\s?[.,]?\d+([.,'\s]\d+)*\.?([eE][-+
 # The same with a limit, brackets, a sign behind it or a unit, which is captured.
 AMOUNT = re.compile(
     r"\s*['(<>~≤≥]?=?\s?[-+\u2212\u2013]?(?P<before>[A-Z]{3}\s|[A-Z]{0,2}[$€£¥₹]\s?)?[-+\u2212(]?"
-    r"[.,]?\d+([.,'\u2019\s]\d+)*\)?-?\s?(?!(st|nd|rd|th)\b)(?P<after>[^\d\s()<>=+-]{1,12})?\)?\s*"
+    r"[.,]?\d+([.,'\u2019\s]\d+)*\)?-?\s?(?!(st|nd|rd|th)\b)"
+    r"(?P<after>(sq|cu|fl)\.?\s[a-z]+|[ck]?m[23]|[^\d\s()<>=+-]{1,12})?\)?\s*"
 )
 RANGE = re.compile(r"\d\s*(-|\u2013|to)\s*\d")  # as in the bands of a factor, such as "20-29"
 SAVED_INDEX = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__")
