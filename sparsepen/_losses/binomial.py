@@ -1,6 +1,7 @@
 """Logistic regression."""
 
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from sparsepen._data.dask.lazy import computed
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.inputs.arrays import plain_array
+from sparsepen._data.inputs.arrays import is_missing, plain_array
 from sparsepen._data.inputs.labels import as_items, read_classes
 from sparsepen._kernels.losses.rowwise import LogisticLoss
 from sparsepen._losses.datafit import Datafit
@@ -63,10 +64,9 @@ class Binomial(Counts):
 
     def read_response(self, y: Any, n_rows: int, index: Any) -> tuple[Floats, Family]:
         y = computed(y, "y")
-        first = np.ravel(plain_array(y, "y"))[:1].tolist()
-        if not any(isinstance(item, str | bytes) for item in first):
+        if _holds_numbers(given := plain_array(y, "y")):
             numbers = super().read_response(y, n_rows, index)[0]
-            values = np.unique(numbers)
+            values = np.unique(given if given.dtype.kind in "iu" else numbers)  # floats would round
             is_known = self.classes is not None and set(values.tolist()) <= set(self.classes)
             if not is_known and (len(values) != 2 or 0 <= values[0] <= values[1] <= 1):
                 return numbers, self
@@ -113,3 +113,11 @@ class Binomial(Counts):
                 f"y has only one class ({data.y_mean:g}), and family='binomial' needs both"
             )
         return super().bind(data)
+
+
+def _holds_numbers(y: NDArray[Any]) -> bool:
+    """Judged by the first value that is not missing. What is no vector is refused as numbers."""
+    if y.dtype != object:
+        return y.dtype.kind not in "USTmM"
+    first = next((item for item in y.flat if not is_missing(item)), 0)
+    return not y.ndim or isinstance(first, Number | np.bool_)

@@ -118,7 +118,8 @@ class Classifier(ScoredByMetric, ClassifierMixin, Predictor):
         if len(self.classes_) > 2:
             return indexed_like(labels, y), sample_weight, several
         classes = as_items(self.classes_)
-        if classes == (0, 1):
+        # `fit_` keeps only labels that a saved file can hold.
+        if classes == (0, 1) or not all(isinstance(x, str | int | float) for x in classes):
             return indexed_like(encoded, y), sample_weight, Binomial()
         return indexed_like(labels, y), sample_weight, Binomial(classes)
 

@@ -149,3 +149,21 @@ def test_bounds_on_numbers_work_beside_any_factor():
         assert "site" in fit.selected_columns and "noise" not in fit.selected_columns
     with pytest.raises(ValueError, match="'site'"):
         sp.fit(X, y, sp.L1(), 0.02, bounds=({"site": 0}, None))
+
+
+def test_a_missing_first_label_is_named_as_missing():
+    with pytest.raises(ValueError, match="missing value at row 0"):
+        sp.fit_path(X, X.sex.mask(X.index == 0), family="binomial")
+
+
+@pytest.mark.parametrize("kind", ["M8[D]", "m8[D]", "i8"])
+def test_two_labels_may_be_times_or_long_integers(kind, tmp_path):
+    is_second = np.sin(np.arange(N)) < Y
+    labels = (np.array([1, 2]) + 2**60 * (kind == "i8")).astype(kind)
+    model, expected = (
+        SparseClassifier(sp.L1()).fit(X, y) for y in (labels[is_second * 1], is_second)
+    )
+    assert_array_equal(model.predict(X), labels[expected.predict(X) * 1])
+    assert_array_equal(sp.fit_path(X, labels[is_second * 1], family="binomial").classes, labels)
+    model.fit_.save(tmp_path / "fit")
+    assert_allclose(sp.load(tmp_path / "fit").predict(X), expected.predict_proba(X)[:, 1])
