@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.arrays import library_of
 from sparsepen._data.inputs.survival import in_either_form
@@ -222,11 +223,11 @@ def _deal_groups(count: int, seed: int, groups: NDArray[Any], classes: Floats | 
 
 
 def _is_labels(cv: Any) -> bool:
-    """Whether `cv` holds single values, where pairs would have lengths."""
-    if hasattr(cv, "shape") and not isinstance(cv, np.ndarray):  # a series, which may be lazy
-        return len(cv.shape) == 1
+    """Whether `cv` holds single values, and not pairs."""
+    if is_distributed(cv):
+        return True
     first = next(iter(cv), ()) if hasattr(cv, "__len__") else ()
-    return isinstance(first, str) or not hasattr(first, "__len__")
+    return isinstance(first, str | bytes) or not np.iterable(first)
 
 
 def _is_rows(value: Any) -> bool:

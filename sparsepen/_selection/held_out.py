@@ -22,6 +22,8 @@ def evaluate(
     )
     if family.n_outputs != fitted.n_outputs:
         raise ValueError(f"y has {family.n_outputs} columns, but the fit has {fitted.n_outputs}")
+    if family.class_labels != fitted.class_labels:
+        raise ValueError(f"y has the labels {family.class_labels}, but the fit had 0 and 1")
     family.check_response(y)
     scorer = Scorer.check(scoring, family, weighted=sample_weight is not None)
     weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n, index)

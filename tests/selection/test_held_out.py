@@ -91,3 +91,17 @@ def test_labels_of_any_kind_are_folds(form):
 def test_bad_labels_are_refused(labels, message):
     with pytest.raises(ValueError, match=message):
         sp.cross_validate(X, Y, cv=labels)
+
+
+def test_pairs_in_a_series_are_not_taken_for_labels():
+    pairs = list(PredefinedSplit(LABELS).split())
+    expected = sp.cross_validate(X, Y, cv=LABELS, **GRID).fold_errors
+    assert_allclose(sp.cross_validate(X, Y, cv=pd.Series(pairs), **GRID).fold_errors, expected)
+
+
+def test_a_fit_without_labels_does_not_guess_which_is_the_event():
+    y = np.where(Y > 0, "bad", "good")
+    with pytest.raises(ValueError, match="the fit had 0 and 1"):
+        sp.fit_path(X, y == "bad", family="binomial", **GRID).evaluate(X, y)
+    labelled, coded = (sp.fit_path(X, v, family="binomial", **GRID) for v in (y, y == "good"))
+    assert_allclose(labelled.evaluate(X[Y > 0], y[Y > 0]), coded.evaluate(X[Y > 0], 0 * Y[Y > 0]))
