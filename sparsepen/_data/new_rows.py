@@ -102,7 +102,7 @@ def _combine(
         matrix = ready_for_names(as_matrix(X, encode=False), known)
         eta, index, unseen = _times(matrix, fitted, features, coef), matrix.index, {}
     else:
-        check_shape((table.n_rows, 1))
+        check_shape((table.n_rows, len(table.names) or 1))  # the model may use no column
         values, strangers = encoding.transform(table, features)
         eta, index, unseen = values @ coef, row_index(X), _by_name(strangers, encoding)
         for column, rows, _ in strangers:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 DOTS: dict[str, Any] = {"color": "0.6", "markersize": 3, "alpha": 0.5, "zorder": 1}
 
 
-def plot_effect(fit: Fit, X: Any, column: Any, y: Any, ax: Any) -> "Axes":
+def plot_effect(fit: Fit, X: Any, column: Any, y: Any, ax: Any, offset: Any) -> "Axes":
     """See `Fit.plot_effect`."""
     context, table = fit._context, table_of(X)
     if table is None:
@@ -41,9 +41,8 @@ def plot_effect(fit: Fit, X: Any, column: Any, y: Any, ax: Any) -> "Axes":
     if y is not None:
         if context.output_shape or not context.family.loss._is_of_residual:
             raise ValueError("residuals are drawn for least squares with one response, and Huber")
-        partial = (
-            per_row(y, "y", len(effects), row_index(X)) - fit.predict(X) + (effects - centre)[:, 0]
-        )
+        residuals = per_row(y, "y", len(effects), row_index(X)) - fit.predict(X, offset=offset)
+        partial = residuals + (effects - centre)[:, 0]
 
     (axes,) = panels(ax)
     axes.axhline(0, color="0.3", linewidth=0.6)

@@ -196,7 +196,13 @@ class Fit(Predicts, Saved, Tabular):
         return plot_survival(self._curves(X, strata, offset), labels, ax)
 
     def plot_effect(
-        self, X: Any, column: str | int, y: Any = None, ax: "Axes | None" = None
+        self,
+        X: Any,
+        column: str | int,
+        y: Any = None,
+        ax: "Axes | None" = None,
+        *,
+        offset: Any = None,
     ) -> "Axes":
         """Draw what one column adds to the linear predictor, about its mean over some rows.
 
@@ -209,6 +215,8 @@ class Fit(Predicts, Saved, Tabular):
         y : array_like of shape (n,), optional
             For least squares and Huber, also draw each row's residual, added to the effect.
         ax : Axes, optional
+        offset : array_like of shape (n,), optional
+            As for `predict`, for the residuals.
 
         Returns
         -------
@@ -216,7 +224,7 @@ class Fit(Predicts, Saved, Tabular):
         """
         from sparsepen._plots.effect import plot_effect
 
-        return plot_effect(self, X, column, y, ax)
+        return plot_effect(self, X, column, y, ax, offset)
 
     def _curves(self, X: Any, strata: Any, offset: Any) -> Curves:
         eta = self.linear_predictor(X, offset=offset)

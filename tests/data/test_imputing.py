@@ -213,6 +213,28 @@ def test_the_plot_of_an_effect_shows_the_model():
     predicted = fit.predict(pd.DataFrame({"a": grid, "kind": "p", "b": 1.0, "c": 0.0}))
     assert np.ptp(heights - predicted) < 1e-9 < np.ptp(heights)
     assert np.ptp(fit.plot_effect(X, "kind", y).lines[-1].get_ydata() - fit.coef[1:5]) < 1e-9
+    offset = np.arange(200.0)
+    shifted = sp.fit(X, y + offset, sp.L1(), 0.02, smooth=True, offset=offset, **IMPUTE)
+    pictures = fit.plot_effect(X, "a", y), shifted.plot_effect(X, "a", y + offset, offset=offset)
+    dots = [next(x for x in axes.lines if x.get_marker() == ".").get_ydata() for axes in pictures]
+    assert_allclose(*dots, atol=1e-6)
     with pytest.raises(ValueError, match="column must be"):
         fit.plot_effect(X, "z")
     plt.close("all")
+
+
+def test_infinity_in_a_smoothed_column_is_named():
+    X, y = table(9, gaps=0)
+    with pytest.raises(ValueError, match=r"infinity at row 60, column 0 \('a'\)"):
+        sp.fit_path(X.assign(a=X.a.mask(X.index >= 60, np.inf)), y, smooth=True)
+
+
+def test_a_sparse_model_matrix_predicts_as_a_dense_one():
+    make, (X, y) = pytest.importorskip("formulaic").model_matrix, table(7, gaps=0)
+    thin, dense = (make("kind * a + b", X, output=output) for output in ("sparse", "pandas"))
+    path, expected = (
+        sp.fit_path(x, y, sp.L1(), feature_groups="terms", **EXACT) for x in (thin, dense)
+    )
+    assert_allclose(path.predict(thin), expected.predict(dense), atol=1e-6)
+    model = estimators.SparseRegressor(sp.L1(), LAMBDAS[-1], feature_groups="terms", tol=1e-10)
+    assert_allclose(model.fit(thin, y).predict(thin), expected[-1].predict(dense), atol=1e-6)

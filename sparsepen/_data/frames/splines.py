@@ -28,7 +28,7 @@ class Spline:
     @classmethod
     def learn(cls, column: int, x: Floats, weights: Floats) -> Self | None:
         """Put the knots at weighted quantiles. None if the column has too few values."""
-        is_seen = (weights > 0) & ~np.isnan(x)
+        is_seen = (weights > 0) & np.isfinite(x)
         values, places = np.unique(x[is_seen], return_inverse=True)
         if len(values) < LEAST_VALUES:
             return None

@@ -142,7 +142,7 @@ def _wrap(X: Any) -> Matrix:
         from sparsepen._data.matrices.sparse import SparseMatrix
 
         check_shape(X.shape)
-        return SparseMatrix(X)
+        return SparseMatrix(getattr(X, "__wrapped__", X))  # formulaic's matrices are proxies
     array = real_values(X, "X")
     check_shape(array.shape)
     return DenseMatrix(array)
