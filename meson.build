@@ -33,6 +33,7 @@ foreach folder : [
   '_solvers/path',
   '_solvers/swap',
   '_solvers/working_set',
+  '_tuning',
   '_utils',
   'estimators',
 ]

@@ -35,12 +35,14 @@ from sparsepen._results.reweighted_fit import ReweightedFit
 from sparsepen._results.stability import StabilitySelection
 from sparsepen._results.subsets import Subsets
 from sparsepen._results.surface import Surface
+from sparsepen._results.tuning import Candidate, TunedFit, Tuning
 from sparsepen._selection.cross_validation import cross_validate
 from sparsepen._solvers.greedy.critical.api import critical_path
 from sparsepen._solvers.greedy.subsets.api import best_subset, omp, stepwise
 from sparsepen._solvers.path.api import fit, fit_path
 from sparsepen._solvers.path.reweighting import alm, cm, dc
 from sparsepen._solvers.path.surface import fit_surface
+from sparsepen._tuning.api import tune
 from sparsepen._utils.warnings import ConvergenceWarning
 
 __version__ = "0.1.0"
@@ -54,6 +56,7 @@ __all__ = [
     "SCAD",
     "TV",
     "Bernstein",
+    "Candidate",
     "CappedL1",
     "ConvergenceWarning",
     "Cox",
@@ -75,6 +78,8 @@ __all__ = [
     "StabilitySelection",
     "Subsets",
     "Surface",
+    "TunedFit",
+    "Tuning",
     "alm",
     "best_subset",
     "cm",
@@ -93,6 +98,7 @@ __all__ = [
     "omp",
     "stability_selection",
     "stepwise",
+    "tune",
     "twist",
     "with_covariates",
 ]

@@ -21,6 +21,7 @@ LAYERS = [
     "_solvers",
     "_inverse",
     "_selection",
+    "_tuning",
     "_inference",
     "_plots",
     "_moved",

@@ -199,7 +199,7 @@ class PartialLikelihood(Datafit):
         return self.sets.least_loss + self.constant
 
     @cached_property
-    def typical_curvature(self) -> float:
+    def null_curvature(self) -> float:
         """The events' share of the weight, which bounds the sum of the rows' curvatures."""
         return float(self.sets.masses.sum())
 

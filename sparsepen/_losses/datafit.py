@@ -61,8 +61,14 @@ class Datafit:
         """One curvature to stand for all rows: a bound, or else the null model's mean."""
         if self.loss._greatest_curvature < np.inf:
             return self.loss._greatest_curvature
+        return self.null_curvature
+
+    @cached_property
+    def null_curvature(self) -> float:
+        """The null model's mean curvature, summed over outputs."""
         model = self.model_of_rows(True)
-        eta = model.intercept + (0 * self.data.weights if model.offset is None else model.offset)
+        eta = model.intercept.repeat(len(self.data.weights))
+        eta = eta if model.offset is None else eta + model.offset
         return float(model.kernel.at(eta[None])[2].sum()) or 1.0
 
     def recession(self) -> Floats | None:

@@ -21,10 +21,11 @@ from sparsepen._results.fit import Fit
 from sparsepen._results.path import Path
 from sparsepen._results.reweighted_fit import ReweightedFit
 from sparsepen._results.rows import SparseRows
+from sparsepen._results.tuning import Candidate, TunedFit, Tuning
 from sparsepen._results.writer import VERSION
 from sparsepen._utils.typing import File
 
-RESULTS = (Path, Fit, ReweightedFit, CriticalPoint)
+RESULTS = (Path, Fit, ReweightedFit, CriticalPoint, TunedFit, Tuning, Candidate)
 RECORDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (*RESULTS, Context, SparseRows, Encoding, Spline, Grouping, Baseline)
@@ -130,7 +131,17 @@ def _encodes(encoding: Encoding, n_features: int) -> bool:
     return has_fills and len(encoding.feature_names) == len(encoding.shares or ()) == n_features
 
 
+def _is_whole(tuning: Tuning) -> bool:
+    for candidate in tuning.candidates:
+        shapes = {x.shape for x in vars(candidate).values() if isinstance(x, np.ndarray)}
+        if not _is_consistent(candidate.path) or shapes != {candidate.path.lambdas.shape}:
+            return False
+    return all(j < len(tuning.candidates[k].path) for k, j in (tuning.chosen, tuning.least))
+
+
 def _is_consistent(result: Path | Fit) -> bool:
+    if isinstance(result, TunedFit) and not _is_whole(result.cv):
+        return False
     context = result._context
     p = context.n_features
     by_feature = (context.feature_names, context.spread, context.penalty_factor, context.centre)

@@ -110,17 +110,21 @@ def cross_validate(
         X, y, sample_weight, offset, cv, groups, draw_seed(random_state), scorer, settings
     )
     scorer = checked_scorer(scorer, split, is_grouped=groups is not None)
-    if executor is not None and is_distributed(X) and split.groups is None:
-        raise ValueError(
-            "executor cannot be used with a wide Dask X, or with a tall one except for "
-            "least squares, since the fit already uses the cluster"
-        )
-
+    check_executor(executor, X, split)
     scheduler = Scheduler(split, penalties, scorer, n_threads, executor)
     result, failed_in_folds = validate(scheduler, settings, several, stops)
     warn_unless_converged(list(result.surface), settings, failed_in_folds)
     warn_if_cut_short(result, settings)
     return result if scorer.sign == 1 else result._negated()
+
+
+def check_executor(executor: Executor | None, X: Any, split: Split) -> None:
+    """Refuse one for folds that would themselves use a cluster."""
+    if executor is not None and is_distributed(X) and split.groups is None:
+        raise ValueError(
+            "executor cannot be used with a wide Dask X, or with a tall one except for "
+            "least squares, since the fit already uses the cluster"
+        )
 
 
 def checked_scorer(scorer: Scorer, split: Split, is_grouped: bool) -> Scorer:

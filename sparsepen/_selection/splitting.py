@@ -156,10 +156,17 @@ def split_data(
         family.fold_strata(data.y),
         np.empty((n, 0)) if is_distributed(X) or stays_in_place(X) else X,
     )
+    return split_rows(data, folds, family, options, is_distributed(X))
+
+
+def split_rows(
+    data: Dataset, folds: Folds, family: Family, options: Options, is_lazy: bool = False
+) -> Split:
+    """Divide rows that have been read, among folds that have been drawn."""
     n_labels = folds.n_labels
     few = n_labels <= min(MAX_LABELS, MAX_MOMENT_VALUES / data.n_features**2)
     few &= not data.matrix.n_covariates  # moments would not know them
-    by_moments = family.is_quadratic and few and not is_distributed(X) and prefers_gram(data)
+    by_moments = family.is_quadratic and few and not is_lazy and prefers_gram(data)
     if not by_moments or needs_rows(data, options):
         return Split(data, folds, data, scored=_scored_rows(family, data, folds))
     assert folds.labels is not None

@@ -21,11 +21,12 @@ def report_passes(count: int) -> None:
 class ProgressBar:
     """Shows how many of `total` steps are done, or nothing unless `enabled`.
 
-    With a total of 0 it shows only passes, and leaves its line to the next bar.
+    With a total of 0 it shows only passes, and leaves its line to the next bar. One that
+    `has_parts` notes the progress of the hidden bars within it.
     """
 
-    def __init__(self, label: str, total: int, enabled: bool) -> None:
-        self.label, self.total, self.enabled = label, total, enabled
+    def __init__(self, label: str, total: int, enabled: bool, has_parts: bool = False) -> None:
+        self.label, self.total, self.enabled, self.has_parts = label, total, enabled, has_parts
         self.done, self.note, self.passes = 0, "", 0
 
     def __enter__(self) -> Self:
@@ -43,6 +44,8 @@ class ProgressBar:
         self.done, self.note = done, note
         if self.enabled and time.perf_counter() - self.drawn >= REDRAW_SECONDS:
             self._draw("")
+        elif not self.enabled and self.total and (outer := _shown.get()) and outer.has_parts:
+            outer.update(outer.done, f"{self.label} {done}/{self.total}")
 
     def _draw(self, end: str) -> None:
         if not self.enabled:

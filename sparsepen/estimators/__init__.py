@@ -8,6 +8,7 @@ from sparsepen.estimators._classifiers import SparseClassifier, SparseClassifier
 from sparsepen.estimators._regressors import SparseRegressor, SparseRegressorCV
 from sparsepen.estimators._selector import StabilitySelector
 from sparsepen.estimators._survival import SparseCox, SparseCoxCV
+from sparsepen.estimators._tuned import TunedClassifier, TunedCox, TunedRegressor
 
 __all__ = [
     "SparseClassifier",
@@ -17,4 +18,7 @@ __all__ = [
     "SparseRegressor",
     "SparseRegressorCV",
     "StabilitySelector",
+    "TunedClassifier",
+    "TunedCox",
+    "TunedRegressor",
 ]

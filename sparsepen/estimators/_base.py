@@ -213,6 +213,7 @@ class CrossValidated(SparseEstimator):
     """Chooses lambda by cross-validation."""
 
     cv: Any
+    stop_early = False  # for models that were pickled before this was a parameter
 
     def fit(
         self,
@@ -240,15 +241,19 @@ class CrossValidated(SparseEstimator):
             X, y=y, sample_weight=sample_weight, groups=groups, offset=offset
         )
         problem = self._problem(X, y, sample_weight, min_rows=2)
-        rule = check_choice(problem.pop("rule"), "rule", ("best", "one_se"))
         record_columns(self, X)
         problem["scoring"] = as_error(problem["scoring"], self, X, problem["family"])
         problem["cv"], groups = self._folds(X, problem["y"], groups, params)
         with warnings.convergence_warnings_as(ConvergenceWarning):
-            self.cv_ = cross_validate(**problem, groups=groups, offset=offset)
-        model = getattr(self.cv_, rule)
+            model = self._choose(problem | {"groups": groups, "offset": offset})
         self.lam_, self.penalty_ = model.lam, model.penalty
         return self._adopt(model)
+
+    def _choose(self, problem: dict[str, Any]) -> Fit:
+        """The model to keep. Its evidence becomes `cv_`."""
+        rule = check_choice(problem.pop("rule"), "rule", ("best", "one_se"))
+        self.cv_: Any = cross_validate(**problem)
+        return getattr(self.cv_, rule)
 
     def get_metadata_routing(self) -> Any:
         """Say where metadata goes: a splitter gets what it requests, such as `groups`.

@@ -199,7 +199,7 @@ class SparseClassifierCV(Classifier, CrossValidated):
 
     Parameters
     ----------
-    penalty, cv, rule, scoring, random_state, n_jobs
+    penalty, cv, rule, scoring, stop_early, random_state, n_jobs
         As for `SparseRegressorCV`.
     lambdas, n_lambdas, lambda_min_ratio, max_support
         As for `sparsepen.fit_path`.
@@ -226,6 +226,7 @@ class SparseClassifierCV(Classifier, CrossValidated):
         cv: Any = N_FOLDS,
         rule: str = "best",
         scoring: Any = None,
+        stop_early: bool = False,
         random_state: Any = None,
         n_jobs: int | None = None,
         lambdas: ArrayLike | None = None,

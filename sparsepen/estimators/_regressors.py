@@ -122,7 +122,7 @@ class SparseRegressorCV(Regressor, CrossValidated):
     scoring : str or callable, optional
         Any of scikit-learn's scorers or their names, or as for `sparsepen.cross_validate`. In
         `cv_` lower is always better, so a scorer's values are negated there.
-    random_state, n_jobs
+    stop_early, random_state, n_jobs
         As for `sparsepen.cross_validate`.
     lambdas, n_lambdas, lambda_min_ratio, max_support
         As for `sparsepen.fit_path`.
@@ -147,6 +147,7 @@ class SparseRegressorCV(Regressor, CrossValidated):
         cv: Any = N_FOLDS,
         rule: str = "best",
         scoring: Any = None,
+        stop_early: bool = False,
         random_state: Any = None,
         n_jobs: int | None = None,
         lambdas: ArrayLike | None = None,

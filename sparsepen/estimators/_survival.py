@@ -230,53 +230,8 @@ class SparseCox(SurvivalModel, AtOneLambda):
             return super().fit(X, y, sample_weight, offset)
 
 
-class SparseCoxCV(SurvivalModel, CrossValidated):
-    """Penalised Cox regression, with lambda and optionally the penalty chosen by cross-validation.
-
-    Parameters
-    ----------
-    penalty, cv, rule, random_state, n_jobs, lambdas, n_lambdas, lambda_min_ratio, max_support
-        As for `SparseRegressorCV`. A number of folds, or `StratifiedKFold`, stratifies by event.
-    scoring : str or callable, optional
-        "deviance" (the default), "concordance", a function ``(estimator, X, y)`` for which higher
-        is better, or a function as for `sparsepen.cross_validate`.
-    ties, method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
-        As for `SparseCox`.
-    missing, smooth
-        As for `sparsepen.fit_path`.
-
-    Attributes
-    ----------
-    lam_, penalty_, cv_, coef_, intercept_, fit_, n_iter_, n_features_in_, feature_names_in_
-        As for `SparseRegressorCV`.
-    """
-
-    def __init__(
-        self,
-        penalty: Penalty | Sequence[Penalty] | None = None,
-        *,
-        cv: Any = N_FOLDS,
-        rule: str = "best",
-        scoring: Any = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        lambdas: ArrayLike | None = None,
-        n_lambdas: int = Options.n_lambdas,
-        lambda_min_ratio: float | None = None,
-        max_support: int | None = None,
-        ties: str = Cox.ties,
-        method: str = Options.method,
-        penalty_factor: ArrayLike | None = None,
-        feature_groups: Any = None,
-        missing: str = Options.missing,
-        smooth: Any = False,
-        l1_ratio: float = Options.l1_ratio,
-        bounds: Any = None,
-        standardize: bool = Options.standardize,
-        tol: float = Options.tol,
-        max_iter: int = Options.max_iter,
-    ) -> None:
-        self._store(locals())
+class CrossValidatedCox(SurvivalModel, CrossValidated):
+    """Takes strata."""
 
     def fit(  # type: ignore[override]
         self,
@@ -303,3 +258,55 @@ class SparseCoxCV(SurvivalModel, CrossValidated):
         """
         with self._stratified(strata):
             return super().fit(X, y, sample_weight, groups, offset, **params)
+
+
+class SparseCoxCV(CrossValidatedCox):
+    """Penalised Cox regression, with lambda and optionally the penalty chosen by cross-validation.
+
+    Parameters
+    ----------
+    penalty, cv, rule, stop_early, random_state, n_jobs
+        As for `SparseRegressorCV`. A number of folds, or `StratifiedKFold`, stratifies by event.
+    lambdas, n_lambdas, lambda_min_ratio, max_support
+        As for `sparsepen.fit_path`.
+    scoring : str or callable, optional
+        "deviance" (the default), "concordance", a function ``(estimator, X, y)`` for which higher
+        is better, or a function as for `sparsepen.cross_validate`.
+    ties, method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
+        As for `SparseCox`.
+    missing, smooth
+        As for `sparsepen.fit_path`.
+
+    Attributes
+    ----------
+    lam_, penalty_, cv_, coef_, intercept_, fit_, n_iter_, n_features_in_, feature_names_in_
+        As for `SparseRegressorCV`.
+    """
+
+    def __init__(
+        self,
+        penalty: Penalty | Sequence[Penalty] | None = None,
+        *,
+        cv: Any = N_FOLDS,
+        rule: str = "best",
+        scoring: Any = None,
+        stop_early: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        lambdas: ArrayLike | None = None,
+        n_lambdas: int = Options.n_lambdas,
+        lambda_min_ratio: float | None = None,
+        max_support: int | None = None,
+        ties: str = Cox.ties,
+        method: str = Options.method,
+        penalty_factor: ArrayLike | None = None,
+        feature_groups: Any = None,
+        missing: str = Options.missing,
+        smooth: Any = False,
+        l1_ratio: float = Options.l1_ratio,
+        bounds: Any = None,
+        standardize: bool = Options.standardize,
+        tol: float = Options.tol,
+        max_iter: int = Options.max_iter,
+    ) -> None:
+        self._store(locals())

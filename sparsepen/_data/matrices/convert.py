@@ -69,9 +69,15 @@ def prepared(X: Any, recipe: Recipe, sample_weight: Any) -> Matrix:
         if recipe.smooth is False and (is_bed(X) or isinstance(X, Matrix)):
             return as_matrix(X)  # a missing call is filled in any case
         refuse_recipe(recipe)
+    return encoded_table(table, X, recipe, sample_weight)
+
+
+def encoded_table(table: Table, X: Any, recipe: Recipe, sample_weight: Any) -> Matrix:
+    """`prepared`, given `table_of(X)`."""
     check_shape((table.n_rows, len(table.names)))
     encoding = learn_encoding(table, recipe, sample_weight)
-    assert encoding is not None
+    if encoding is None:
+        return as_matrix(X)
     return encoded_matrix(encoding.transform(table)[0], encoding, X)
 
 

@@ -1,0 +1,1 @@
+"""`tune`: from a raw table to a chosen model, by way of cross-validation."""

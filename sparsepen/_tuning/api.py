@@ -1,0 +1,156 @@
+"""`tune`."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepen._data.inputs.arrays import indexed_like
+from sparsepen._data.inputs.vectors import row_weights
+from sparsepen._data.matrices.convert import compacted
+from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
+from sparsepen._results.tuning import TunedFit
+from sparsepen._selection.cross_validation import check_executor, checked_scorer, validate
+from sparsepen._selection.depth import warn_if_cut_short
+from sparsepen._selection.folds import draw_seed
+from sparsepen._selection.scheduler import Scheduler
+from sparsepen._selection.scoring import Scorer
+from sparsepen._selection.splitting import split_data, split_rows
+from sparsepen._solvers.options import parse_options
+from sparsepen._solvers.path.warn import warn_unless_converged
+from sparsepen._tuning.candidates import null_curvature, plan
+from sparsepen._tuning.choice import Entry, choose
+from sparsepen._tuning.columns import Columns
+from sparsepen._tuning.notes import Notes
+from sparsepen._tuning.outcome import read_outcome, take_columns
+from sparsepen._utils.progress import ProgressBar
+from sparsepen._utils.scalars import check_flag
+from sparsepen._utils.threads import check_workers
+
+N_LAMBDAS = 40
+
+
+def tune(
+    X: Any,
+    y: Any = None,
+    *,
+    family: Any = None,
+    penalty: Penalty | Iterable[Penalty] | None = None,
+    smooth: Any = None,
+    missing: str = "impute",
+    as_is: str | Iterable[str] = (),
+    cv: Any = 10,
+    groups: ArrayLike | None = None,
+    scoring: str | Callable[..., float] | None = None,
+    stop_early: bool = True,
+    n_lambdas: int = N_LAMBDAS,
+    random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    **options: Any,
+) -> TunedFit:
+    """Go from a table, as it comes, to a small model that predicts well.
+
+    A few candidates are cross-validated on the same folds: the lasso, and a mildly concave penalty
+    under which numeric columns may also enter as splines. The result is the model with the fewest
+    columns whose error exceeds the least by at most half a standard error of their difference.
+
+    Parameters
+    ----------
+    X : array_like, sparse matrix or data frame
+        Or anything else that `cross_validate` takes. In a frame, dates become days and levels that
+        differ only in spelling are merged. Identifiers, saved row numbers, ambiguous dates and
+        amounts as text are left out.
+    y : array_like, str or list of str
+        The outcome, or the names of its columns in X. Rows that lack it are left out. A survival
+        status may be 0 and 1, or 1 and 2.
+    family : str or family, optional
+        As for `fit_path`. By default labels and any two values are classes, a time beside a status
+        is survival, and other numbers are amounts. Poisson is never guessed.
+    penalty : Penalty or sequence of Penalty, optional
+        Candidates in place of the usual ones. Each is tried without splines, and with any.
+    smooth : bool or sequence of str, optional
+        The columns that may get splines, as for `fit_path`. By default all do if X is dense and in
+        memory, with at most 150 numeric columns and 5 million values in them, unless
+        `feature_groups`, "swap" or ``standardize=False`` is given.
+    missing : {"impute", "refuse"}, default "impute"
+        What to do about gaps in an X that is in memory.
+    as_is : str or sequence of str, optional
+        Columns of text or numbers to take as they are, whatever they look like.
+    cv, groups, scoring, stop_early, random_state, n_jobs, executor
+        As for `cross_validate`.
+    n_lambdas : int, default 40
+        For each candidate, over the span of the default grid.
+    sample_weight, offset, **options
+        As for `fit_path`. `method` is for the concave candidates.
+
+    Returns
+    -------
+    TunedFit
+        A `Fit` to all the rows, with the evidence as its `cv`.
+
+    Warns
+    -----
+    UserWarning
+        Once, with all the result's `notes`, if anything was left out, changed or in doubt.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((300, 10))
+    >>> y = X[:, 0] + X[:, 3] ** 2 + 0.3 * rng.standard_normal(300)
+    >>> tune(X, y).selected_columns
+    array([0, 3])
+    """
+    notes, given = Notes(), None
+    if penalty is not None:
+        given = check_penalties(penalty) if is_several(penalty) else (check_penalty(penalty),)
+    n_threads, stops = check_workers(n_jobs, executor), check_flag(stop_early, "stop_early")
+    X, y = take_columns(X, y)
+    y, family, is_known = read_outcome(y, family, notes)
+    own = {"family": family, "missing": missing, "n_lambdas": n_lambdas}
+    settings = parse_options(
+        "tune", options | own | {"smooth": False if smooth is None else smooth}, ("sigma",)
+    )
+    scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
+    if is_known is not None:
+        weights = row_weights(1.0 if sample_weight is None else sample_weight, len(is_known))
+        sample_weight = indexed_like(weights * is_known, sample_weight)
+
+    columns = Columns(X, as_is, settings, sample_weight, notes)
+    plain, smoothed = columns.plain(), columns.smoothed(None if smooth is None else settings.smooth)
+    settings, shows = replace(settings, missing="refuse", smooth=False), settings.progress
+    seed = draw_seed(random_state)
+    splits = [split_data(plain, y, sample_weight, offset, cv, groups, seed, scorer, settings)]
+    scorer = checked_scorer(scorer, splits[0], is_grouped=groups is not None)
+    check_executor(executor, X, splits[0])
+    if smoothed is not None and (rows := splits[0].rows) is not None:
+        rows = replace(rows, matrix=compacted(smoothed))
+        splits.append(split_rows(rows, splits[0].folds, scorer.family, settings))
+    notes.report()
+
+    plans = plan(given, null_curvature(splits[0].whole, scorer.family), len(splits) > 1)
+    entries, failed = list[Entry](), []
+    with ProgressBar("candidates", len(plans), shows, has_parts=True) as bar:
+        for candidate, is_smooth in plans:
+            scheduler = Scheduler(splits[is_smooth], (candidate,), scorer, n_threads, executor)
+            method = "cd" if candidate._is_lasso else settings.method
+            trial = validate(
+                scheduler, replace(settings, method=method, progress=False), False, stops
+            )
+            entries.append(Entry(trial.result, is_smooth))
+            failed.append(trial.failed_in_folds)
+            bar.update(len(entries))
+    tuning = choose(entries, splits[0].pool(), scorer.sign)
+    warn_unless_converged([x.cv.path for x in entries], settings, np.concatenate(failed))
+    warn_if_cut_short(entries[tuning.least[0]].cv, settings)
+    model = tuning.path[tuning.chosen[1]]
+    parts = {field.name: getattr(model, field.name) for field in fields(model)}
+    return TunedFit(**parts, cv=tuning, notes=tuple(notes.lines))
