@@ -119,19 +119,35 @@ def glmnet(task, tol):
     return answer.reshape(-1, task.X.shape[1]) if task.folds is None else answer, seconds
 
 
+def write_for_r(folder, X, arrays):
+    """X, which is dense or CSC, and some vectors, as files of doubles."""
+    if sparse.issparse(X):
+        arrays = arrays | {"values": X.data, "rows": X.indices, "starts": X.indptr}
+    else:
+        arrays = arrays | {"values": X.ravel("F")}
+    for key, array in arrays.items():
+        array.astype(float).tofile(folder / key)
+
+
+def cv_glmnet(X, y, family):
+    """The time and the least error, and by output the intercept and coefficients there."""
+    with tempfile.TemporaryDirectory() as name:
+        write_for_r(Path(name), X, {"y": y.ravel("F")})
+        script = Path(__file__).with_name("cv_glmnet.R")
+        command = ["Rscript", script, name, *map(str, X.shape), family]
+        subprocess.run(command, check=True, capture_output=True)
+        written = np.fromfile(Path(name) / "answer")
+    return written[0], written[1], written[2:].reshape(-1, X.shape[1] + 1)
+
+
 def call_glmnet(task, tol, options):
     """The time, answer and intercepts. `options` is an R list of changes to glmnet's arguments."""
     with tempfile.TemporaryDirectory() as name:
         folder, (n, p) = Path(name), task.X.shape
         arrays = {"y": task.y.ravel("F"), "lambdas": task.lambdas}
-        if sparse.issparse(task.X):
-            arrays |= {"values": task.X.data, "rows": task.X.indices, "starts": task.X.indptr}
-        else:
-            arrays["values"] = task.X.ravel("F")
         if task.folds is not None:
             arrays["folds"] = task.folds
-        for key, array in arrays.items():
-            array.astype(float).tofile(folder / key)
+        write_for_r(folder, task.X, arrays)
         script = Path(__file__).with_name("glmnet.R")
         subprocess.run(
             ["Rscript", script, folder, str(n), str(p), task.family, str(tol or 1e-7), options],

@@ -47,6 +47,8 @@ class Family:
         The named cross-validation scores that suit it, with the default first.
     fold_scores : tuple of str
         Those of them that are no mean over rows, and that `score_fold` finds.
+    relative_scores : tuple of str
+        Those of these that are the deviance less a number that depends on the models scored.
     deviance_scorer : str or None
         scikit-learn's name for the score that ranks models as this loss does.
     """
@@ -62,6 +64,7 @@ class Family:
     usable_share: ClassVar[float] = 1.0
     scores: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
     fold_scores: ClassVar[tuple[str, ...]] = ()
+    relative_scores: ClassVar[tuple[str, ...]] = ()
     deviance_scorer: ClassVar[str | None] = None
 
     if TYPE_CHECKING:  # a subclass has it as an attribute, a property or a field

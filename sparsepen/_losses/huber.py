@@ -72,6 +72,7 @@ class Huber(Family, ReleasedNames):
     usable_share = 0.5  # a larger model can fit the outliers, whose loss outweighs any charge
     scores = ("robust_deviance", "robust_scale", "deviance", "mse", "mae")
     fold_scores = ("robust_deviance", "robust_scale")
+    relative_scores = ("robust_deviance",)
 
     def __post_init__(self) -> None:
         if self.threshold is not None:

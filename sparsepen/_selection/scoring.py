@@ -127,6 +127,11 @@ class Scorer:
         return good > max(bad) and not np.isclose(good, max(bad), atol=0)
 
     @property
+    def is_relative(self) -> bool:
+        """Whether errors can be compared only if they were found together."""
+        return self.rule in self.family.relative_scores
+
+    @property
     def description(self) -> str:
         """What the error is, for a label."""
         if isinstance(self.rule, str):

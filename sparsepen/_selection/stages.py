@@ -74,6 +74,8 @@ class Stages:
     def _stage(self, floor: float) -> None:
         self.runs.advance(floor, self.bar)
         floor = self.runs.leader.floor
+        if self.runs.scheduler.scorer.is_relative:
+            self.scores, self.places, self.ceiling = [], self.places[:0], np.inf
         (new,) = ((self.requested >= floor) & (self.requested < self.ceiling)).nonzero()
         if len(new):
             self.scores.append(Outcome.stack(self.runs.score(self.ceiling)))

@@ -120,6 +120,8 @@ def tune(
         "tune", options | own | {"smooth": False if smooth is None else smooth}, ("sigma",)
     )
     scorer = Scorer.check(scoring, settings.family, weighted=sample_weight is not None)
+    if scorer.is_relative:  # the differences, which are all that count here, are the same
+        scorer = replace(scorer, rule="deviance")
     if is_known is not None:
         weights = row_weights(1.0 if sample_weight is None else sample_weight, len(is_known))
         sample_weight = indexed_like(weights * is_known, sample_weight)

@@ -15,7 +15,7 @@ from sparsepen._selection.pooling import Pool
 from sparsepen._utils.typing import Indices, Mask
 
 TOLERATED = 0.5  # standard errors of the difference, by which a model may exceed the least error
-TIED = 1e-9  # of the null model's error, where a path is flat but for rounding
+TIED = 1e-9  # of the gain over the null model, where a path is flat but for rounding
 
 
 class Entry(NamedTuple):
@@ -38,7 +38,7 @@ def choose(entries: list[Entry], pool: Pool, sign: int) -> Tuning:
     with np.errstate(invalid="ignore"):  # a wild prediction may score infinity
         # A lone validation set has no folds to compare, so there the least error wins.
         excess, paired = pool(by_fold - by_fold[:, [least]], np.zeros(by_fold.shape))
-    allowed = TOLERATED * paired + TIED * abs(errors[0])
+    allowed = TOLERATED * paired + TIED * abs(errors[0] - errors[least])
     among &= excess <= allowed
     among[least] = True
     chosen = int(np.lexsort([errors, sizes, ~among])[0])

@@ -18,13 +18,14 @@ from sparsepen._data.frames.problems import (
 from sparsepen._data.frames.table import Table
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import encoded_table, refuse_recipe, table_of
+from sparsepen._data.matrices.dense import is_mapped
 from sparsepen._data.moments import Moments
 from sparsepen._data.reading import is_moments_list
 from sparsepen._solvers.options import Options
 from sparsepen._tuning.notes import Notes
 from sparsepen._utils.wording import counted
 
-# Splines multiply the features by five, and the time by more. They need rows to be estimated.
+# Splines multiply the features by five, and the time by more.
 MOST_SMOOTHED, MOST_SMOOTHED_VALUES = 150, 5 * 10**6
 
 
@@ -33,9 +34,9 @@ class Columns:
 
     def __init__(self, X: Any, as_is: Any, options: Options, weights: Any, notes: Notes) -> None:
         self.options, self.weights, self.notes = options, weights, notes
-        has_rows = not (isinstance(X, Moments) or is_moments_list(X))
         is_formula = isinstance(options.feature_groups, str)
-        self.table = table_of(X) if has_rows and not is_formula else None
+        is_read = not (isinstance(X, Moments) or is_moments_list(X) or is_formula or is_mapped(X))
+        self.table = table_of(X) if is_read else None
         self.X, self.imputes, self.problems = X, options.missing == "impute", list[Problem]()
         if self.table is not None:
             self.problems = _problems(self.table, as_is, notes)

@@ -38,7 +38,8 @@ def dense_precision(n_rows: int) -> float:
     return (additions + 6) * float(np.finfo(np.float32).eps) / 2
 
 
-def _is_mapped(array: Any) -> bool:
+def is_mapped(array: Any) -> bool:
+    """Whether it is a view of a memory map."""
     while isinstance(array, np.ndarray):
         array = array.base
     return isinstance(array.obj if isinstance(array, memoryview) else array, mmap)
@@ -68,7 +69,7 @@ class DenseMatrix(StreamedMatrix):
         self.array, self.names, self.shape = array, names, (array.shape[0], array.shape[1])
         self.values = array
         self.by_column = abs(array.strides[0]) <= abs(array.strides[1])
-        self.precision, self.is_costly = dense_precision(len(array)), _is_mapped(array)
+        self.precision, self.is_costly = dense_precision(len(array)), is_mapped(array)
 
     @property
     def _lossless_float(self) -> type:

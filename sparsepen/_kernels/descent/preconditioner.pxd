@@ -38,4 +38,7 @@ cdef class Preconditioner:
     cdef int follow(self) except -1 nogil
     cdef int fill_by_products(self, Py_ssize_t count) except -1 nogil
     cdef int fill_by_blas(self, Py_ssize_t count) except -1
+    cdef void divide(self, const double* residual, double* out) noexcept nogil
+    cdef bint joins_outputs(self) noexcept nogil
+    cdef double common_part(self, const double* residual, Py_ssize_t first) noexcept nogil
     cdef void divide_blocks(self, double* x) noexcept nogil

@@ -10,16 +10,17 @@ is too large. None of this affects the solution.
 import numpy as np
 
 cimport cython
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..linalg.cholesky cimport LARGEST_FACTOR
 from ..linalg.rounding cimport PIVOT_ERROR, centred_square
-from .iterate cimport inner
+from ..linalg.simd cimport total
+from .iterate cimport centred_at, inner
 from .subproblem cimport spend
 
 # Rows of `by_entry`, `by_row` and `lists`.
 cdef enum:
-    MEAN, DIAGONAL, WORK, LEAST, N_BY_ENTRY
+    MEAN, DIAGONAL, WORK, LEAST, CONTRASTS, N_BY_ENTRY
 cdef enum:
     WEIGHTS, IMAGES
 # Newcomers whose products with a run of members are taken while that run is in cache.
@@ -39,6 +40,7 @@ cdef double CALL_COST = 3e5  # of going through Python, in multiply-adds
 # A factor this cheap is made for every step. Those are then Newton's own, and so are the same for
 # dense and sparse columns, and for weighted and repeated rows.
 cdef double TRIVIAL_COST = 5e4
+cdef double SHIFT_CURVATURE = 1e-4  # of a column's own, for a shift that no penalty resists
 
 
 @cython.final
@@ -253,7 +255,50 @@ cdef class Preconditioner:
         return 0
 
     cdef void apply(self, const double* residual, double* out) noexcept nogil:
-        """out = M^-1 residual, at the entries of the move."""
+        """out = M^-1 residual, at the entries of the move.
+
+        M leaves out how outputs interact, so it would see curvature in a shift of all the classes,
+        which only the penalty resists. Those shifts are therefore solved for apart.
+        """
+        cdef double* contrasts = &self.by_entry[CONTRASTS, 0]
+        cdef Entries blocks = self.point.move.blocks
+        cdef Py_ssize_t a, b, e, k, count = self.point.n_outputs
+        cdef double shift, curvature
+        if not (self.point.loss.ignores_common_shift and self.joins_outputs()):
+            self.divide(residual, out)
+            return
+        memcpy(contrasts, residual, self.point.n_entries * sizeof(double))
+        for b in blocks.index[:blocks.count]:
+            for a in range(self.point.starts[b] // count, self.point.starts[b + 1] // count):
+                shift = self.common_part(residual, a * count)
+                for e in range(a * count, a * count + count):
+                    contrasts[e] -= shift
+        self.divide(contrasts, out)
+        for b in blocks.index[:blocks.count]:
+            for a in range(self.point.starts[b] // count, self.point.starts[b + 1] // count):
+                e, curvature = a * count, self.hessians[b].ridge + self.hessians[b].tangential
+                curvature += SHIFT_CURVATURE * total(count, &self.by_entry[DIAGONAL, e])
+                shift = self.common_part(residual, e) / curvature - total(count, out + e) / count
+                for k in range(count):
+                    out[e + k] += shift
+                    out[k] -= shift * self.point.columns.shift[self.point.columns.column_of[e]]
+
+    cdef bint joins_outputs(self) noexcept nogil:
+        """Whether each column's entries for all the outputs are together, in one block."""
+        return self.point.p.size and self.point.starts[1] > self.point.n_outputs + 1 and (
+            self.point.columns.output_of[self.point.n_outputs + 1] == 1
+            and self.point.columns.column_of[self.point.n_outputs + 1] == 0
+        )
+
+    cdef double common_part(self, const double* residual, Py_ssize_t first) noexcept nogil:
+        """The mean over the outputs of one centred column's entries."""
+        cdef Py_ssize_t e
+        cdef double result = 0
+        for e in range(first, first + self.point.n_outputs):
+            result += centred_at(self.point, residual, e)
+        return result / self.point.n_outputs
+
+    cdef void divide(self, const double* residual, double* out) noexcept nogil:
         cdef Entries entries = self.point.move.entries
         cdef const Py_ssize_t* output_of = &self.point.columns.output_of[0]
         cdef const Py_ssize_t* members = &self.lists[MEMBERS, 0]

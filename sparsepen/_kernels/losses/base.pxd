@@ -3,6 +3,7 @@ cdef class LossKernel:
     cdef const double[::1] weights
     cdef readonly double reach
     cdef double magnitude
+    cdef bint ignores_common_shift
 
     cdef int evaluate(
         self, const double* eta, double* value, double* neg_gradient, double* curvature

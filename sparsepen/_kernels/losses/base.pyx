@@ -20,6 +20,8 @@ cdef class LossKernel:
         A change of eta over which the curvature may change severalfold. Infinite if it never does.
     magnitude : double
         The size of the terms in the last value, which sets its rounding error.
+    ignores_common_shift : bool
+        Whether adding one number to all of a row's outputs changes nothing.
     """
 
     def __init__(self, const double[::1] weights, Py_ssize_t n_outputs, double reach):

@@ -39,4 +39,18 @@ static inline double sp_log1p_unit(double x) {
     return 2 * z * (first + s * second) + upper * 0.6931471805599453;
 }
 
+/* The same for any finite x >= 0, with 1 + x = 2^k (1 + r). */
+static inline double sp_log1p(double x) {
+    const double sum = 1 + x, magic = 4503599627370496.0; /* 2^52 */
+    uint64_t bits, low, high;
+    double k, mantissa;
+    memcpy(&bits, &sum, sizeof bits);
+    high = bits >> 52 | 0x4330000000000000, low = (bits & 0xFFFFFFFFFFFFF) | 0x3FF0000000000000;
+    memcpy(&k, &high, sizeof bits);
+    memcpy(&mantissa, &low, sizeof bits);
+    k -= magic + 1023;
+    mantissa -= 1;
+    return sp_log1p_unit(k > 0 ? mantissa : x) + k * 0.6931471805599453;
+}
+
 #endif

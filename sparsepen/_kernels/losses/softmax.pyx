@@ -6,11 +6,11 @@ class, so that it vectorises.
 
 import numpy as np
 
-from libc.math cimport fabs, log1p
+from libc.math cimport fabs
 
 from ..linalg.simd cimport dot, vectorised
 from .base cimport LossKernel
-from .elementary cimport exp
+from .elementary cimport exp, log1p
 
 
 cdef struct Rows:
@@ -31,13 +31,13 @@ cdef class SoftmaxLoss(LossKernel):
 
     def __init__(self, const double[:, ::1] y, weights):
         super().__init__(weights, y.shape[0], 1)
-        self.y, self.work = y, np.empty((5, y.shape[1]))
+        self.y, self.work, self.ignores_common_shift = y, np.empty((5, y.shape[1])), True
         self.probability = np.zeros((y.shape[0], y.shape[1]))
 
     cdef int evaluate(
         self, const double* eta, double* value, double* neg_gradient, double* curvature
     ) except -1 nogil:
-        cdef Py_ssize_t i, k, n = self.n_rows
+        cdef Py_ssize_t k, n = self.n_rows
         cdef Rows rows = Rows(
             n, &self.weights[0], &self.work[0, 0], &self.work[1, 0], &self.work[2, 0],
             &self.work[3, 0], &self.work[4, 0],
@@ -45,10 +45,7 @@ cdef class SoftmaxLoss(LossKernel):
         find_tops(rows, self.n_outputs, eta)
         for k in range(self.n_outputs):
             exponentiate(rows, eta + k * n, &self.probability[k, 0])
-        for i in range(n):
-            rows.rest[i] += rows.scale[i]
-            rows.scale[i] = 1 / (1 + rows.rest[i])
-            rows.losses[i] = rows.sizes[i] = log1p(rows.rest[i])
+        normalise(rows)
         for k in range(self.n_outputs):
             differentiate(
                 rows, &self.y[k, 0], eta + k * n,
@@ -86,6 +83,15 @@ cdef vectorised exponentiate(Rows rows, const double* eta, double* odds) noexcep
         is_top = 1.0 if eta[i] == rows.top[i] else 0.0
         rows.rest[i] += (1 - is_top) * odds[i]
         rows.scale[i] += is_top
+
+
+cdef vectorised normalise(Rows rows) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(rows.count):
+        rows.rest[i] += rows.scale[i]
+        rows.scale[i] = 1 / (1 + rows.rest[i])
+    for i in range(rows.count):
+        rows.losses[i] = rows.sizes[i] = log1p(rows.rest[i])
 
 
 cdef vectorised differentiate(
