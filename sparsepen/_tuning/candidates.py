@@ -9,7 +9,8 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import Log
 from sparsepen._penalties.piecewise import L1
 
-MILD = 10.0  # the loss's curvature over the penalty's greatest concavity
+# The loss's curvature over the penalty's greatest concavity. Splines need more shrinkage.
+MILD, MILDER = 10.0, 20.0
 
 
 class Plan(NamedTuple):
@@ -23,7 +24,8 @@ def plan(given: tuple[Penalty, ...] | None, curvature: float, has_splines: bool)
     """The user's penalties, each with splines and without, or else our own."""
     if given is not None:
         return [Plan(x, is_smooth) for is_smooth in (False, True)[: 1 + has_splines] for x in given]
-    return [Plan(L1(), False), Plan(Log(float(f"{MILD / curvature:.4g}")), has_splines)]
+    gamma = (MILDER if has_splines else MILD) / curvature
+    return [Plan(L1(), False), Plan(Log(float(f"{gamma:.4g}")), has_splines)]
 
 
 def null_curvature(data: Data, family: Family) -> float:

@@ -14,7 +14,9 @@ from sparsepen._results.tuning import Candidate, Tuning
 from sparsepen._selection.pooling import Pool
 from sparsepen._utils.typing import Indices, Mask
 
-TOLERATED = 0.5  # standard errors of the difference, by which a model may exceed the least error
+# A model may exceed the least error by the smallest of three amounts. The second keeps an erratic
+# model from passing on its own spread, and the third keeps a weak signal from being given up.
+PAIRED_ERRORS, OWN_ERRORS, GAIN_SHARE = 1.0, 0.25, 0.5
 TIED = 1e-9  # of the gain over the null model, where a path is flat but for rounding
 
 
@@ -38,8 +40,10 @@ def choose(entries: list[Entry], pool: Pool, sign: int) -> Tuning:
     with np.errstate(invalid="ignore"):  # a wild prediction may score infinity
         # A lone validation set has no folds to compare, so there the least error wins.
         excess, paired = pool(by_fold - by_fold[:, [least]], np.zeros(by_fold.shape))
-    allowed = TOLERATED * paired + TIED * abs(errors[0] - errors[least])
-    among &= excess <= allowed
+    spread = np.concatenate([cv.standard_error for cv in results])[least]
+    gain = max(errors[results[0].lambdas.argmax()] - errors[least], 0)
+    allowed = np.fmin(PAIRED_ERRORS * paired, np.fmin(OWN_ERRORS * spread, GAIN_SHARE * gain))
+    among &= excess <= allowed + TIED * gain
     among[least] = True
     chosen = int(np.lexsort([errors, sizes, ~among])[0])
     ends = np.cumsum([len(cv.lambdas) for cv in results])

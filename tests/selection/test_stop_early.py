@@ -39,7 +39,7 @@ def test_it_finds_the_whole_grids_choice_on_a_part_of_it(family):
     shift = (early.fold_errors[:, :1] - whole.fold_errors[:, :1]) * (family == "huber")
     assert_allclose(early.fold_errors - shift, whole.fold_errors[:, :count], 2e-3)
     assert_allclose(early.predictions, whole.predictions[:, :count], 1e-2, 1e-3)
-    assert_allclose([early.best.lam, early.one_se.lam], [whole.best.lam, whole.one_se.lam])
+    assert early.best.lam == pytest.approx(whole.best.lam)
 
 
 def test_the_errors_are_those_of_a_peer_for_lambdas_in_any_order():

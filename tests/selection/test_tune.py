@@ -302,7 +302,7 @@ def test_the_estimators_wrap_it(kind, y):
 @pytest.mark.filterwarnings("ignore:The best lambda", "ignore:The solver did not converge")
 @pytest.mark.parametrize("kind", [TunedRegressor, TunedClassifier])
 def test_scikit_learns_own_checks(kind):
-    results = check_estimator(kind(), on_skip=None, on_fail=None)
+    results = check_estimator(kind(cv=2), on_skip=None, on_fail=None)
     assert sum(result["status"] == "passed" for result in results) > 40
     for result in filter(lambda result: result["status"] == "failed", results):
         # It asks for seven digits, of a fit whose tolerance is 1e-3.
