@@ -15,15 +15,15 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._results.tuning import TunedFit
 from sparsepen._selection.cross_validation import check_executor, checked_scorer, validate
-from sparsepen._selection.depth import warn_if_cut_short
+from sparsepen._selection.depth import Trial, warn_if_cut_short
 from sparsepen._selection.folds import draw_seed
 from sparsepen._selection.scheduler import Scheduler
 from sparsepen._selection.scoring import Scorer
 from sparsepen._selection.splitting import split_data, split_rows
 from sparsepen._solvers.options import parse_options
 from sparsepen._solvers.path.warn import warn_unless_converged
-from sparsepen._tuning.candidates import null_curvature, plan
-from sparsepen._tuning.choice import Entry, choose
+from sparsepen._tuning.candidates import follow_up, null_curvature, plan
+from sparsepen._tuning.choice import choose
 from sparsepen._tuning.columns import Columns
 from sparsepen._tuning.notes import Notes
 from sparsepen._tuning.outcome import read_outcome, take_columns
@@ -57,9 +57,9 @@ def tune(
 ) -> TunedFit:
     """Go from a table, as it comes, to a small model that predicts well.
 
-    A few candidates are cross-validated on the same folds: the lasso, and a mildly concave penalty
-    under which numeric columns may also enter as splines. The result is the model with the fewest
-    columns whose error exceeds the least by at most half a standard error of their difference.
+    A few candidates are cross-validated on the same folds: the lasso, a mildly concave penalty
+    under which numeric columns may also enter as splines, and for a strong signal in wide data,
+    MCP. The result is the model with the fewest columns that is not measurably worse than the best.
 
     Parameters
     ----------
@@ -128,7 +128,7 @@ def tune(
 
     columns = Columns(X, as_is, settings, sample_weight, notes)
     plain, smoothed = columns.plain(), columns.smoothed(None if smooth is None else settings.smooth)
-    settings, shows = replace(settings, missing="refuse", smooth=False), settings.progress
+    settings = replace(settings, missing="refuse", smooth=False)
     seed = draw_seed(random_state)
     splits = [split_data(plain, y, sample_weight, offset, cv, groups, seed, scorer, settings)]
     scorer = checked_scorer(scorer, splits[0], is_grouped=groups is not None)
@@ -138,21 +138,21 @@ def tune(
         splits.append(split_rows(rows, splits[0].folds, scorer.family, settings))
     notes.report()
 
-    plans = plan(given, null_curvature(splits[0].whole, scorer.family), len(splits) > 1)
-    entries, failed = list[Entry](), []
-    with ProgressBar("candidates", len(plans), shows, has_parts=True) as bar:
-        for candidate, is_smooth in plans:
+    curvature = null_curvature(splits[0].whole, scorer.family)
+    plans = plan(given, settings.method, curvature, len(splits) > 1)
+    trials, quiet = list[Trial](), replace(settings, progress=False)
+    with ProgressBar("candidates", len(plans), settings.progress, has_parts=True) as bar:
+        for candidate, is_smooth, method in plans:  # which may grow
             scheduler = Scheduler(splits[is_smooth], (candidate,), scorer, n_threads, executor)
-            method = "cd" if candidate._is_lasso else settings.method
-            trial = validate(
-                scheduler, replace(settings, method=method, progress=False), False, stops
-            )
-            entries.append(Entry(trial.result, is_smooth))
-            failed.append(trial.failed_in_folds)
-            bar.update(len(entries))
-    tuning = choose(entries, splits[0].pool(), scorer.sign)
-    warn_unless_converged([x.cv.path for x in entries], settings, np.concatenate(failed))
-    warn_if_cut_short(entries[tuning.least[0]].cv, settings)
+            trials.append(validate(scheduler, replace(quiet, method=method), False, stops))
+            if len(trials) == 2 and given is None and "method" not in options:
+                plans += follow_up(splits[0].whole, [trial.result for trial in trials])
+            bar.total = len(plans)
+            bar.update(len(trials))
+    results, failed = zip(*trials, strict=True)
+    tuning = choose(results, [x.is_smooth for x in plans], splits[0].pool(), scorer.sign)
+    warn_unless_converged([result.path for result in results], settings, np.concatenate(failed))
+    warn_if_cut_short(results[tuning.least[0]], settings)
     model = tuning.path[tuning.chosen[1]]
     parts = {field.name: getattr(model, field.name) for field in fields(model)}
     return TunedFit(**parts, cv=tuning, notes=tuple(notes.lines))

@@ -4,7 +4,7 @@ Two models are scored on the same folds, so their difference is known far better
 The usual one-standard-error rule ignores that, and gives up much accuracy for a smaller model.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,16 +20,10 @@ PAIRED_ERRORS, OWN_ERRORS, GAIN_SHARE = 1.0, 0.25, 0.5
 TIED = 1e-9  # of the gain over the null model, where a path is flat but for rounding
 
 
-class Entry(NamedTuple):
-    """A candidate's cross-validation."""
-
-    cv: CrossValidation
-    is_smooth: bool
-
-
-def choose(entries: list[Entry], pool: Pool, sign: int) -> Tuning:
+def choose(
+    results: Sequence[CrossValidation], are_smooth: list[bool], pool: Pool, sign: int
+) -> Tuning:
     """Compare every model of every candidate."""
-    results = [entry.cv for entry in entries]
     cells = [(k, j) for k, cv in enumerate(results) for j in range(len(cv.lambdas))]
     errors = np.concatenate([cv.mean_error for cv in results])
     by_fold = np.hstack([cv.fold_errors for cv in results])
@@ -59,7 +53,9 @@ def choose(entries: list[Entry], pool: Pool, sign: int) -> Tuning:
             converged=cv.converged,
             is_eligible=eligible,
         )
-        for (cv, is_smooth), n_columns, paired_error, eligible in zip(entries, *parts, strict=True)
+        for cv, is_smooth, n_columns, paired_error, eligible in zip(
+            results, are_smooth, *parts, strict=True
+        )
     )
     return Tuning(
         candidates=candidates,

@@ -72,7 +72,9 @@ def test_the_choice_follows_from_separate_cross_validations(seed):
     errors = np.hstack([cv.fold_errors for cv in results])
     assert_allclose(fit.cv.to_frame().mean_error, errors.mean(axis=0), 1e-3)
     gaps = errors - errors[:, [errors.mean(axis=0).argmin()]]
-    is_close = gaps.mean(axis=0) <= 0.5 * gaps.std(axis=0, ddof=1) / np.sqrt(10)
+    own = errors[:, errors.mean(axis=0).argmin()].std(ddof=1)
+    is_close = gaps.mean(axis=0) <= np.minimum(gaps.std(axis=0, ddof=1), own / 4) / np.sqrt(10)
+    is_close &= gaps.mean(axis=0) <= gaps[:, 0].mean() / 2
     sizes = np.array([len(model.selected_columns) for cv in results for model in cv.path])
     assert_array_equal(fit.cv.to_frame().n_columns, sizes)
     assert len(fit.selected_columns) == sizes[is_close].min()
@@ -99,6 +101,14 @@ def test_the_family_is_told_from_y_and_sets_the_concavity(y, family, curvature):
     assert fit.family == family
     assert f"family={family!r}" in fit.notes[0]
     assert fit.cv.candidates[1].penalty.gamma == pytest.approx(10 / curvature, 1e-3)
+
+
+def test_a_strong_signal_in_wide_data_gets_a_sharper_candidate():
+    Z, noise = RNG.standard_normal((60, 200)), RNG.standard_normal(60)
+    fit = tune(Z, Z[:, :3].sum(axis=1) + 0.1 * noise)
+    assert fit.cv.candidates[2].name == "MCP(gamma=3) by dc"
+    assert list(fit.selected_columns) == [0, 1, 2]
+    assert len(tune(Z, Z[:, 0] + noise).cv.candidates) == 2
 
 
 def test_whole_numbers_that_may_be_classes_are_amounts_with_a_warning():
