@@ -23,7 +23,7 @@ QUICK = test_layers.py kernels penalties results \
 .PHONY: demo test quick kernels lint api check-benchmarks race clean
 
 demo: kernels $(VENV)/.demo
-	python examples/diabetes.py
+	python examples/penguins.py
 
 # A process for each core, which BLAS's own threads would only get in the way of.
 test quick: export OPENBLAS_NUM_THREADS = 1

@@ -74,6 +74,7 @@ def test_a_false_claim_is_caught(claim):
 
 
 @every_page
+@pytest.mark.filterwarnings("ignore:tune made these choices")
 def test_a_page_prints_what_it_claims_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)

@@ -28,7 +28,7 @@ def plot_tuning(tuning: Tuning, ax: Any) -> "Axes":
     ):
         columns, error = candidates[k].n_columns[j], candidates[k].mean_error[j]
         label = f"{label}: {counted(columns, 'column')}"
-        style = {"facecolors": "none" if marker == "o" else "C3", "edgecolors": "black"}
+        style: Any = {"facecolors": "none" if marker == "o" else "C3", "edgecolors": "black"}
         axes.scatter(columns, error, size, marker=marker, label=label, zorder=3, **style)
     (k, j), sign = tuning.least, tuning._sign
     least, spread = sign * candidates[k].mean_error[j], candidates[k].standard_error[j]

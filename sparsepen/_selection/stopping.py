@@ -38,7 +38,7 @@ class Curve(NamedTuple):
             return min(PATIENCE * self.lambdas[best], RECENT * last)
         with np.errstate(invalid="ignore"):  # a wild prediction may score infinity
             rise, paired = pool(self.errors[:, -1] - self.errors[:, best], self.within[:, best])
-        before = max(np.count_nonzero(RECENT * self.lambdas >= last) - 1, 0)
+        before = max(int((RECENT * self.lambdas >= last).sum()) - 1, 0)
         has_grown = self.sizes[-1] >= self.sizes[best] + GROWTH
         least = np.fmax(
             PAIRED_RISE * paired, (LEAST_RISE if has_grown else STEEP_RISE) * spread[best]

@@ -90,7 +90,7 @@ def read_outcome(given: Any, family: Any, notes: Notes) -> Outcome:
 def _values(y: Any) -> NDArray[Any]:
     """A vector, or a matrix of several columns, with NaN or None for what is missing."""
     if isinstance(y, np.ma.MaskedArray):
-        y = np.where(np.ma.getmaskarray(y), None, y.data) if np.ma.is_masked(y) else y.data
+        y = np.array(y.tolist()) if np.ma.is_masked(y) else y.data  # None where it is masked
     values = plain_array(y.toarray() if hasattr(y, "toarray") else y, "y")
     if values.dtype.kind in "US" and isinstance(y, list | tuple):
         values = np.array(y, dtype=object)  # NumPy would have made "nan" of a NaN among text
