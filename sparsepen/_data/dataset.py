@@ -11,6 +11,7 @@ from sparsepen._data.inputs.offsets import read_offset
 from sparsepen._data.inputs.vectors import per_row, row_weights
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, compacted
+from sparsepen._data.matrices.requests import Sums
 from sparsepen._data.matrices.statistics import Profile
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
@@ -180,6 +181,13 @@ class Dataset:
     def profile(self) -> Profile:
         """The columns' statistics."""
         return self.matrix.profile(self.weights, self.centred_y)
+
+    @staticmethod
+    def profile_together(parts: list["Dataset"]) -> None:
+        """Find the `profile` of each of some reweightings of one dataset, by one pass."""
+        found = parts[0].matrix.profiles([Sums(part.weights, part.centred_y) for part in parts])
+        for part, profile in zip(parts, found, strict=True):
+            vars(part)["profile"] = profile
 
     @cached_property
     def is_tall(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.inputs.arrays import describe_column
+from sparsepen._data.matrices.coded import LEAST_ROWS
 from sparsepen._data.matrices.columns import SMALL_GRAM, Columns, DenseColumns
 from sparsepen._data.matrices.distributed import Ranges, TallMatrix
 from sparsepen._data.matrices.quantised import QuantisedCopy
@@ -26,6 +27,7 @@ ALWAYS_GRAM = 256
 TALL_GRAM = 2048
 # Singular moments need a little more on their diagonal to be factored. The least that works wins.
 JITTERS = 10.0 ** np.arange(-15, -5)
+SAME_RESIDUAL = 1e-13  # as a share of y's size
 LEAST_VARIANCE = 1e-290  # below it, the squares in a column's sums lose their digits to underflow
 
 
@@ -51,14 +53,19 @@ class Design(ABC):
         Whether Z'Z is at hand, so that the gradients of all features cost no pass over X.
     has_costly_passes : bool
         Whether those gradients otherwise take a pass over a file or a cluster.
+    has_codes : bool
+        Whether `working_columns` are so compact that their products cost less than a Gram matrix.
     n_covariates : int
         How many of the last columns are never penalised.
+    whole : Design or None
+        For a fold, the design of all the rows, whose `quantised` copy it may share.
     weights, response : ndarray
         Each row's weight and y. Where only moments are known, the rows are stand-ins for the data.
     """
 
     loss_is_known = True
-    stores_gram = has_costly_passes = False
+    stores_gram = has_costly_passes = has_codes = False
+    whole: "Design | None" = None
     weights: Floats
     response: Floats
 
@@ -118,6 +125,10 @@ class Design(ABC):
     def columns(self, features: Indices) -> Columns:
         """Copy some standardised columns."""
 
+    def working_columns(self, features: Indices) -> Columns:
+        """`columns` in the form that is quickest for many products."""
+        return self.columns(features)
+
     @abstractmethod
     def gradients_at(self, residual: Floats) -> Floats:
         """Z'residual for all features, in double precision."""
@@ -144,8 +155,8 @@ class Design(ABC):
         """A bound on each feature's error in `approximate_gradients`."""
         return np.full(self.n_features, np.finfo(np.float32).eps, float)
 
-    def approximate_gradients(self, residuals: Floats) -> Singles:
-        """Z'r / `lengths` for each row r of norm at most 1, by one pass."""
+    def approximate_gradients(self, residuals: Floats, features: Indices | None = None) -> Singles:
+        """Z'r / `lengths` for each row r of norm at most 1. Only `quantised` serves `features`."""
         exact = self.exact_gradients(np.arange(self.n_features), residuals)
         return (exact / np.where(self.lengths > 0, self.lengths, 1)).astype(np.float32)
 
@@ -227,6 +238,7 @@ class RowDesign(Design):
         self.data, self.weights = data, data.weights
         self.response = data.centred_y if fit_intercept else data.scalar_y
         self.has_costly_passes = data.matrix.is_costly
+        self.has_codes = len(self.weights) >= LEAST_ROWS and data.matrix.has_codes
         # Columns of norm 1 keep approximate gradients within the range of single precision.
         gain = np.divide(1, self.spread, out=np.zeros(self.n_features), where=self.norms > 0)
         self.unit_scaling = replace(self.scaling, gain=gain)
@@ -237,27 +249,35 @@ class RowDesign(Design):
 
     @cached_property
     def quantised(self) -> QuantisedCopy | None:
-        return self.data.matrix.quantised(self.weights, self.unit_scaling)
+        whole = self.whole and self.whole.quantised
+        shared = whole and whole.reweighted(self.weights, self.unit_scaling)
+        return shared or self.data.matrix.quantised(self.weights, self.unit_scaling)
 
     @cached_property
     def gradient_error(self) -> Floats:
         if self.quantised is not None:
-            return np.full(self.n_features, self.quantised.precision)
+            return self.quantised.precision
         unit = self.unit_scaling
         return self.data.matrix.precision * np.hypot(1, unit.remainder * unit.gain)
 
     def columns(self, features: Indices) -> Columns:
         return self.data.matrix.columns(features, self.scaling[features])
 
-    def _weighted(self, residuals: Floats) -> Floats:
-        # Centring the residuals stands in for centring the columns.
-        if self.fit_intercept:
-            residuals = residuals - (residuals @ self.weights)[:, None]
-        return residuals * self.weights
+    def working_columns(self, features: Indices) -> Columns:
+        if not self.has_codes:
+            return self.columns(features)
+        return self.data.matrix.coded_columns(features, self.scaling[features])
 
-    def approximate_gradients(self, residuals: Floats) -> Singles:
+    def _centred(self, residuals: Floats) -> Floats:
+        # Centring the residuals stands in for centring the columns.
+        return residuals - (residuals @ self.weights)[:, None] if self.fit_intercept else residuals
+
+    def _weighted(self, residuals: Floats) -> Floats:
+        return self._centred(residuals) * self.weights
+
+    def approximate_gradients(self, residuals: Floats, features: Indices | None = None) -> Singles:
         if self.quantised is not None:
-            return self.quantised.neg_gradients(residuals)
+            return self.quantised.neg_gradients(self._centred(residuals), features)
         return self.data.matrix.products(self._weighted(residuals), self.unit_scaling)
 
     def exact_gradients(self, features: Indices, residuals: Floats) -> Floats:
@@ -297,6 +317,9 @@ class RowDesign(Design):
         return bounds
 
     def gradients_at(self, residual: Floats) -> Floats:
+        gap = (residual - self.response) * (self.weights > 0)
+        if np.abs(gap).max() <= SAME_RESIDUAL * np.sqrt(self.y_norm):  # as at most null models
+            return self.xty.copy()
         mean = float(self.weights @ residual)
         neg_gradients = self.data.matrix.covariances(self.weights, residual - mean)
         if not self.fit_intercept:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.design import Design
 from sparsepen._data.moments import Moments
 from sparsepen._data.reading import Data
 from sparsepen._penalties.base import Penalty
@@ -53,9 +54,10 @@ class FoldTask:
     scorer: Scorer
     is_tall: bool
 
-    def __call__(self) -> Outcome:
-        """Fit and score."""
+    def __call__(self, whole: Design | None) -> Outcome:
+        """Fit and score. See `Design.whole`."""
         run = self.start()
+        run.design.whole = whole
         run.begin()
         run.advance_to_end()
         return self.finish(run)
@@ -68,7 +70,8 @@ class FoldTask:
 
     def finish(self, run: PathRun, floor: float = 0.0, ceiling: float = np.inf) -> Outcome:
         """Score the models whose lambdas are in [floor, ceiling)."""
-        paths = run.finish(grid=run.grid.between(floor, ceiling))
+        is_brief = not isinstance(self.scorer.rule, ModelError)
+        paths = run.finish(False, run.grid.between(floor, ceiling), is_brief)
         converged = np.array([path.converged for path in paths])
         scores = self._score(paths, run.data, self._whole(self.test))
         errors, spreads = (values.reshape(converged.shape) for values in scores)

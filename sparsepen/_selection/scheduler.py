@@ -23,7 +23,7 @@ from sparsepen._selection.scoring import Scorer
 from sparsepen._selection.splitting import Split
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.run import PathRun
-from sparsepen._solvers.path.surface import as_surface, solve_surface
+from sparsepen._solvers.path.surface import as_surface
 from sparsepen._utils.lockstep import Lockstep
 from sparsepen._utils.progress import ProgressBar
 from sparsepen._utils.team import team_of
@@ -64,8 +64,13 @@ class Scheduler:
         """The work of each fold."""
         options = replace(options, progress=False, n_jobs=None, max_support=None)
         tall = split.groups is not None and is_tall(split.whole)
-        for train, test in split.parts(self.scorer):
-            yield FoldTask(train, test, self.penalties, options, self.scorer, tall)
+        parts = split.parts(self.scorer)
+        while some := list(islice(parts, MOST_TOGETHER)):
+            rows = [train for train, _ in some if isinstance(train, Dataset)]
+            if rows and rows[0].matrix.converts_tiles and not (self.executor or self.shares_passes):
+                with team_of(self.team):
+                    Dataset.profile_together(rows)
+            yield from (FoldTask(*x, self.penalties, options, self.scorer, tall) for x in some)
 
     @contextmanager
     def together(self, options: Options) -> Iterator["Runs"]:
@@ -94,8 +99,12 @@ class Scheduler:
         """Each fit goes to its end, so that only those that are running take any memory."""
         split, alone = self.split, replace(options, progress=False, n_jobs=self.team)
         with ProgressBar("folds", len(split.folds), options.progress) as bar:
-            surface = solve_surface(split.whole, self.penalties, alone)
-            tasks = self.tasks(split, replace(options, lambdas=surface.lambdas))
+            leader = PathRun(split.whole, self.penalties, alone)
+            surface = as_surface(leader, leader.solve(diagnoses=True))
+            design = None if self.executor else leader.design
+            del leader  # with its working set
+            folds = self.tasks(split, replace(options, lambdas=surface.lambdas))
+            tasks = (partial(fold, design) for fold in folds)
             return surface, run_tasks(tasks, self.n_threads, self.executor, bar)
 
     def _in_step(self, options: Options) -> tuple[Surface, list[Outcome]]:
@@ -126,6 +135,8 @@ class Runs:
         if is_first:
             self.leader = runs.pop(0)
         self.run_all([partial(run.begin, self.leader.grid.requested) for run in runs])
+        for run in runs:
+            run.design.whole = self.leader.design
         self.folds = list(zip(tasks, runs, strict=True))
         return bool(tasks)
 

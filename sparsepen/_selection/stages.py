@@ -17,7 +17,8 @@ from sparsepen._solvers.path.grid import SAME, default_ratio
 from sparsepen._utils.progress import ProgressBar
 
 MOST_FOLDS = 50  # that are held at once
-# With fewer values in X, a stage costs more to score than to solve, so each goes this far at least.
+# With fewer values in X, or from moments, a stage costs more to score than to solve. So each
+# takes lambda down to this share at least.
 SMALL_X, LONG_STAGE = 2**17, 0.3
 
 Validation = Callable[[Options], tuple[Surface, Outcome]]
@@ -58,7 +59,8 @@ class Stages:
         leader, whole, first = self.runs.leader, self.runs.whole, self.requested.max()
         end = self.ratio and (options.lambda_min_ratio or self.ratio) * first * (1 - SAME)
         self.bar.total = int(np.count_nonzero(self.requested >= end))
-        share = LONG_STAGE if whole.n_samples * whole.n_features < SMALL_X else 1.0
+        is_cheap = whole.n_samples * whole.n_features < SMALL_X or leader.design.stores_gram
+        share = LONG_STAGE if is_cheap else 1.0
         check = PATIENCE * min(self.ceiling, first)
         while True:
             goal = min(check, share * min(self.ceiling, first))

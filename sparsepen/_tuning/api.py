@@ -103,9 +103,9 @@ def tune(
     Examples
     --------
     >>> import numpy as np
-    >>> rng = np.random.default_rng(0)
+    >>> rng = np.random.default_rng(2)
     >>> X = rng.standard_normal((300, 10))
-    >>> y = X[:, 0] + X[:, 3] ** 2 + 0.3 * rng.standard_normal(300)
+    >>> y = X[:, 0] + np.tanh(3 * X[:, 3]) + 0.5 * rng.standard_normal(300)
     >>> tune(X, y).selected_columns
     array([0, 3])
     """

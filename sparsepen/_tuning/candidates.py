@@ -12,7 +12,7 @@ from sparsepen._results.cross_validation import CrossValidation
 from sparsepen._selection.scoring import DESCRIPTIONS
 
 # The loss's curvature over the penalty's greatest concavity. Splines need more shrinkage.
-MILD, MILDER = 10.0, 20.0
+MILD, MILDER = 10.0, 25.0
 STRONG = 0.2  # the share of y's variance that a strong signal leaves unexplained, at most
 
 

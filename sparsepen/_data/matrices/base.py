@@ -9,9 +9,10 @@ import numpy as np
 
 from sparsepen._data.frames.encoding import Encoding
 from sparsepen._data.inputs.arrays import describe_column, refuse_value
+from sparsepen._data.matrices.coded import CodedColumns
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.quantised import QuantisedCopy
-from sparsepen._data.matrices.requests import Request
+from sparsepen._data.matrices.requests import Request, Sums
 from sparsepen._data.matrices.statistics import Profile, Scaling
 from sparsepen._data.matrices.tiling import spans
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
@@ -30,6 +31,7 @@ class Matrix(ABC):
     precision: float
     # Whether a pass reads a file or a cluster, so that it pays to make few and to share them.
     is_costly = False
+    converts_tiles = False  # whether a pass mostly makes doubles, which requests can share
     is_remote = False  # whether not even a column may be copied, as the rows stay on a cluster
     n_covariates = 0  # the last columns, which are never penalised
 
@@ -40,7 +42,13 @@ class Matrix(ABC):
 
     def profile(self, weights: Floats, centred_y: Floats) -> Profile:
         """Describe the columns in one pass. The weights sum to 1."""
-        origin, sums = self._sums(weights, centred_y)
+        return self._described(*self._sums(weights, centred_y))
+
+    def profiles(self, requests: Sequence[Sums]) -> list[Profile]:
+        """The same for several sets of weights."""
+        return [self._described(found[0], found[1:]) for found in self.answer(requests)]
+
+    def _described(self, origin: Floats, sums: Floats) -> Profile:
         if not np.isfinite(sums).all():
             self.check_finite()
             column = describe_column(int(np.argmin(np.isfinite(sums).all(axis=0))), self.names)
@@ -108,6 +116,15 @@ class Matrix(ABC):
     @abstractmethod
     def columns(self, features: Indices, scaling: Scaling) -> Columns:
         """Copy some columns. `scaling` has an entry for each of those alone."""
+
+    @property
+    def has_codes(self) -> bool:
+        """Whether `coded_columns` is offered, since each column has at most four values."""
+        return False
+
+    def coded_columns(self, features: Indices, scaling: Scaling) -> CodedColumns:
+        """`columns` in two bits for each value."""
+        raise NotImplementedError
 
     @abstractmethod
     def times(self, features: Indices, coef: Floats, rows: Indices | None = None) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepen._data.matrices.coded import CodedColumns, pack
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._data.matrices.quantised import MOST_ROWS, QuantisedCopy
 from sparsepen._data.matrices.requests import Products, Request, Sums
@@ -15,6 +16,7 @@ from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._data.matrices.tiling import MAX_CALL_WORK, lane_groups, shares, spans, sum_in_order
 from sparsepen._kernels.kkt import products
 from sparsepen._kernels.linalg import sums
+from sparsepen._utils.caching import cached_property
 from sparsepen._utils.team import share_out, shared
 from sparsepen._utils.typing import Floats, Indices, Names, Singles
 
@@ -74,6 +76,10 @@ class DenseMatrix(StreamedMatrix):
     @property
     def _lossless_float(self) -> type:
         return np.float32 if np.can_cast(self.array.dtype, np.float32) else np.float64
+
+    @property
+    def converts_tiles(self) -> bool:  # type: ignore[override]
+        return not self._is_ready(np.float64)
 
     def _is_ready(self, dtype: Any) -> bool:
         """Whether BLAS and the kernels can read the array as it is."""
@@ -207,6 +213,22 @@ class DenseMatrix(StreamedMatrix):
 
     def columns(self, features: Indices, scaling: Scaling) -> DenseColumns:
         return standardised(self._gather(features), scaling)
+
+    @cached_property
+    def has_codes(self) -> bool:  # type: ignore[override]
+        """Integers or booleans from 0 to 3. A map would have to be read to find out."""
+        array = self.array
+        return (
+            array.dtype.kind in "biu"
+            and not self.is_costly
+            and 0 <= array.min() <= array.max() <= 3
+        )
+
+    def coded_columns(self, features: Indices, scaling: Scaling) -> CodedColumns:
+        levels = np.tile(np.arange(4.0), (len(features), 1))
+        return CodedColumns.standardised(
+            pack(self.array.T[features]), levels, self.shape[0], scaling
+        )
 
     def _gather(self, features: Indices) -> Floats:
         """Copy columns into the rows of a new array."""

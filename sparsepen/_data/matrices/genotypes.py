@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepen._data.inputs.arrays import check_shape, describe_column
+from sparsepen._data.matrices.coded import PAIRS, CodedColumns, Packed
 from sparsepen._data.matrices.files import FileMatrix
 from sparsepen._data.matrices.requests import FirstNonfinite, Products, Request, Sums
+from sparsepen._data.matrices.statistics import Scaling
 from sparsepen._data.matrices.tiling import cuts, lane_groups
 from sparsepen._kernels.genotypes import packed
 from sparsepen._utils.interrupts import checkpoint
@@ -25,11 +26,8 @@ from sparsepen._utils.typing import Floats, Indices, Singles
 HEADER = b"\x6c\x1b\x01"  # the last byte says that the file goes variant by variant
 MISSING = 1  # the code of a missing call
 FIRST_ALLELES = np.array([2.0, 0.0, 1.0, 0.0])  # by code
-PAIRS = np.column_stack(np.divmod(np.arange(16), 4)[::-1])  # the two codes in each half byte
 STRIP = 2**20  # bytes that are read at a time: they stay in cache while every request uses them
 LEAST_STRIP = 48  # variants, so that a long vector is not fetched from memory for only a few
-
-Packed = NDArray[np.uint8]
 
 
 def is_bed(X: Any) -> bool:
@@ -40,7 +38,7 @@ def is_bed(X: Any) -> bool:
 class GenotypeMatrix(FileMatrix):
     """People by variants. It keeps the file's name and not the reader, so it can be pickled."""
 
-    row_step = 4
+    row_step, has_codes = 4, True
 
     def __init__(self, bed: Any) -> None:
         if not isinstance(bed.location, Path):
@@ -107,6 +105,12 @@ class GenotypeMatrix(FileMatrix):
             levels = self._levels(features[part], codes if codes.shape[1] == self.n_bytes else None)
             values[part] = packed.decode(codes, values.shape[1], levels.take(PAIRS, axis=1))
         return values
+
+    def coded_columns(self, features: Indices, scaling: Scaling) -> CodedColumns:
+        distinct, places = np.unique(features, return_inverse=True)
+        codes = self._read(distinct, slice(0, self.n_bytes))
+        levels = self._levels(distinct, codes)
+        return CodedColumns.standardised(codes[places], levels[places], self.shape[0], scaling)
 
     def _answer(self, requests: Sequence[Request]) -> list[Any]:
         tasks = [_task_for(request) for request in requests]

@@ -1,17 +1,21 @@
 """X with a few unpenalised columns after its own."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sparsepen._data.matrices.base import Matrix
+from sparsepen._data.matrices.coded import CodedColumns
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._data.matrices.requests import Request
 from sparsepen._data.matrices.statistics import Profile, Scaling
 from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._utils.typing import Floats, Indices
 from sparsepen._utils.wording import counted
+
+Kind = TypeVar("Kind", bound=Columns)
+Copy = Callable[[Indices, Scaling], Kind]
 
 
 class JoinedMatrix(StreamedMatrix):
@@ -56,13 +60,29 @@ class JoinedMatrix(StreamedMatrix):
         return (total + total.T) / 2
 
     def columns(self, features: Indices, scaling: Scaling) -> Columns:
+        return self._joined(features, scaling, self.main.columns, self.covariates.columns)
+
+    @property
+    def has_codes(self) -> bool:
+        return self.main.has_codes
+
+    def coded_columns(self, features: Indices, scaling: Scaling) -> CodedColumns:
+        def plain(chosen: Indices, own: Scaling) -> CodedColumns:
+            columns = self.covariates.columns(chosen, own)
+            return CodedColumns.of_doubles(columns.combine(np.eye(len(chosen))))
+
+        return self._joined(features, scaling, self.main.coded_columns, plain)
+
+    def _joined(
+        self, features: Indices, scaling: Scaling, main: Copy[Kind], others: Copy[Kind]
+    ) -> Kind:
         own, added = np.flatnonzero(features < self.n_main), np.flatnonzero(features >= self.n_main)
         if len(added) == 0:
-            return self.main.columns(features, scaling)
-        extra = self.covariates.columns(features[added] - self.n_main, scaling[added])
+            return main(features, scaling)
+        extra = others(features[added] - self.n_main, scaling[added])
         if len(own) == 0:
             return extra
-        both = self.main.columns(features[own], scaling[own])
+        both = main(features[own], scaling[own])
         both.put(np.arange(len(own), len(features)), extra, len(features))
         return both if own[-1] < added[0] else both.take(np.concatenate([own, added]).argsort())
 

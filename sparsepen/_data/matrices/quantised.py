@@ -1,6 +1,7 @@
 """A 16-bit copy of a dense X's standardised columns, for approximate passes three times as fast."""
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from sparsepen._utils.typing import Floats, Indices, Singles
 NORM = 32000.0
 # The error grows as the root of the rows, and gradients shrink as fast. Beyond this it is too much.
 MOST_ROWS = 8192
+MOST_GAIN = 100  # by which a fold may magnify a column's error, which then costs exact products
 INTEGER_SPEED = 4  # of these products, over those in double precision
 
 
@@ -23,8 +25,8 @@ class QuantisedCopy:
 
     Attributes
     ----------
-    precision : float
-        Bounds the error of `neg_gradients`.
+    precision : ndarray
+        Bounds each column's error in `neg_gradients`.
     """
 
     def __init__(self, weights: Floats, scaling: Scaling) -> None:
@@ -32,7 +34,23 @@ class QuantisedCopy:
         self.roots, self.scaling = np.sqrt(weights), scaling
         self.rows = aligned_zeros((p, _round_up(n, quantised.ROW_STEP)), np.int16)
         # Each side's rounding error has a norm of at most half the root of n.
-        self.precision = 1.01 * np.sqrt(n) / NORM
+        self.precision = np.full(p, 1.01 * np.sqrt(n) / NORM)
+        self.gains: Singles | None = None  # from the stored columns to those that it stands for
+
+    def reweighted(self, weights: Floats, scaling: Scaling) -> Self | None:
+        """The same storage for some of the rows, unless their columns are far smaller.
+
+        If the columns are centred, the vectors must be too, since the centres differ.
+        """
+        whole, other = self.scaling.gain, copy(self)
+        ratios = np.divide(weights, self.roots**2, out=np.zeros(len(weights)), where=weights > 0)
+        gains = np.divide(scaling.gain, whole, out=np.zeros(len(whole)), where=whole > 0)
+        gains *= np.sqrt(ratios.max())
+        if not gains.max() <= MOST_GAIN or scaling.gain[whole == 0].any():
+            return None
+        other.roots = self.roots * ratios / np.sqrt(ratios.max())
+        other.precision, other.gains = self.precision * gains, gains.astype(np.float32)
+        return other
 
     def fill(self, rows: slice, columns: slice, tile: NDArray[Any]) -> None:
         """Round one tile of X into its place."""
@@ -51,6 +69,8 @@ class QuantisedCopy:
             quantised.multiply(source, chosen, NORM**-2, rounded, out[:, part])
 
         share_out(multiply, shares(out.shape[1], rounded.size / INTEGER_SPEED))
+        if self.gains is not None:
+            out[:count] *= self.gains if features is None else self.gains[features]
         return out[:count]
 
 

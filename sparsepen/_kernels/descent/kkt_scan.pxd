@@ -14,6 +14,7 @@ from .violators cimport Violator, sort_violators, worse
 cdef struct Scan:
     double* centred  # minus the gradient, for centred columns
     unsigned char* is_barred  # by block: whether the true loss has refused its jump
+    const unsigned char* is_cleared  # by block: see screening.pyx
     Violator* violators  # the blocks at 0 that are above their thresholds, worst first
     Py_ssize_t n_violators
     bint must_enter  # whether any is above by more than the tolerance
@@ -48,12 +49,15 @@ cdef inline void scan_blocks(Iterate point, Scan* scan, double tol, double margi
     scan.n_violators, scan.must_enter = 0, False
     for e in range(point.n_intercepts):
         scan.intercepts = worse(scan.intercepts, fabs(p.neg_gradient[e]) / point.intercept_unit)
-    for e in range(point.n_outputs, point.n_entries):
-        scan.centred[e] = centred_at(point, p.neg_gradient, e)
     for b in range(p.size):
-        c, size = coordinate(p, b), block_size(point, b)
+        c = coordinate(p, b)
         if not (same_threshold(p.features, b) and p.factors[b] == p.factors[b - 1]):
             threshold = threshold_of(&c, tol, p.point.scale)
+        for e in range(point.starts[b], point.starts[b + 1]):
+            scan.centred[e] = 0 if scan.is_cleared[b] else centred_at(point, p.neg_gradient, e)
+        if scan.is_cleared[b]:
+            continue
+        size = block_size(point, b)
         if size != 0:
             scan.support = worse(scan.support, block_violation(point, scan, b, &c, size))
             continue

@@ -3,6 +3,8 @@ from sparsepen._kernels.losses.base import LossKernel
 from sparsepen._utils.typing import Code, Floats, Indices
 
 class ProximalNewton:
+    least_loss: float
+    n_solved: int
     def __init__(
         self,
         loss: LossKernel,

@@ -29,6 +29,7 @@ from .iterate cimport Iterate, Move, block_size
 from .kkt_scan cimport Scan, block_violation, scan_blocks, worst_of
 from .newton_system cimport NewtonSystem
 from .predictor cimport Predictor
+from .screening cimport Screening
 from .subproblem cimport Subproblem, coordinate, read_points
 from .violators cimport Violator, worse
 
@@ -87,13 +88,17 @@ cdef class ProximalNewton:
     """Solves a sequence of problems, each from the last solution.
 
     With `jumps`, which needs a quadratic loss, a nonzero block must also be the global minimiser
-    along its own ray.
+    along its own ray. `solve` stops after a solution whose loss is under `least_loss`, and
+    leaves the number of its solutions in `n_solved`.
     """
 
+    cdef public double least_loss
+    cdef readonly Py_ssize_t n_solved
     cdef Iterate point
     cdef NewtonSystem system
     cdef BlockSweep sweep
     cdef Predictor predictor
+    cdef Screening screening
     cdef bint jumps
     cdef const double[::1] origin  # what has been taken from the response, and so the intercepts
     cdef double tol, top_gradient, row_gradient, null_curvature, intercept_tolerance
@@ -103,10 +108,10 @@ cdef class ProximalNewton:
     cdef double largest_start  # of the tiny ones at this grid point
 
     def __init__(self, LossKernel loss, offset, origin, bint has_intercept, bint jumps):
-        self.origin = origin
+        self.origin, self.least_loss = origin, -INFINITY
         self.point, self.jumps = Iterate(loss, offset, has_intercept), jumps
         self.system, self.sweep = NewtonSystem(self.point), BlockSweep(self.point)
-        self.predictor = Predictor(self.point)
+        self.predictor, self.screening = Predictor(self.point), Screening(self.point)
 
     def calibrate(self, double top_gradient, double row_gradient, double curvature):
         """Give the null model's largest gradient for a feature, and its typical ones by row."""
@@ -119,6 +124,8 @@ cdef class ProximalNewton:
         self.system.bind(replaced)
         self.sweep.bind()
         self.predictor.bind()
+        self.screening.bind()
+        self.scan.is_cleared = &self.screening.is_cleared[0]
         cdef double[:, ::1] scratch = np.zeros((4, self.point.n_entries))
         self.scan.centred, self.scan.is_barred = &scratch[0, 0], <unsigned char*> &scratch[1, 0]
         self.scan.violators, self.keep_alive = <Violator*> &scratch[2, 0], scratch
@@ -162,6 +169,9 @@ cdef class ProximalNewton:
                 self.converge(max_rounds, own)
                 self.predictor.remember()
                 self.store(solutions + k * size, &own.intercept)
+                self.n_solved = k + 1
+                if own.loss < self.least_loss:
+                    break
 
     def violation_under(self, factors, bint frees_support, double enough):
         """As `Descent.violation_under`, for blocks."""
@@ -206,14 +216,15 @@ cdef class ProximalNewton:
     cdef int converge(self, Py_ssize_t max_rounds, Report* report) except -1 nogil:
         """Take rounds at the current grid point until the KKT conditions hold, or none helps."""
         cdef Scan* scan = &self.scan
-        cdef double tolerance = self.point.p.tolerance
+        cdef double margin, tolerance = self.point.p.tolerance
         cdef Progress progress = self.begin_grid_point()
         while True:
             if self.point.travel * self.null_curvature > MOST_TRAVEL * self.row_gradient:
                 self.point.locate()
             self.point.fit_intercepts(self.intercept_tolerance)
-            self.point.differentiate(self.point.everything)
-            scan_blocks(self.point, scan, self.tol, JOINING_MARGIN if self.entry == EARLY else 1)
+            margin = JOINING_MARGIN if self.entry == EARLY else 1
+            self.screening.differentiate(self.tol, margin)
+            scan_blocks(self.point, scan, self.tol, margin)
             if self.is_settled() and not scan.must_enter:
                 if not (progress.rounds < max_rounds and self.jump()):
                     break

@@ -35,12 +35,18 @@ class InnerSolver(ABC):
         Every block's gradient size there. See `Blocks`.
     row_gradient : float
         The root mean square of the rows' gradients there, which bounds that of a unit column.
+    few_values : int
+        An X of this size is solved on all at once, since that costs less than passes would.
+    least_loss : float
+        `solve_ahead` may stop after a solution whose loss is lower, since the path may end there.
     """
 
     abilities: ClassVar[Ability]
     null: Solutions
     null_gradients: Floats
     row_gradient: float
+    few_values = 0
+    least_loss = -float("inf")
 
     def __init__(
         self, working_set: WorkingSet, datafit: Datafit, tol: float, max_rounds: int, jumps: bool

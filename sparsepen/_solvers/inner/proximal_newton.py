@@ -5,6 +5,7 @@ import numpy as np
 from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._kernels.descent.proximal_newton import ProximalNewton
 from sparsepen._kernels.layouts import INTERCEPT, POINT_WIDTH, SCALE
+from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.inner.base import Ability
 from sparsepen._solvers.inner.compiled import LASSO, CompiledSolver
 from sparsepen._solvers.inner.solutions import Solutions, widened
@@ -19,6 +20,7 @@ class ProximalNewtonSolver(CompiledSolver):
     """Needs only products with the columns, and never their Gram matrix."""
 
     abilities = Ability.SELECTION | Ability.ANY_LOSS | Ability.RESTARTS
+    few_values = 2**18
     kernel: ProximalNewton
 
     def _fit_null(self) -> None:
@@ -34,6 +36,15 @@ class ProximalNewtonSolver(CompiledSolver):
         self._measure_null()
         self.null_gradients = self.gradients(self.null)
         self._start_kernel()
+
+    def solve_ahead(
+        self, base: Solutions, penalty: Penalty, points: Floats, count: int
+    ) -> Solutions:
+        # Where a pass follows, a shorter batch could lead to another working set.
+        self.kernel.least_loss = self.least_loss if self.working_set.is_complete else -np.inf
+        solutions = super().solve_ahead(base, penalty, points, count)
+        self.kernel.least_loss = -np.inf
+        return solutions.rows(slice(self.kernel.n_solved))
 
     def follow(self, change: Change) -> None:
         self._bind(change.reused)

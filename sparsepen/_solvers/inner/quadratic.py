@@ -26,7 +26,7 @@ class QuadraticSolver(CompiledSolver):
 
     @staticmethod
     def suits(parameters: BlockParameters) -> bool:
-        return parameters.blocks.are_scalar
+        return parameters.blocks.are_scalar and not parameters.blocks.design.has_codes
 
     def _fit_null(self) -> None:
         design, self.gram, self.null = self.design, WorkingGram(self.working_set), Solutions.null(1)

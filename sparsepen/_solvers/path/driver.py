@@ -57,8 +57,9 @@ class Driver:
     def _seed(self, neg_gradients: Floats) -> None:
         working_set, state = self.working_set, self.states[0]
         is_ridge = self.options.l1_ratio == 0  # which selects everything
+        few = max(FEW_COLUMNS, state.solver.few_values / len(working_set.design.weights))
         if is_ridge or (
-            working_set.most_columns <= FEW_COLUMNS and not working_set.design.has_costly_passes
+            working_set.most_columns <= few and not working_set.design.has_costly_passes
         ):
             self._admit(np.flatnonzero(working_set.outside))
             return

@@ -1,5 +1,7 @@
 """Putting a path's solutions in the order asked for, on the user's scale."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparsepen._kernels.layouts import CAN_JUMP, INTERCEPT, LOSS, PENALTY_VALUE, ROUNDS, VIOLATION
@@ -20,11 +22,9 @@ HUGE = 1e4
 CANCELLATION_ERROR = 1e-15  # the share of such an effect that a few updates leave uncertain
 
 
-def finish(
-    state: PathState, grid: LambdaGrid, context: Context, options: Options, is_convex: Mask | None
-) -> Path:
-    """Build the result."""
-    datafit, parameters = state.solver.datafit, state.solver.working_set.parameters
+def finish(state: PathState, grid: LambdaGrid, context: Context, options: Options) -> Path:
+    """Build the models, with their accuracy."""
+    parameters = state.solver.working_set.parameters
     rows, report = state.stacked_rows(), np.concatenate(state.reports)
     position = grid.position[grid.position < len(report)]
     if len(position) == 0:
@@ -40,10 +40,6 @@ def finish(
     if not grid.is_plain:
         rows, report = rows.take(position), report[position]
 
-    unbounded = None
-    if (recession := datafit.recession()) is not None:
-        sizes, points = SparseRows.stack(state.sizes).take(position), state.points.table[position]
-        unbounded = find_unbounded(rows, sizes, points, state.penalty, parameters, recession)
     values, intercept = _on_data_scale(rows, report[:, INTERCEPT:], parameters)
     if context.family.ignores_common_shift and context.family.joins_outputs:
         values = _centred(values, rows, context.n_features, context.family.n_outputs)
@@ -62,11 +58,27 @@ def finish(
         n_iter=report[:, ROUNDS].astype(np.intp),
         stop_reason=state.stop_reason if len(position) < len(grid.position) else None,
         _rows=rows,
-        _baseline=None if datafit.n_events is None else datafit.baseline(*rows.compact()),
-        is_locally_convex=None if is_convex is None else is_convex[position],
-        _unbounded=unbounded,
-        _deviations=group_deviations(state, position, rows, context),
         _context=context,
+    )
+
+
+def described(path: Path, state: PathState, grid: LambdaGrid, is_convex: Mask | None) -> Path:
+    """Add what only the user's own paths need, and no fold's."""
+    datafit, parameters = state.solver.datafit, state.solver.working_set.parameters
+    position, unbounded = grid.position[grid.position < state.done], None
+    if (recession := datafit.recession()) is not None:
+        rows, sizes = (
+            state.stacked_rows().take(position),
+            SparseRows.stack(state.sizes).take(position),
+        )
+        points = state.points.table[position]
+        unbounded = find_unbounded(rows, sizes, points, state.penalty, parameters, recession)
+    return replace(
+        path,
+        is_locally_convex=None if is_convex is None else is_convex[position],
+        _baseline=None if datafit.n_events is None else datafit.baseline(*path._rows.compact()),
+        _unbounded=unbounded,
+        _deviations=group_deviations(state, position, path._rows, path._context),
     )
 
 

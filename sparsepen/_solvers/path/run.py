@@ -16,7 +16,7 @@ from sparsepen._solvers.path.calibration import calibrate
 from sparsepen._solvers.path.choice import able_solvers, choose_blocks, choose_design, choose_groups
 from sparsepen._solvers.path.convexity import find_locally_convex
 from sparsepen._solvers.path.driver import Driver
-from sparsepen._solvers.path.finish import finish
+from sparsepen._solvers.path.finish import described, finish
 from sparsepen._solvers.path.grid import GridPoints, LambdaGrid, default_ratio, log_grid
 from sparsepen._solvers.path.reweighted_state import ReweightedState
 from sparsepen._solvers.path.start import Start
@@ -90,7 +90,10 @@ class PathRun:
         lambdas = options.lambdas if lambdas is None else lambdas
         self.grid = grid = self._grid(lambdas)
         is_watched = options.progress or options.max_support is not None
-        is_watched |= saturated_loss > -np.inf and (lambdas is None or grid.follows_default)
+        if len(self.penalties) == 1 and not options.reweights:
+            self.solver.least_loss = saturated_loss if lambdas is None else -np.inf
+        else:
+            is_watched |= saturated_loss > -np.inf and (lambdas is None or grid.follows_default)
         limits = Limits(
             options.max_support,
             saturated_loss if lambdas is None else -np.inf,
@@ -141,7 +144,9 @@ class PathRun:
         """Whether no path has any lambda left that is at least this."""
         return self.is_over or self.grid.lambdas[self.driver.done] < lam
 
-    def finish(self, diagnoses: bool = False, grid: LambdaGrid | None = None) -> list[Path]:
+    def finish(
+        self, diagnoses: bool = False, grid: LambdaGrid | None = None, is_brief: bool = False
+    ) -> list[Path]:
         """The paths so far, on a part of the grid or on all. Only "swap" cannot go on from here."""
         options, grid = self.options, grid or self.grid
         if options.method == "swap" and options.l1_ratio > 0 and self.parameters.eligible.any():
@@ -150,9 +155,12 @@ class PathRun:
                 saturated_loss=self.context.saturated_loss, n_points=int(grid.position.max()) + 1
             )
             improve_by_swaps(self.by_concavity, self.solver, options, limits)
+        paths = [finish(state, grid, self.context, options) for state in self.states]
+        if is_brief:  # enough to predict from
+            return paths
         return [
-            finish(x, grid, self.context, options, find_locally_convex(x) if diagnoses else None)
-            for x in self.states
+            described(path, state, grid, find_locally_convex(state) if diagnoses else None)
+            for path, state in zip(paths, self.states, strict=True)
         ]
 
     def _grid(self, requested: Floats | None) -> LambdaGrid:

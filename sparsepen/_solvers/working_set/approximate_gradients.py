@@ -101,9 +101,11 @@ class ApproximateGradients:
     def screen(self, blocks: Indices | None = None) -> tuple[Singles, Singles, Floats]:
         if blocks is None:
             return self._extremes(self.neg_gradients[: self.ranks[0]], slice(None))
-        neg_gradients, quantised = self.neg_gradients.take(blocks, axis=1), self.design.quantised
-        if quantised is not None:
-            rest = quantised.neg_gradients(self.basis[len(neg_gradients) :] * self.per_root, blocks)
+        neg_gradients, design = self.neg_gradients.take(blocks, axis=1), self.design
+        if design.quantised is not None:
+            rest = design.approximate_gradients(
+                self.basis[len(neg_gradients) :] * self.per_root, blocks
+            )
             neg_gradients = np.concatenate([neg_gradients, rest])
         return self._extremes(neg_gradients, blocks)
 
@@ -112,7 +114,7 @@ class ApproximateGradients:
         if self.loadings is None:
             neg_gradients = self.neg_gradients.take(blocks, axis=1)
         elif design.quantised is not None:
-            neg_gradients = design.quantised.neg_gradients(self.nodes * self.per_root, blocks)
+            neg_gradients = design.approximate_gradients(self.nodes * self.per_root, blocks)
         else:
             neg_gradients = self.loadings @ self.neg_gradients.take(blocks, axis=1)
             return neg_gradients, self._error(self.loadings, blocks)

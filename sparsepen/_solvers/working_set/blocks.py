@@ -118,7 +118,7 @@ class Singletons(Blocks):
         return np.ones(len(blocks), np.intp)
 
     def columns(self, blocks: Indices) -> Columns:
-        return self.design.columns(blocks)
+        return self.design.working_columns(blocks)
 
     def layout(self, blocks: Indices) -> Layout:
         starts = np.arange(len(blocks) + 1)
