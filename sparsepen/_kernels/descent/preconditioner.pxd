@@ -19,7 +19,7 @@ cdef class Preconditioner:
     cdef const PenaltyHessian* hessians
     cdef bint is_factored
     cdef Cholesky factor
-    cdef double debt, regret, patience, upkeep, plain_iterations
+    cdef double debt, regret, patience, upkeep, plain_iterations, last_size
     cdef double[:, ::1] by_row
     cdef double[::1] totals
     cdef double[:, ::1] by_entry
@@ -32,6 +32,7 @@ cdef class Preconditioner:
     cdef void charge(self, Py_ssize_t iterations, Py_ssize_t restarts) noexcept nogil
     cdef double product_cost(self) noexcept nogil
     cdef double price(self) noexcept nogil
+    cdef double gram_cost(self, double size, double count) noexcept nogil
     cdef double blas_cost(self, double size, double count) noexcept nogil
     cdef void describe(self, Py_ssize_t e) noexcept nogil
     cdef void drop_unwanted(self) noexcept nogil

@@ -33,7 +33,8 @@ cdef enum:
 
 cdef double FRESH_ITERATIONS = 1.5  # that a solve takes even with a fresh factor
 cdef double PLAIN_ITERATIONS = 5  # assumed for the diagonal, until it has been tried
-cdef double REGRET = 3  # the factor is given up when `regret` is this many times its cost
+# The factor is given up when `regret` is this share of its cost, and may save up CREDIT costs.
+cdef double REGRET = 0.3, CREDIT = 3
 cdef double BLAS_SPEED = 6  # of a matrix product, over that of a product with one vector
 cdef double CACHED = 3e4, CACHE_SPEED = 2.5  # values in such a run, and what they gain by it
 cdef double CALL_COST = 3e5  # of going through Python, in multiply-adds
@@ -81,7 +82,7 @@ cdef class Preconditioner:
             if gives_up and self.is_factored:
                 self.patience, self.regret = 2 * self.patience, 0
             self.is_factored = is_tiny or not gives_up
-            self.upkeep = price if self.is_factored else 0
+            self.upkeep = 0  # `debt` has paid for this one
         if not self.is_factored or self.factor.size == 0:
             self.point.weigh(damping, 0, &self.by_row[WEIGHTS, 0], &self.totals[0])
         if self.is_factored:
@@ -103,12 +104,15 @@ cdef class Preconditioner:
         cdef double size = self.point.move.entries.count, product = self.product_cost()
         cdef double work = iterations * (product + self.is_factored * size * size)
         cdef double ideal = FRESH_ITERATIONS + min(restarts, iterations / 2.0)
-        self.debt = max(self.debt + work - ideal * (product + size * size), 0)
+        ideal *= product + size * size
+        if not self.is_factored:  # a factor would have had to take in the newcomers
+            ideal += self.gram_cost(size, max(size - self.last_size, 0))
+        self.debt, self.last_size = max(self.debt + work - ideal, 0), size
         if not self.is_factored:
             self.plain_iterations += (iterations - self.plain_iterations) / 3
         elif self.price() > TRIVIAL_COST:
             self.regret += work + self.upkeep - self.plain_iterations * product
-            self.regret = max(self.regret, -REGRET * self.price())
+            self.regret = max(self.regret, -CREDIT * self.price())
         self.upkeep = 0
 
     cdef double product_cost(self) noexcept nogil:
@@ -117,16 +121,21 @@ cdef class Preconditioner:
 
     cdef double price(self) noexcept nogil:
         """The work of a fresh factor."""
-        cdef double size = self.point.move.entries.count, entry = self.point.columns.entry_cost
-        cdef double gram = min(size * size * entry / (2 * CACHE_SPEED), self.blas_cost(size, size))
-        return gram + size * size * (10 + size / (6 * BLAS_SPEED))
+        cdef double size = self.point.move.entries.count
+        return self.gram_cost(size, size) + size * size * (10 + size / (6 * BLAS_SPEED))
+
+    cdef double gram_cost(self, double size, double count) noexcept nogil:
+        """The work of the last `count` columns of a Gram matrix, by the cheaper way."""
+        cdef double entry = self.point.columns.entry_cost
+        if self.point.columns.gram_cost <= entry:  # coded columns gain nothing from the cache
+            entry /= CACHE_SPEED
+        return min(count * (size - count / 2) * entry, self.blas_cost(size, count))
 
     cdef double blas_cost(self, double size, double count) noexcept nogil:
-        """The work of `fill_by_blas`, with its copies. Sparse columns seldom share a row."""
-        cdef double entry = self.point.columns.entry_cost
-        cdef double overlap = min(entry / self.point.columns.n_rows, 1)
-        cdef double calls = CALL_COST * (1 if overlap == 1 else 10)
-        return calls + size * (6 * entry + count * (20 + entry * overlap / (2 * BLAS_SPEED)))
+        """The work of `fill_by_blas`, with its copies."""
+        cdef double entry = self.point.columns.entry_cost, gram = self.point.columns.gram_cost
+        cdef double calls = CALL_COST * (1 if gram >= entry else 10)
+        return calls + size * (6 * max(entry, gram) + count * (20 + gram / (2 * BLAS_SPEED)))
 
     cdef void describe(self, Py_ssize_t e) noexcept nogil:
         """Find an entry's weighted mean, and its curvature about that."""
@@ -177,8 +186,9 @@ cdef class Preconditioner:
         if count == 0:
             return 0
         self.factor.reserve(size + count)
-        self.upkeep += (0.5 + count / BLAS_SPEED) * size * size + self.product_cost()
-        work = count * (size + count / 2.0) * self.point.columns.entry_cost / CACHE_SPEED
+        work = self.gram_cost(size + count, count)
+        if size:
+            self.upkeep += (0.5 + count / BLAS_SPEED) * size * size + work
         if work < self.blas_cost(size + count, count):
             self.fill_by_products(count)
         else:

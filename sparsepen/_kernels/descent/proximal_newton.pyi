@@ -4,6 +4,7 @@ from sparsepen._utils.typing import Code, Floats, Indices
 
 class ProximalNewton:
     least_loss: float
+    most_blocks: float
     n_solved: int
     def __init__(
         self,

@@ -88,11 +88,11 @@ cdef class ProximalNewton:
     """Solves a sequence of problems, each from the last solution.
 
     With `jumps`, which needs a quadratic loss, a nonzero block must also be the global minimiser
-    along its own ray. `solve` stops after a solution whose loss is under `least_loss`, and
-    leaves the number of its solutions in `n_solved`.
+    along its own ray. `solve` stops after a solution whose loss is under `least_loss`, or
+    that has over `most_blocks`, and leaves the number of its solutions in `n_solved`.
     """
 
-    cdef public double least_loss
+    cdef public double least_loss, most_blocks
     cdef readonly Py_ssize_t n_solved
     cdef Iterate point
     cdef NewtonSystem system
@@ -108,7 +108,7 @@ cdef class ProximalNewton:
     cdef double largest_start  # of the tiny ones at this grid point
 
     def __init__(self, LossKernel loss, offset, origin, bint has_intercept, bint jumps):
-        self.origin, self.least_loss = origin, -INFINITY
+        self.origin, self.least_loss, self.most_blocks = origin, -INFINITY, INFINITY
         self.point, self.jumps = Iterate(loss, offset, has_intercept), jumps
         self.system, self.sweep = NewtonSystem(self.point), BlockSweep(self.point)
         self.predictor, self.screening = Predictor(self.point), Screening(self.point)
@@ -170,7 +170,7 @@ cdef class ProximalNewton:
                 self.predictor.remember()
                 self.store(solutions + k * size, &own.intercept)
                 self.n_solved = k + 1
-                if own.loss < self.least_loss:
+                if own.loss < self.least_loss or self.count_blocks() > self.most_blocks:
                     break
 
     def violation_under(self, factors, bint frees_support, double enough):
@@ -189,6 +189,12 @@ cdef class ProximalNewton:
                 return size
             worst = max(worst, size)
         return worst
+
+    cdef Py_ssize_t count_blocks(self) noexcept nogil:
+        cdef Py_ssize_t b, count = 0
+        for b in range(self.point.p.size):
+            count += block_size(self.point, b) != 0
+        return count
 
     cdef void load(self, const double* coef, const double* intercept) noexcept nogil:
         cdef Py_ssize_t n_outputs = self.point.n_outputs, size = self.point.n_entries - n_outputs

@@ -37,11 +37,12 @@ cdef class Screening:
     cdef int bind(self) except -1:
         self.sizes, self.has_anchor = np.empty(self.point.p.size + 1), False
         self.is_cleared = np.zeros(self.point.p.size + 1, np.uint8)
-        self.listed = np.arange(self.point.n_outputs - self.point.n_intercepts, self.point.n_entries + 1)
+        cdef Py_ssize_t first = self.point.n_outputs - self.point.n_intercepts
+        self.listed = np.arange(first, self.point.n_entries + 1)
         return 0
 
     cdef int differentiate(self, double tol, double margin) except -1 nogil:
-        """Find the gradient but for the zeros that are surely under `margin` times their threshold."""
+        """Find the gradient, but for zeros that are surely under `margin` thresholds."""
         cdef Subproblem* p = &self.point.p
         cdef Entries entries = Entries(self.point.n_intercepts, &self.listed[0])
         cdef Py_ssize_t b, e, n_zeros = 0
@@ -64,7 +65,9 @@ cdef class Screening:
             self.is_cleared[b] = is_zero and (
                 self.sizes[b] + moved * sqrt(p.features[b].norm) < threshold.height * margin
             )
-            for e in range(self.point.starts[b], 0 if self.is_cleared[b] else self.point.starts[b + 1]):
+            if self.is_cleared[b]:
+                continue
+            for e in range(self.point.starts[b], self.point.starts[b + 1]):
                 entries.index[entries.count] = e
                 entries.count += 1
         if self.point.everything.count - entries.count < LEAST_CLEARED * n_zeros:

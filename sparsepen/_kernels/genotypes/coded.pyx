@@ -27,6 +27,7 @@ cdef enum:
     TABLE = 1024  # values in one table
 
 cdef double RELATIVE_COST = 0.4  # of a value in a product, over that of a double in cache
+cdef double DECODING_COST = 3  # of a Gram matrix, in the same units
 
 
 cdef struct Pair:
@@ -91,6 +92,7 @@ cdef class CodedKernel(ColumnKernel):
         spare = np.empty(2 * TABLE + 8)  # a table's rows must not straddle cache lines
         self.tables = spare[-spare.ctypes.data % 64 // 8:]
         self.decoded, self.entry_cost = np.empty(self.n_rows + 3), RELATIVE_COST * self.n_rows
+        self.gram_cost = DECODING_COST * self.n_rows
 
     cdef inline Pair pair(self, Py_ssize_t e, Py_ssize_t other) noexcept nogil:
         cdef Pair pair

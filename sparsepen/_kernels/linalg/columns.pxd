@@ -9,6 +9,7 @@ cdef class ColumnKernel:
     cdef const double[::1] shift
     cdef object source
     cdef double entry_cost  # the mean work of one column in a product, in multiply-adds
+    cdef double gram_cost  # the same for one entry of a Gram matrix
 
     cdef void combine(self, Entries entries, const double* coef, double* out) noexcept nogil
     cdef void correlate(self, Entries entries, const double* vectors, double* out) noexcept nogil

@@ -163,7 +163,7 @@ cdef class DenseKernel(ColumnKernel):
         n = values.shape[1]
         super().__init__(source, np.zeros(len(values)), n, n_outputs, column_of, output_of)
         cdef Py_ssize_t[::1] waiting = np.zeros(5 * n_outputs, np.intp)
-        self.keep_alive, self.entry_cost = (values, waiting), n
+        self.keep_alive, self.entry_cost, self.gram_cost = (values, waiting), n, n
         self.v = Dense(NULL, n, n_outputs, &self.column_of[0], &self.output_of[0], &waiting[0])
         if len(values):
             self.v.values = &values[0, 0]
@@ -204,6 +204,7 @@ cdef class SparseKernel(ColumnKernel):
         super().__init__(source, shift, n_rows, n_outputs, column_of, output_of)
         self.values, self.rows, self.starts = values, rows, starts
         self.entry_cost = INDEXED_COST * (len(values) / len(shift) + 8)
+        self.gram_cost = self.entry_cost * min(self.entry_cost / n_rows, 1)  # few share a row
 
     cdef inline Stored stored(self, Py_ssize_t e) noexcept nogil:
         cdef Py_ssize_t j = self.column_of[e], start = self.starts[j]

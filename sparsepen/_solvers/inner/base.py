@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import Flag, auto
+from math import inf
 from typing import ClassVar
 
 from sparsepen._losses.datafit import Datafit
@@ -37,8 +38,8 @@ class InnerSolver(ABC):
         The root mean square of the rows' gradients there, which bounds that of a unit column.
     few_values : int
         An X of this size is solved on all at once, since that costs less than passes would.
-    least_loss : float
-        `solve_ahead` may stop after a solution whose loss is lower, since the path may end there.
+    ends : (float, float)
+        A path may end at a lower loss or at more blocks, so `solve_ahead` need go no further.
     """
 
     abilities: ClassVar[Ability]
@@ -46,7 +47,7 @@ class InnerSolver(ABC):
     null_gradients: Floats
     row_gradient: float
     few_values = 0
-    least_loss = -float("inf")
+    ends = -inf, inf
 
     def __init__(
         self, working_set: WorkingSet, datafit: Datafit, tol: float, max_rounds: int, jumps: bool

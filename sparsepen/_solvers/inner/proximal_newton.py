@@ -6,7 +6,7 @@ from sparsepen._data.matrices.columns import DenseColumns
 from sparsepen._kernels.descent.proximal_newton import ProximalNewton
 from sparsepen._kernels.layouts import INTERCEPT, POINT_WIDTH, SCALE
 from sparsepen._penalties.base import Penalty
-from sparsepen._solvers.inner.base import Ability
+from sparsepen._solvers.inner.base import Ability, InnerSolver
 from sparsepen._solvers.inner.compiled import LASSO, CompiledSolver
 from sparsepen._solvers.inner.solutions import Solutions, widened
 from sparsepen._solvers.working_set.members import NONE, Change
@@ -40,10 +40,11 @@ class ProximalNewtonSolver(CompiledSolver):
     def solve_ahead(
         self, base: Solutions, penalty: Penalty, points: Floats, count: int
     ) -> Solutions:
-        # Where a pass follows, a shorter batch could lead to another working set.
-        self.kernel.least_loss = self.least_loss if self.working_set.is_complete else -np.inf
+        # A shorter batch may lead to another working set, and so to another local minimum.
+        if self.working_set.is_complete or penalty._is_lasso or self.design.has_costly_passes:
+            self.kernel.least_loss, self.kernel.most_blocks = self.ends
         solutions = super().solve_ahead(base, penalty, points, count)
-        self.kernel.least_loss = -np.inf
+        self.kernel.least_loss, self.kernel.most_blocks = InnerSolver.ends
         return solutions.rows(slice(self.kernel.n_solved))
 
     def follow(self, change: Change) -> None:

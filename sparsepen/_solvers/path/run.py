@@ -91,7 +91,8 @@ class PathRun:
         self.grid = grid = self._grid(lambdas)
         is_watched = options.progress or options.max_support is not None
         if len(self.penalties) == 1 and not options.reweights:
-            self.solver.least_loss = saturated_loss if lambdas is None else -np.inf
+            most = np.inf if options.max_support is None else options.max_support
+            self.solver.ends = saturated_loss if lambdas is None else -np.inf, most
         else:
             is_watched |= saturated_loss > -np.inf and (lambdas is None or grid.follows_default)
         limits = Limits(
