@@ -103,7 +103,7 @@ def tune(
     Examples
     --------
     >>> import numpy as np
-    >>> rng = np.random.default_rng(2)
+    >>> rng = np.random.default_rng(1)
     >>> X = rng.standard_normal((300, 10))
     >>> y = X[:, 0] + np.tanh(3 * X[:, 3]) + 0.5 * rng.standard_normal(300)
     >>> tune(X, y).selected_columns

@@ -189,7 +189,7 @@ def test_bad_covariates_are_named(covariates, message):
 @pytest.mark.parametrize(
     "options",
     [
-        {"family": "binomial", "max_support": 6},
+        {"family": "binomial", "penalty": sp.MCP(20), "max_support": 6},  # which cannot separate
         {"family": "binomial", "n_jobs": 2, "cv": KFold(12)},
         {"penalty": [sp.L1(), sp.MCP()], "max_support": 5, "offset": np.arange(203) % 2},
         {"lambdas": [0.3, 0.01, 0.9, 0.3], "max_support": 20, "method": "dc"},

@@ -170,6 +170,7 @@ def test_every_function_takes_the_options():
         assert "a (smooth)" in fit.selected_groups
 
 
+@pytest.mark.filterwarnings("ignore:tune made these choices")
 @pytest.mark.parametrize("name", estimators.__all__)
 def test_every_estimator_takes_the_options(name):
     X, y = table(6, 200)

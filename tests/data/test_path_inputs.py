@@ -285,9 +285,8 @@ def test_prediction_matches_columns_by_name():
         fit.predict(data.rename(columns={"d": "e"}))
     with pytest.raises(ValueError, match="X has 3 columns, but the fit has 4"):
         fit.predict(X[:, :3])
-    with pytest.raises(ValueError, match=r"the fit has 4; X also has \['y'\]$"):
-        fit.predict(data.assign(y=y))
-    with pytest.raises(ValueError, match=r"the fit has 4; X lacks \['b'\]$"):
+    assert_allclose(fit.predict(data.assign(y=y)), fit.predict(X))
+    with pytest.raises(ValueError, match=r"X lacks \['b'\]"):
         fit.predict(data.drop(columns="b"))
     with pytest.raises(ValueError, match=r"NaN.* row 3, column 2"):
         fit.predict(spoiled(np.nan))

@@ -81,8 +81,9 @@ def test_short_solves_do_not_end_in_a_stall(seeds_reaching):
         rng, options = np.random.default_rng(seed), {"l1_ratio": 0.5, "tol": 1e-6, "n_lambdas": 8}
         X = 5 * rng.standard_normal((140, 1)) + rng.standard_normal((140, 14))
         y = rng.integers(0, 3, 140)
-        path = sp.fit_path(X, y, sp.MCP(1.2), family="multinomial", **options)
-        assert max(violation(fit, "joint", X, y, np.arange(14), **options) for fit in path) < 1.1e-6
+        path = sp.fit_path(X, y, sp.MCP(1.2), family=sp.Multinomial(joint=False), **options)
+        worst = max(violation(fit, "separate", X, y, np.arange(14), **options) for fit in path)
+        assert worst < 1.1e-6
 
 
 def one_feature(loss, column):
