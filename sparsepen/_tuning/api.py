@@ -113,8 +113,8 @@ def tune(
     if penalty is not None:
         given = check_penalties(penalty) if is_several(penalty) else (check_penalty(penalty),)
     n_threads, stops = check_workers(n_jobs, executor), check_flag(stop_early, "stop_early")
-    X, y = take_columns(X, y)
-    y, family, is_known = read_outcome(y, family, notes)
+    X, outcome = take_columns(X, y)
+    y, family, is_known = read_outcome(outcome, family, notes)
     own = {"family": family, "missing": missing, "n_lambdas": n_lambdas}
     settings = parse_options(
         "tune", options | own | {"smooth": False if smooth is None else smooth}, ("sigma",)
@@ -126,7 +126,7 @@ def tune(
         weights = row_weights(1.0 if sample_weight is None else sample_weight, len(is_known))
         sample_weight = indexed_like(weights * is_known, sample_weight)
 
-    columns = Columns(X, as_is, settings, sample_weight, notes)
+    columns = Columns(X, outcome, as_is, settings, sample_weight, notes)
     plain, smoothed = columns.plain(), columns.smoothed(None if smooth is None else settings.smooth)
     settings = replace(settings, missing="refuse", smooth=False)
     seed = draw_seed(random_state)

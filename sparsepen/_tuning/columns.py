@@ -1,5 +1,6 @@
 """Reading X as it came, with and without splines."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from sparsepen._data.frames.problems import (
     identifies_rows,
 )
 from sparsepen._data.frames.table import Table
+from sparsepen._data.inputs.arrays import frame_columns
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import encoded_table, refuse_recipe, table_of
 from sparsepen._data.matrices.dense import is_mapped
@@ -32,14 +34,16 @@ MOST_SMOOTHED, MOST_SMOOTHED_VALUES = 150, 5 * 10**6
 class Columns:
     """X, with the repairs that it needs. An X that is not in memory is taken as it is."""
 
-    def __init__(self, X: Any, as_is: Any, options: Options, weights: Any, notes: Notes) -> None:
+    def __init__(
+        self, X: Any, y: Any, as_is: Any, options: Options, weights: Any, notes: Notes
+    ) -> None:
         self.options, self.weights, self.notes = options, weights, notes
         is_formula = isinstance(options.feature_groups, str)
         is_read = not (isinstance(X, Moments) or is_moments_list(X) or is_formula or is_mapped(X))
         self.table = table_of(X) if is_read else None
         self.X, self.imputes, self.problems = X, options.missing == "impute", list[Problem]()
         if self.table is not None:
-            self.problems = _problems(self.table, as_is, notes)
+            self.problems = _problems(self.table, y, as_is, notes)
             if not self.imputes:
                 dropped = {x.column for x in self.problems if x.repair is Repair.DROP}
                 gaps = find_gaps(self.table)
@@ -85,12 +89,15 @@ class Columns:
         return encoded_table(self.table, self.X, recipe, self.weights)
 
 
-def _problems(table: Table, as_is: Any, notes: Notes) -> list[Problem]:
+def _problems(table: Table, y: Any, as_is: Any, notes: Notes) -> list[Problem]:
     found = {problem.column: problem for problem in find_problems(table)}
     for j in table.factor_columns:
         if j not in found and identifies_rows(table, j):
             finding = "has a level for most rows, so it cannot predict other rows"
             found[j] = Problem(j, finding, "Drop it", Repair.DROP)
+    for j in np.flatnonzero(table.names == "rownames").tolist():
+        found.setdefault(j, Problem(j, "looks like a saved row index", "Drop it", Repair.DROP))
+    found |= {j: Problem(j, "is also in y", "Drop it", Repair.DROP) for j in _copies(table, y)}
     kept = {str(name) for name in ([as_is] if isinstance(as_is, str) else as_is)}
     if unknown := sorted(kept - set(table.names)):
         raise ValueError(f"as_is names {unknown[0]!r}, which is not among X's columns")
@@ -105,6 +112,16 @@ def _problems(table: Table, as_is: Any, notes: Notes) -> list[Problem]:
     if sum(problem.repair is Repair.DROP for problem in problems) == len(table.names) > 0:
         raise ValueError("\n- ".join(["X has no column that can be used:", *notes.lines]))
     return problems
+
+
+def _copies(table: Table, y: Any) -> Iterator[int]:
+    """The columns of a frame that have the name and the values of one of y's."""
+    own = {str(getattr(y, "name", None)): y}
+    if (names := frame_columns(y, "y")) is not None and type(y) is type(table.frame):
+        own = {name: Table(y, names).column(k) for k, name in enumerate(names)}
+    for j, name in enumerate(table.names if type(table) is Table else ()):
+        if name in own and type(x := table.column(j)) is type(own[name]) and x.equals(own[name]):
+            yield j
 
 
 def _with_gaps(encoding: Encoding) -> list[str]:

@@ -155,6 +155,23 @@ def test_a_raw_table_gives_the_fit_of_the_cleaned_one():
     pd.testing.assert_frame_equal(raw, before)
 
 
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])
+def test_a_copy_of_y_in_x_is_left_out(make):
+    frame = make({"a": X[:, 0], "time": np.r_[np.nan, TIME[1:]], "event": EVENT})
+    for names in "time", ["time", "event"]:
+        fit = noted(frame, frame[names])
+        assert "('time') is also in y" in " ".join(fit.notes)
+        assert_allclose(fit.predict(frame), noted(frame, names).predict(frame))
+    other = make({"a": Y})["a"]
+    assert "a" in tune(frame[["a", "event"]], other).selected_columns
+
+
+def test_row_names_from_r_are_left_out():
+    frame = FRAME.assign(rownames=np.arange(N))
+    assert "rownames" not in noted(frame, np.sort(Y)).selected_columns
+    assert "rownames" in tune(frame, np.sort(Y), as_is="rownames").selected_columns
+
+
 def test_each_choice_can_be_taken_back():
     raw, _, y = raw_table()
     fit = noted(raw, y, as_is=["width", "colour", "Unnamed: 0"], penalty=sp.L1(), smooth=False)
