@@ -1,5 +1,6 @@
 """Finding y, the rows that have one, and the family that it calls for."""
 
+from collections import Counter
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepen._data.dask.lazy import check_order, is_distributed
-from sparsepen._data.frames.problems import NUMBER
+from sparsepen._data.frames.factors import plain_spelling
+from sparsepen._data.frames.problems import LISTED, NUMBER
 from sparsepen._data.inputs.arrays import (
     column_names,
     frame_columns,
@@ -113,13 +115,15 @@ def _take(y: Any, values: NDArray[Any], rows: Indices) -> Any:
 
 def _guess(y: Any, values: NDArray[Any], is_known: Mask, notes: Notes) -> str:
     if values.dtype.names or (values.ndim == 2 and _find_events(_numbers(y)) is not None):
-        family, reading = "cox", "survival times"
-    elif values.ndim == 2:
-        family, reading = "gaussian", counted(values.shape[1], "amount") + " for each row"
-    else:
+        notes.add("y is taken as survival times (family='cox').", may_surprise=False)
+        return "cox"
+    if values.ndim == 1:
         return _guess_for_vector(values[is_known], is_categorical(y), notes)
-    notes.add(f"y is taken as {reading} (family={family!r}).", may_surprise=False)
-    return family
+    line = f"y is taken as {values.shape[1]} amounts for each row (family='gaussian')."
+    if may_be_status := values.shape[1] <= 3 and np.isin(_numbers(y), range(4)).all(axis=0).any():
+        line += " For survival, pass family='cox' with a status of 1 for an event and 0 otherwise."
+    notes.add(line, bool(may_be_status))
+    return "gaussian"
 
 
 def _guess_for_vector(values: NDArray[Any], are_levels: bool, notes: Notes) -> str:
@@ -140,6 +144,10 @@ def _guess_for_vector(values: NDArray[Any], are_levels: bool, notes: Notes) -> s
         family = "binomial" if len(distinct) <= 2 else "multinomial"
         reading = counted(len(distinct), "class", "classes")
         notes.add(f"y is taken as {reading} (family={family!r}).", may_surprise=False)
+        spellings = Counter(map(plain_spelling, ["", *text]))
+        odd = sorted(label for label in text if spellings[plain_spelling(label)] > 1)
+        if odd and len(distinct) > 2 and not are_levels:
+            notes.add(f"y's labels {odd[:LISTED]} are blank or spelt alike, but each is a class.")
         return family
     line = "y is taken as amounts (family='gaussian')."
     numbers = as_table(values, "y")

@@ -111,6 +111,21 @@ def test_a_strong_signal_in_wide_data_gets_a_sharper_candidate():
     assert len(tune(Z, Z[:, 0] + noise).cv.candidates) == 2
 
 
+@pytest.mark.parametrize(
+    ("y", "family", "doubt"),
+    [
+        (np.c_[TIME, np.arange(N) % 3], "gaussian", "family='cox'"),
+        (np.c_[TIME - 0.1, EVENT], "gaussian", "family='cox'"),
+        (np.where(np.arange(N) % 5, LABELS, "Yes"), "multinomial", "['Yes', 'yes']"),
+        (np.where(np.arange(N) % 5, LABELS, " "), "multinomial", "[' ']"),
+    ],
+)
+def test_a_reading_of_y_that_is_in_doubt_gets_a_warning(y, family, doubt):
+    fit = noted(X, y, smooth=False)
+    assert fit.family == family
+    assert doubt in fit.notes[-1]
+
+
 def test_whole_numbers_that_may_be_classes_are_amounts_with_a_warning():
     fit = noted(X, np.digitize(Y, [0, 1, 2]))
     assert fit.family == "gaussian"
