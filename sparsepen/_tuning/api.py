@@ -123,6 +123,8 @@ def tune(
     if scorer.is_relative:  # the differences, which are all that count here, are the same
         scorer = replace(scorer, rule="deviance")
     if is_known is not None:
+        if isinstance(n := getattr(X, "shape", [None])[0], int) and n != len(is_known):
+            raise ValueError(f"y has {len(is_known)} values, but X has {n} rows")
         weights = row_weights(1.0 if sample_weight is None else sample_weight, len(is_known))
         sample_weight = indexed_like(weights * is_known, sample_weight)
 

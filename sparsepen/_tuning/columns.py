@@ -1,6 +1,6 @@
 """Reading X as it came, with and without splines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -98,6 +98,8 @@ def _problems(table: Table, y: Any, as_is: Any, notes: Notes) -> list[Problem]:
     for j in np.flatnonzero(table.names == "rownames").tolist():
         found.setdefault(j, Problem(j, "looks like a saved row index", "Drop it", Repair.DROP))
     found |= {j: Problem(j, "is also in y", "Drop it", Repair.DROP) for j in _copies(table, y)}
+    if not isinstance(as_is, Iterable):
+        raise TypeError(f"as_is must be the names of columns, got {as_is!r}")
     kept = {str(name) for name in ([as_is] if isinstance(as_is, str) else as_is)}
     if unknown := sorted(kept - set(table.names)):
         raise ValueError(f"as_is names {unknown[0]!r}, which is not among X's columns")

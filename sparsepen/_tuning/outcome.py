@@ -140,6 +140,8 @@ def _guess_for_vector(values: NDArray[Any], are_levels: bool, notes: Notes) -> s
                 f"y holds text with {len(text)} values in {len(values)} rows, such as "
                 f"{min(text)!r:.40}, which are neither amounts nor classes"
             )
+    if len(distinct) == 1 and (are_levels or text):
+        raise ValueError(f"y is {distinct.pop()!r} in every row, so there is nothing to predict")
     if are_levels or text or len(distinct) == 2 or values.dtype.kind in "bS":
         family = "binomial" if len(distinct) <= 2 else "multinomial"
         reading = counted(len(distinct), "class", "classes")
