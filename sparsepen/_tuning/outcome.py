@@ -83,7 +83,7 @@ def read_outcome(given: Any, family: Any, notes: Notes) -> Outcome:
     if family is None:
         family = _guess(y, values, is_known, notes)
     if values.ndim == 2 and not check_family(family).has_intercept:
-        y = _with_events(y, notes)
+        y = with_events(y, notes)
     if y is not local and is_distributed(given):
         check_order(given, "y", "it cannot be mended and then paired with X")
     return Outcome(given if y is local else y, family, None if is_known.all() else is_known)
@@ -176,7 +176,7 @@ def _find_events(table: Floats) -> int | None:
     return is_status.index(True) if table.shape[1] == 2 and sum(is_status) == 1 else None
 
 
-def _with_events(y: Any, notes: Notes) -> Any:
+def with_events(y: Any, notes: Notes) -> Any:
     """Survival times whose last column is 1 for an event and 0 for censoring."""
     table = _numbers(y)
     if (status := _find_events(table)) is None:

@@ -147,12 +147,15 @@ class SurvivalModel(Predictor):
         float
         """
         eta, index = self.linear_predictor(X, offset), row_index(X)
-        y, family = Cox().with_strata(strata).read_response(y, len(eta), index)
+        y, family = Cox().with_strata(strata).read_response(self._mended(y), len(eta), index)
         weights = row_weights(1.0 if sample_weight is None else sample_weight, len(eta), index)
         (score,) = concordance(family.spells(y), eta[:, None], weights)
         if np.isnan(score):
             raise ValueError("y has no event that another row outlives, and so no concordance")
         return float(score)
+
+    def _mended(self, y: Any) -> Any:
+        return y
 
     @contextmanager
     def _stratified(self, strata: Any) -> Iterator[None]:

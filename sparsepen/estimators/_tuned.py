@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._data.inputs.vectors import row_labels
@@ -13,6 +14,8 @@ from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
 from sparsepen._solvers.options import Options
 from sparsepen._tuning.api import tune
+from sparsepen._tuning.notes import Notes
+from sparsepen._tuning.outcome import with_events
 from sparsepen.estimators._base import CrossValidated
 from sparsepen.estimators._classifiers import Classifier
 from sparsepen.estimators._regressors import Regressor
@@ -27,6 +30,8 @@ class Tuned(CrossValidated):
         return self.penalty
 
     def _choose(self, problem: dict[str, Any]) -> Fit:
+        if isinstance(problem["y"], str):
+            raise TypeError("y must be the outcome's values; only sparsepen.tune takes its name")
         if not hasattr(problem["y"], "toarray"):
             row_labels(problem["y"], "y")  # scikit-learn's estimators refuse a missing y
         model = tune(**problem)
@@ -153,3 +158,6 @@ class TunedCox(CrossValidatedCox, Tuned):
         ties: str = Cox.ties,
     ) -> None:
         self._store(locals())
+
+    def _mended(self, y: Any) -> Any:
+        return with_events(y, Notes()) if np.ndim(y) == 2 else y

@@ -355,6 +355,18 @@ def test_scikit_learns_own_checks(kind):
         assert "sample_weight_equivalence" in result["check_name"]
 
 
+@pytest.mark.parametrize("y", [np.c_[TIME, EVENT + 1], pl.DataFrame({"s": EVENT, "t": TIME})])
+def test_the_cox_estimator_scores_the_y_that_it_fits(y):
+    with pytest.warns(UserWarning, match=CHOICES):
+        model = TunedCox(cv=3, smooth=False).fit(X, y)
+    assert model.score(X, y) == model.score(X, np.c_[TIME, EVENT]) > 0.55
+
+
+def test_an_estimator_refuses_a_name_for_y():
+    with pytest.raises(TypeError, match="outcome's values"):
+        TunedRegressor().fit(FRAME, "a")
+
+
 def test_a_classifiers_weights_are_repeated_rows():
     counts, folds = np.arange(N) % 3, np.arange(N) % 4
     rows = np.arange(N).repeat(counts)
