@@ -75,7 +75,8 @@ class Encoding:
         Only their columns are read. A level that is new, or had no weight, sets no indicator.
         """
         features = np.arange(len(self.sources)) if features is None else features
-        used, at = np.unique(self.sources[features]), np.zeros(len(self.columns), np.intp)
+        used = np.flatnonzero(np.bincount(self.sources[features]))
+        at = np.zeros(len(self.columns), np.intp)
         at[used] = self.positions(table, used)
         slots = np.full(len(self.sources), -1)
         slots[features] = np.arange(len(features))
@@ -170,12 +171,18 @@ class Encoding:
     @cached_property
     def numeric(self) -> Indices:
         """The numeric columns."""
-        return np.flatnonzero([levels is None for levels in self.levels])
+        return np.delete(np.arange(len(self.columns)), self._not_numeric)
+
+    @cached_property
+    def _not_numeric(self) -> list[int]:
+        return [j for j, levels in enumerate(self.levels) if levels is not None]
 
     @cached_property
     def starts(self) -> Indices:
         """Where each column's own features start, and where the last one's end."""
-        return np.cumsum([0, *(1 if levels is None else len(levels) for levels in self.levels)])
+        widths = np.ones(len(self.columns), np.intp)
+        widths[self._not_numeric] = [len(self.levels[j] or ()) for j in self._not_numeric]
+        return np.append(0, widths.cumsum())
 
     @cached_property
     def sources(self) -> Indices:
@@ -197,15 +204,16 @@ class Encoding:
     @cached_property
     def factors(self) -> dict[int, slice]:
         """Each factor's features, by its column."""
-        starts = self.starts.tolist()
-        return {j: slice(starts[j], starts[j + 1]) for j, own in enumerate(self.levels) if own}
+        return {
+            j: slice(*self.starts[j : j + 2].tolist()) for j in self._not_numeric if self.levels[j]
+        }
 
     @cached_property
     def feature_names(self) -> Names:
         """Names such as "colour=red", "age (missing)" and, for a spline's knot, "age~35"."""
-        names: list[str] = []
-        for column, levels in zip(self.columns, self.levels, strict=True):
-            names += [column] if levels is None else [f"{column}={level}" for level in levels]
+        names = self.names.repeat(np.diff(self.starts)).tolist()
+        for j, span in self.factors.items():
+            names[span] = [f"{self.columns[j]}={level}" for level in self.levels[j] or ()]
         names += [self.columns[j] + SUFFIXES[FLAG] for j in self.flagged]
         for spline in self.splines:
             digits = next(

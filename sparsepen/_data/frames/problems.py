@@ -69,7 +69,7 @@ def find_problems(table: Table) -> list[Problem]:
 
 def find_gaps(table: Table) -> dict[int, int]:
     """The first row that lacks a value, for each column other than of dates that has one."""
-    numeric = np.setdiff1d(np.arange(len(table.names)), table.factor_columns + table.date_columns)
+    numeric = np.delete(np.arange(len(table.names)), table.factor_columns + table.date_columns)
     block, numeric = table.numbers(numeric), numeric.tolist()
     gaps = {numeric[k]: np.isnan(column_of(block, k)) for k in nonfinite_columns(block)}
     gaps |= {j: table.factor(j).codes < 0 for j in table.factor_columns}
@@ -97,9 +97,11 @@ def complain(table: Table, problems: list[Problem], gaps: dict[int, int]) -> Non
 def _index_columns(table: Table) -> Iterator[int]:
     metadata = getattr(getattr(table.frame, "schema", None), "pandas_metadata", None) or {}
     listed = metadata.get("index_columns", ())
-    for j, name in enumerate(table.names):
-        if name in listed or SAVED_INDEX.fullmatch(name) or (j, name) == (0, ""):
-            yield j
+    suspects = {name for name in listed if isinstance(name, str)}  # a range is described by a dict
+    suspects |= set(filter(SAVED_INDEX.fullmatch, table.names))
+    if len(table.names) and table.names[0] == "":
+        yield 0
+    yield from (j for j, name in enumerate(table.names if suspects else ()) if name in suspects)
 
 
 def _saved_index(j: int) -> Problem:

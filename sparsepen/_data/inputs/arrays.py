@@ -72,7 +72,8 @@ def frame_columns(X: Any, name: str = "X") -> Names | None:
 
 
 def _as_names(labels: Any) -> Names:
-    return np.array([str(label) for label in labels], dtype=object)
+    labels = labels.tolist() if hasattr(labels, "tolist") else labels  # quicker than iterating
+    return np.array(list(map(str, labels)), dtype=object)
 
 
 def _check_collected(values: Any, name: str) -> None:

@@ -1,6 +1,7 @@
 """Which features are selected together."""
 
 from collections.abc import Mapping
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,12 +62,12 @@ def check_feature_groups(given: Any, data: HasFeatures) -> FeatureGroups | None:
     if len(labels) == n_columns and encoding is not None:
         parents = _number(labels)
         keys = parents.group_of[encoding.sources] * len(SUFFIXES) + encoding.kinds
-        terms = _number(keys.tolist())
-        groups, kinds = np.divmod(terms.labels.astype(np.intp), len(SUFFIXES))
+        _, firsts, terms = np.unique(keys, return_index=True, return_inverse=True)
+        groups, kinds = np.divmod(keys[np.sort(firsts)], len(SUFFIXES))
         own = parents.labels[groups]
         for k in np.flatnonzero(kinds):
             own[k] = f"{own[k]}{SUFFIXES[kinds[k]]}"
-        return FeatureGroups(own, terms.group_of, parents.labels[groups])
+        return FeatureGroups(own, firsts.argsort().argsort()[terms], parents.labels[groups])
     if len(labels) != data.n_features:
         raise ValueError(
             f"feature_groups has {counted(len(labels), 'label')}, "
@@ -104,6 +105,8 @@ def _by_column(given: Any, columns: Any) -> list[Any]:
         if columns is None:
             raise ValueError("feature_groups is given by name, but X has no column names")
         by_name = {str(name): label for name, label in given.items()}
+        if not by_name:
+            return list(columns)
         if unknown := sorted(by_name.keys() - set(columns)):
             raise ValueError(f"feature_groups names {unknown[:5]}, which are not among X's columns")
         return [by_name.get(name, name) for name in columns]
@@ -113,14 +116,16 @@ def _by_column(given: Any, columns: Any) -> list[Any]:
 
 
 def _number(labels: list[Any]) -> FeatureGroups:
-    if not set(map(type, labels)) <= {str, int, float}:
+    if not set(map(type, labels)) <= {str, int}:
         labels = [label.item() if isinstance(label, np.generic) else label for label in labels]
-    if bad := [j for j, x in enumerate(labels) if not isinstance(x, (str, int, float)) or x != x]:
-        raise ValueError(
-            "feature_groups must have one label, a number or a string, for each column; "
-            f"got {labels[bad[0]]!r:.40} for column {bad[0]}"
-        )
-    places = {label: k for k, label in enumerate(dict.fromkeys(labels))}
-    group_of = np.fromiter(map(places.get, labels), np.intp, len(labels))
-    distinct = np.array(list(places), dtype=object)
+        for j, label in enumerate(labels):
+            if not isinstance(label, (str, int, float)) or label != label:
+                raise ValueError(
+                    "feature_groups must have one label, a number or a string, for each column; "
+                    f"got {label!r:.40} for column {j}"
+                )
+    distinct, group_of = np.array(list(dict.fromkeys(labels)), object), np.arange(len(labels))
+    if len(distinct) < len(labels):
+        places = dict(zip(distinct, count()))
+        group_of = np.fromiter(map(places.get, labels), np.intp, len(labels))
     return FeatureGroups(distinct, group_of, distinct)

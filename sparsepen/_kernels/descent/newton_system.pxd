@@ -22,7 +22,9 @@ cdef class NewtonSystem:
     cdef double worst(self, const double* residual) noexcept nogil
     cdef double curve(self, int along, int change, double* concave) except? -1 nogil
     cdef void multiply(self, int along, int image) noexcept nogil
-    cdef inline double limit(self, Py_ssize_t e) noexcept nogil
+    cdef inline double limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil
+    cdef inline double to_limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil
+    cdef int finish_groups(self, double step) except -1 nogil
     cdef double first_breakpoint(self) noexcept nogil
     cdef void advance(self, double step, int along, int image, int change) noexcept nogil
     cdef int project(self, double step, double gain, double least_gain) except -1 nogil

@@ -7,7 +7,8 @@ Away from 0 and the bounds the objective is smooth. For a block b of norm t and 
 
 The Hessian is never formed. The iterations stop early, or at a direction of negative curvature
 (Nocedal and Wright, Numerical Optimization, 2006, section 7.1). A *breakpoint* is a step at which
-a coefficient meets 0 or a bound. It stays there, and the iterations restart on the others.
+a coefficient meets 0 or a bound, or a group has nothing left along u and is set to 0. It stays
+there, and the iterations restart on the others.
 """
 
 import numpy as np
@@ -214,6 +215,7 @@ cdef class NewtonSystem:
                 search[e] = solved[e] + (energy / last * search[e] if last else 0)
             first, last = self.first_breakpoint(), energy
             if first <= NEGLIGIBLE_STEP:
+                self.finish_groups(NEGLIGIBLE_STEP)
                 self.narrow(NEGLIGIBLE_STEP)
                 last = 0
                 continue
@@ -236,6 +238,7 @@ cdef class NewtonSystem:
                     first = step
                 else:
                     self.advance(first, SEARCH, IMAGE, CHANGE)
+                    self.finish_groups(first)
                 self.narrow(first)
                 last, move.is_short, worst = 0, False, self.worst(residual)
             else:
@@ -250,20 +253,31 @@ cdef class NewtonSystem:
         move.descent = inner_at(move.entries, reduced, move.direction)
         return 0
 
-    cdef inline double limit(self, Py_ssize_t e) noexcept nogil:
-        """Where a single coefficient must stop along the search direction: at 0 or at a bound."""
+    cdef inline double limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil:
+        """Where a block's entry must stop along the search direction: at 0 or at a bound."""
+        if self.point.starts[b + 1] > self.point.starts[b] + 1:
+            return 0
         return self.by_entry[HIGH if self.by_entry[SEARCH, e] > 0 else LOW, e]
+
+    cdef inline double to_limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil:
+        return self.limit(b, e) - self.point.p.coef[e] - self.point.move.direction[e]
 
     cdef double first_breakpoint(self) noexcept nogil:
         """Find the step along the search direction that takes each block to its limit."""
         cdef Move* move = &self.point.move
-        cdef Py_ssize_t b, e
+        cdef const double* coef = self.point.p.coef
+        cdef Py_ssize_t b, e, stop
         cdef double first = INFINITY, step, heading
         for b in move.blocks.index[:move.blocks.count]:
-            e, step = self.point.starts[b], INFINITY
+            e, stop, step = self.point.starts[b], self.point.starts[b + 1], INFINITY
             heading = self.by_entry[SEARCH, e]
-            if self.point.starts[b + 1] == e + 1 and heading != 0:
-                step = (self.limit(e) - self.point.p.coef[e] - move.direction[e]) / heading
+            if stop == e + 1 and heading != 0:
+                step = self.to_limit(b, e) / heading
+            elif self.hessians[b].tangential:
+                heading = inner(coef, &self.by_entry[SEARCH, 0], e, stop)
+                if heading < 0:
+                    step = inner(coef, coef, e, stop) + inner(coef, move.direction, e, stop)
+                    step /= -heading
             self.by_entry[STEPS, e], first = step, min(first, step)
         return max(first, 0)
 
@@ -288,10 +302,10 @@ cdef class NewtonSystem:
         for e in move.entries.index[:move.entries.count]:
             clip[e] = 0
         for b in move.blocks.index[:move.blocks.count]:
-            e = self.point.starts[b]
-            if self.by_entry[STEPS, e] <= step:
-                clip[e] = (self.by_entry[STEPS, e] - step) * self.by_entry[SEARCH, e]
-                gain += clip[e] * (self.by_entry[RESIDUAL, e] - step * self.by_entry[IMAGE, e])
+            if self.by_entry[STEPS, self.point.starts[b]] <= step:
+                for e in range(self.point.starts[b], self.point.starts[b + 1]):
+                    clip[e] = self.to_limit(b, e) - step * self.by_entry[SEARCH, e]
+                    gain += clip[e] * (self.by_entry[RESIDUAL, e] - step * self.by_entry[IMAGE, e])
                 count += 1
         if count < FEW_BREAKPOINTS:
             return False
@@ -302,6 +316,25 @@ cdef class NewtonSystem:
         self.advance(1, CLIP, CLIP_IMAGE, CLIP_CHANGE)
         return True
 
+    cdef int finish_groups(self, double step) except -1 nogil:
+        """Take to 0 what is left of the groups whose breakpoints this step has reached."""
+        cdef Move* move = &self.point.move
+        cdef Py_ssize_t b, e, start, stop, count = 0
+        cdef double concave
+        for e in move.entries.index[:move.entries.count]:
+            self.by_entry[CLIP, e] = 0
+        for b in move.blocks.index[:move.blocks.count]:
+            start, stop = self.point.starts[b], self.point.starts[b + 1]
+            if stop > start + 1 and self.by_entry[STEPS, start] <= step:
+                for e in range(start, stop):
+                    self.by_entry[CLIP, e] = self.to_limit(b, e)
+                count += 1
+        if count:
+            self.curve(CLIP, CLIP_CHANGE, &concave)
+            self.multiply(CLIP, CLIP_IMAGE)
+            self.advance(1, CLIP, CLIP_IMAGE, CLIP_CHANGE)
+        return 0
+
     cdef int narrow(self, double step) except -1 nogil:
         """Set aside the blocks that this step has brought to their limits."""
         cdef Move* move = &self.point.move
@@ -311,9 +344,9 @@ cdef class NewtonSystem:
         move.entries.count = self.point.n_intercepts
         for a in range(blocks.count):
             b = blocks.index[a]
-            e = self.point.starts[b]
-            if self.by_entry[STEPS, e] <= step:
-                move.direction[e] = self.limit(e) - self.point.p.coef[e]
+            if self.by_entry[STEPS, self.point.starts[b]] <= step:
+                for e in range(self.point.starts[b], self.point.starts[b + 1]):
+                    move.direction[e] = self.limit(b, e) - self.point.p.coef[e]
                 self.stopped[self.n_stopped] = b
                 self.n_stopped += 1
             else:

@@ -8,14 +8,15 @@ from sparsepen._data.design import Design
 from sparsepen._data.frames.encoding import AS_AMOUNTS
 from sparsepen._data.inputs.groups import FeatureGroups
 from sparsepen._data.matrices.columns import Columns
-from sparsepen._data.matrices.tiling import spans
 from sparsepen._results.rows import SparseRows
+from sparsepen._solvers.working_set.approximate_gradients import Approximation
+from sparsepen._solvers.working_set.approximate_norms import ApproximateNorms, MostlySingle
 from sparsepen._solvers.working_set.blocks import Blocks, Layout
 from sparsepen._solvers.working_set.whitening import Whitening
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Mask
 
-VECTORS = 64  # residuals whose gradients for every feature are held at once
+FEW_GROUPS = 0.02  # of all the columns: so few are kept at hand, and checked exactly
 
 
 class GroupedBlocks(Blocks):
@@ -36,6 +37,13 @@ class GroupedBlocks(Blocks):
         self.norms = np.tile(whitening.norms, self.copies)
         self.ranks = np.tile(whitening.ranks, self.copies)
         self.lengths, self.group_widths = np.ones(len(self.norms)), np.diff(whitening.starts)
+        is_single = np.bincount(self.group_of) == 1
+        (self.plural,) = (~is_single).nonzero()
+        n_grouped = design.n_features - is_single.sum()
+        self.is_mostly_single = n_outputs == 1 and n_grouped <= FEW_GROUPS * design.n_features
+        if self.is_mostly_single:
+            self.lengths, self.feature_of = np.sqrt(self.norms), np.empty(self.n_groups, np.intp)
+            self.feature_of[self.group_of] = np.arange(design.n_features)
 
     @property
     def group_ranks(self) -> Indices:
@@ -95,7 +103,9 @@ class GroupedBlocks(Blocks):
         whitened = basis.T @ self.design.exact_gradients(features, by_output).T
         return self.sizes(whitened, self.group_widths[groups])[:, blocks // self.n_groups, places]
 
-    def approximate(self, residuals: Floats, scales: Floats, needed: float) -> "ApproximateNorms":
+    def approximate(self, residuals: Floats, scales: Floats, needed: float) -> Approximation:
+        if self.is_mostly_single:
+            return MostlySingle(self, residuals, scales, needed)
         return ApproximateNorms(self, residuals * scales[:, None])
 
     def standardised(self, coef: Floats, blocks: Indices) -> SparseRows:
@@ -123,6 +133,11 @@ class GroupedBlocks(Blocks):
         return sizes.transpose(1, 2, 0)
 
     @cached_property
+    def plural_columns(self) -> Columns:
+        """Those of the groups that have several features."""
+        return self.columns(self.plural)
+
+    @cached_property
     def from_unit_columns(self) -> Any:
         """What whitens the gradients of columns of norm 1."""
         return self.whitening.matrix.T.multiply(self.design.lengths).tocsr()
@@ -141,32 +156,3 @@ class GroupedBlocks(Blocks):
         features, rows = np.unique(part.indices, return_inverse=True)
         shape = len(features), part.shape[1]
         return features.astype(np.intp), type(part)((part.data, rows, part.indptr), shape=shape)
-
-
-class ApproximateNorms:
-    """An `Approximation` in which every row of residuals is a node."""
-
-    has_finer_bound = False
-
-    def __init__(self, blocks: GroupedBlocks, residuals: Floats) -> None:
-        design, count = blocks.design, len(residuals)
-        residuals = residuals.reshape(count, blocks.n_outputs, -1)
-        self.size = float(np.sqrt(((residuals * residuals) @ design.weights).max())) or 1.0
-        self.is_node, self.error = np.ones(count, bool), blocks.gradient_error
-        self.values = np.empty((count, len(blocks)))
-        for rows in spans(count, max(VECTORS // blocks.n_outputs, 1)):
-            unit = residuals[rows].reshape(-1, len(design.weights)) / self.size
-            whitened = blocks.from_unit_columns @ design.approximate_gradients(unit).T
-            self.values[rows] = blocks.sizes(whitened, blocks.group_widths).reshape(-1, len(blocks))
-
-    def screen(self, blocks: Indices | None = None) -> tuple[Floats, Floats, Floats]:
-        return self.values.max(axis=0), self.values.min(axis=0), self.error
-
-    def at_nodes(self, blocks: Indices) -> tuple[Floats, Floats]:
-        return self.values[:, blocks], self.error[blocks]
-
-    def beside(self, nodes: Mask) -> Mask:
-        return nodes
-
-    def around(self, rows: Mask) -> Mask:
-        return rows
