@@ -98,10 +98,11 @@ class Tuning(Tabular):
         (own, k), (other, j) = ((self.candidates[a], b) for a, b in (self.chosen, self.least))
         text = f"{own.name} was chosen, with {counted(own.n_columns[k], 'column')}. "
         if self.chosen == self.least:
-            return (
-                text
-                + f"Its {self.scoring} is the best, and every smaller model's is measurably worse."
+            is_measured = own.n_columns[k] > 0 and any(
+                x.paired_error.any() for x in self.candidates
             )
+            others = ", and every smaller model's is measurably worse" * bool(is_measured)
+            return text + f"Its {self.scoring} is the best{others}."
         return text + (
             f"It is the smallest model whose {self.scoring}, {own.mean_error[k]:.5g}, is not "
             f"measurably worse than the best, {other.mean_error[j]:.5g} ({other.name}, "

@@ -302,6 +302,13 @@ def test_non_convergence_is_reported_once():
     assert "NOT converge" in repr(fit.cv)
 
 
+def test_the_reason_claims_no_comparison_that_was_not_made():
+    lone = [(np.arange(120), np.arange(120, N))]
+    for fit in tune(X, Y, cv=lone), tune(X, np.ones(N)):
+        assert fit.cv.reason.endswith("is the best.")
+    assert "measurably worse" in tuned().cv.reason
+
+
 def test_it_is_saved_whole():
     fit, file = tuned(), io.BytesIO()
     fit.save(file)
