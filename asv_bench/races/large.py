@@ -1,7 +1,7 @@
 """Data larger than memory. Each measurement runs in a new process, and needs Linux.
 
 Usage: python -m asv_bench.races.large [PART ...] [--scale FRACTION]
-The parts are tall, map, plink, adelie and logistic. The memory map needs 4 GB of temporary
+The parts are tall, map, plink, model, adelie and logistic. The memory map needs 4 GB of temporary
 disk space, and the PLINK file 1 GB. ADELIE_PYTHON names a Python that has adelie.
 """
 
@@ -126,8 +126,8 @@ def wide(p):
     yield ["Over a tenth of the columns", f"{seconds / tenth:.1f}"]
 
 
-def write_bed(file, n, p):
-    """Independent variants with 1% of calls missing, and a disease that some of them cause."""
+def write_bed(file, n, p, count=CAUSAL, is_disease=True):
+    """Independent variants with 1% of calls missing, and an outcome that `count` of them cause."""
     from bed_reader import open_bed
 
     rng, codes = np.random.default_rng(0), (np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3
@@ -140,10 +140,11 @@ def write_bed(file, n, p):
             out.write(table[rng.integers(2**16, size=min(500, p - start) * n // 4, dtype="u2")])
     file.with_suffix(".fam").write_text("".join(f"{i} {i} 0 0 0 0\n" for i in range(n)))
     file.with_suffix(".bim").write_text("".join(f"1\trs{j}\t0\t{j + 1}\tA\tG\n" for j in range(p)))
-    causal = open_bed(file).read(np.s_[:, rng.choice(p, CAUSAL, replace=False)], dtype="float64")
+    causal = open_bed(file).read(np.s_[:, rng.choice(p, count, replace=False)], dtype="float64")
     causal = np.nan_to_num((causal - np.nanmean(causal, axis=0)) / np.nanstd(causal, axis=0))
-    risk = causal @ rng.standard_normal(CAUSAL) * np.sqrt(3 / CAUSAL)
-    return (risk + rng.logistic(size=n) > 1).astype(float)
+    risk = causal @ rng.standard_normal(count) * np.sqrt(3 / count)
+    liability = risk + rng.logistic(size=n)
+    return (liability > 1).astype(float) if is_disease else liability
 
 
 def bed_fit(function, file, y, penalty, options):
@@ -171,6 +172,21 @@ def plink(p):
         (shared, _), seconds, peak = apart(bed_fit, sp.cross_validate, file, y, sp.MCP(), {"cv": 5})
         yield ["Five-fold cross-validation", f"{duration(seconds)}, {peak:.2f} GB"]
         yield ["Passes", str(shared)]
+
+
+def bed_lasso(file, y, size):
+    from bed_reader import open_bed
+
+    return sp.fit_path(open_bed(file), y, sp.L1(), max_support=size).n_nonzero[-1]
+
+
+def large_model(p):
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "study.bed"
+        y = write_bed(file, PEOPLE, p, p // 20, is_disease=False)
+        size, seconds, peak = apart(bed_lasso, file, y, 3 * p // 20)
+    label = f"Least-squares lasso to {size:,} variants, {PEOPLE:,} x {p:,} PLINK"
+    yield [label, f"{duration(seconds)}, {peak:.2f} GB"]
 
 
 # adelie's own format for genotypes, which also takes the mean for a missing call. Converting the
@@ -214,6 +230,7 @@ def main():
         "tall": lambda scale: tall(int(20_000_000 * scale)),
         "map": lambda scale: wide(int(500_000 * scale)),
         "plink": lambda scale: plink(int(VARIANTS * scale)),
+        "model": lambda scale: large_model(int(VARIANTS / 10 * scale)),
         "logistic": lambda scale: logistic(int(5_000_000 * scale)),
         "adelie": lambda scale: against_adelie(int(VARIANTS / 10 * scale)),
     }

@@ -7,6 +7,7 @@ import argparse
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 import sparsepen as sp
@@ -98,6 +99,21 @@ def large(name):
         yield row(name, "MCP", *timed(partial(sp.fit_path, X, y)), *best_times(lambda: X.T @ X))
 
 
+def few_groups(name):
+    """Against our own lasso without them: a text column beside genes, and splines of spectra."""
+    if name == "factor":
+        X, y = independent(200, 20_000)
+        X, options = pd.DataFrame(X).add_prefix("gene"), {}
+        grouped = partial(sp.fit_path, X.assign(sex=["f", "m"] * 100))
+    else:
+        X, labels = real_data.splines(real_data.load("spectra").X)
+        y, options = real_data.load("spectra").y, {"lambda_min_ratio": 1e-4}
+        grouped = partial(sp.fit_path, X, feature_groups=labels)
+    fits = [partial(fit, y, sp.L1(), **options) for fit in (grouped, partial(sp.fit_path, X))]
+    seconds, plain = best_times(*fits)
+    yield row(name, "group lasso", seconds, fits[0](), plain)
+
+
 def threads(name):
     """Two threads against our own one."""
     problem = real_data.load(name)
@@ -126,6 +142,7 @@ SINGLE = ["genotypes", "reviews", "grants", "speech", "visits", "trait"]
 PARTS = {
     single: [*SINGLE, "houses", "spectra", "polynomial"],
     groups: ["houses", "trait", "additive"],
+    few_groups: ["factor", "splines"],
     multinomial: ["digits"],
     survival: ["lymphoma"],
     large: ["5000x20000", "2400x2000"],

@@ -69,8 +69,8 @@ def find_problems(table: Table) -> list[Problem]:
 
 def find_gaps(table: Table) -> dict[int, int]:
     """The first row that lacks a value, for each column other than of dates that has one."""
-    numeric = np.delete(np.arange(len(table.names)), table.factor_columns + table.date_columns)
-    block, numeric = table.numbers(numeric), numeric.tolist()
+    places = np.delete(np.arange(len(table.names)), table.factor_columns + table.date_columns)
+    block, numeric = table.numbers(places), places.tolist()
     gaps = {numeric[k]: np.isnan(column_of(block, k)) for k in nonfinite_columns(block)}
     gaps |= {j: table.factor(j).codes < 0 for j in table.factor_columns}
     return {j: int(gaps[j].argmax()) for j in sorted(gaps) if gaps[j].any()}

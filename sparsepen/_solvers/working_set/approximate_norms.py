@@ -1,6 +1,6 @@
 """The `Approximation`s of the gradients' norms over groups."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class MostlySingle:
         self.norms /= np.where(lengths > 0, lengths, 1)
         self.error = singles.drift + EPSILON  # for their rounding to single precision
 
-    def screen(self, blocks: Indices | None = None) -> tuple[Singles, Singles, Floats]:
+    def screen(self, blocks: Indices | None = None) -> tuple[Any, Any, Floats]:
         if blocks is None:
             high, low, error = (x[self.feature_of] for x in self.singles.screen())
             places, groups = self.plural, np.arange(len(self.plural))
