@@ -16,6 +16,7 @@ foreach folder : [
   '_data',
   '_data/dask',
   '_data/frames',
+  '_data/genetics',
   '_data/inputs',
   '_data/matrices',
   '_inference',

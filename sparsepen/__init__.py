@@ -11,6 +11,9 @@ except ImportError as error:
 
 from sparsepen import _moved  # noqa: F401
 from sparsepen._data.covariates import with_covariates
+from sparsepen._data.genetics.cohort import cohort
+from sparsepen._data.genetics.linkage import banded_ld
+from sparsepen._data.genetics.summary import SummaryStatistics
 from sparsepen._data.moments import Moments
 from sparsepen._inference.intervals import intervals
 from sparsepen._inference.stability import stability_selection
@@ -77,12 +80,15 @@ __all__ = [
     "ReweightedFit",
     "StabilitySelection",
     "Subsets",
+    "SummaryStatistics",
     "Surface",
     "TunedFit",
     "Tuning",
     "alm",
+    "banded_ld",
     "best_subset",
     "cm",
+    "cohort",
     "critical_path",
     "cross_validate",
     "dc",

@@ -1,16 +1,17 @@
 """`with_covariates`."""
 
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from sparsepen._data.dask.lazy import computed, is_distributed
+from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.frames.factors import is_text
+from sparsepen._data.frames.problems import identifies_rows
 from sparsepen._data.frames.table import Table
 from sparsepen._data.inputs.arrays import frame_columns, is_categorical, real_values
 from sparsepen._data.inputs.vectors import warn_if_reordered
-from sparsepen._data.matrices.convert import as_matrix, labelled_like
-from sparsepen._data.matrices.joined import JoinedMatrix
-from sparsepen._data.matrices.streamed import StreamedMatrix
+from sparsepen._data.matrices.base import Matrix
+from sparsepen._data.matrices.convert import as_matrix, encoded_matrix, joined, labelled_like
 from sparsepen._data.reading import is_tall_collection
 from sparsepen._utils.wording import counted
 
@@ -23,15 +24,16 @@ def with_covariates(X: Any, covariates: Any) -> Any:
 
     Parameters
     ----------
-    X : array_like, sparse matrix, array on disk or ``bed_reader.open_bed`` of shape (n, p)
+    X : array_like, sparse matrix, array on disk or PLINK files, of shape (n, p)
     covariates : array_like or data frame of shape (n, k) or (n,)
-        Numbers, such as age and principal components, in the order of X's rows. A frame's column
-        names become feature names.
+        Such as age and principal components, in the order of X's rows. A frame's column names
+        become feature names. Its categorical and text columns become an indicator for each level,
+        of which the first stays at 0 if there is an intercept.
 
     Returns
     -------
     object
-        A matrix of shape (n, p + k).
+        A matrix of n rows, with X's p columns and then the covariates'.
 
     Examples
     --------
@@ -52,15 +54,18 @@ def with_covariates(X: Any, covariates: Any) -> Any:
     if main.n_covariates:
         raise ValueError("X already has covariates; give them all in one call")
     warn_if_reordered(covariates, "covariates", main.index)
+    if hasattr(covariates, "to_frame") and (is_categorical(covariates) or is_text(covariates)):
+        covariates = covariates.to_frame()
     try:
         if (names := frame_columns(covariates)) is None:
             if is_categorical(covariates):
-                raise TypeError("X is categorical; encode it as numbers or dummy columns")
+                raise TypeError("X is categorical, so it must be a column of a frame")
             values = real_values(covariates, "X")
-            added = as_matrix(values[:, None] if values.ndim == 1 else values)
+            added = labelled_like(
+                as_matrix(values[:, None] if values.ndim == 1 else values), covariates
+            )
         else:
-            Table(covariates, names).check_no_factors("with_covariates")
-            added = as_matrix(covariates, encode=False)
+            added = _encoded(Table(covariates, names))
         added.check_finite()
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
@@ -70,12 +75,17 @@ def with_covariates(X: Any, covariates: Any) -> Any:
         raise ValueError(
             f"covariates has {counted(added.shape[0], 'row')}, but X has {main.shape[0]}"
         )
-    everything = np.arange(added.shape[1])
-    values = added.times(everything, np.eye(len(everything)))
-    if isinstance(main, StreamedMatrix):
-        stored = as_matrix(values)
-    else:
-        from scipy.sparse import csc_array
+    return joined(main, added, None if names is None else covariates)
 
-        stored = as_matrix(csc_array(values))
-    return JoinedMatrix(main, labelled_like(stored, covariates))
+
+def _encoded(table: Table) -> Matrix:
+    """Few rows, as for one person's score, may have as many levels."""
+    if not table.factor_columns:
+        return as_matrix(table.frame, encode=False)
+    for j in filter(partial(identifies_rows, table), table.factor_columns):
+        raise ValueError(
+            f"{table.describe(j)} has a level for most rows; drop it, or make it numbers"
+        )
+    levels = {j: table.factor(j).levels for j in table.factor_columns}
+    encoding = Encoding(tuple(table.names), tuple(map(levels.get, range(len(table.names)))))
+    return encoded_matrix(encoding.transform(table)[0], encoding, table.frame)

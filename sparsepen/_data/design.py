@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
+from sparsepen._data.frames.encoding import Encoding
 from sparsepen._data.inputs.arrays import describe_column
 from sparsepen._data.matrices.coded import LEAST_ROWS
 from sparsepen._data.matrices.columns import SMALL_GRAM, Columns, DenseColumns
@@ -16,6 +18,7 @@ from sparsepen._data.matrices.quantised import QuantisedCopy
 from sparsepen._data.matrices.statistics import Scaling
 from sparsepen._data.matrices.tiling import COPIED_VALUES, spans
 from sparsepen._data.moments import Moments
+from sparsepen._kernels.descent.hessian import Hessian
 from sparsepen._kernels.linalg import sums
 from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Mask, Singles
@@ -55,6 +58,8 @@ class Design(ABC):
         Whether those gradients otherwise take a pass over a file or a cluster.
     has_codes : bool
         Whether `working_columns` are so compact that their products cost less than a Gram matrix.
+    has_columns : bool
+        Whether there are any columns, or stand-ins. Summary statistics have a `sparse_hessian`.
     n_covariates : int
         How many of the last columns are never penalised.
     whole : Design or None
@@ -63,8 +68,11 @@ class Design(ABC):
         Each row's weight and y. Where only moments are known, the rows are stand-ins for the data.
     """
 
-    loss_is_known = True
+    loss_is_known = has_columns = True
     stores_gram = has_costly_passes = has_codes = False
+    n_covariates = 0
+    covariate_encoding: Encoding | None = None
+    aliases: Any
     whole: "Design | None" = None
     weights: Floats
     response: Floats
@@ -78,7 +86,16 @@ class Design(ABC):
         self.feature_names, self.profile = data.feature_names, profile
         self.encoding = data.encoding
         self.has_offset = data.has_offset if isinstance(data, Dataset) else data._has_offset
-        self.n_covariates = data.matrix.n_covariates if isinstance(data, Dataset) else 0
+        if isinstance(data, Dataset):
+            matrix = data.matrix
+            self.n_covariates, self.covariate_encoding = (
+                matrix.n_covariates,
+                matrix.covariate_encoding,
+            )
+            self.variants, self.aliases = matrix.variants, matrix.aliases
+        else:
+            self.variants = data._variants
+            self.aliases = self.variants and self.variants.ids
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:
             self.y_centre, self.y_norm = y_mean, y_variance
@@ -144,6 +161,23 @@ class Design(ABC):
     @abstractmethod
     def gram_rows(self, features: Indices) -> Callable[[int], Floats]:
         """The function from k to row k of the Gram matrix of some sorted, distinct features."""
+
+    def sparse_hessian(self, features: Indices) -> Hessian | None:
+        """Some rising features' block of Z'Z, if that is sparse."""
+        return None
+
+    def check_bounded(self, features: Indices, coef: Floats, losses: Floats) -> None:
+        """Refuse a loss without a lower bound, if some successive solutions show that it is one."""
+        return
+
+    @property
+    def baselines(self) -> Indices:
+        """The first level of each factor among the covariates, which an intercept stands for."""
+        if self.covariate_encoding is None or not self.fit_intercept:
+            return np.empty(0, np.intp)
+        first = self.n_features - self.n_covariates
+        is_seen, factors = self.profile.mean[first:] > 0, self.covariate_encoding.factors.values()
+        return np.array([first + span.start + is_seen[span].argmax() for span in factors], np.intp)
 
     @cached_property
     def quantised(self) -> QuantisedCopy | None:

@@ -1,6 +1,7 @@
 """Weighted means and cross-products: all that least squares needs to know of tall data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +13,14 @@ from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.dask.reduction import reduce_rows
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.frames.encoding import Encoding, check_not_encoded
+from sparsepen._data.genetics.variants import Variants
 from sparsepen._data.inputs.names import locate
 from sparsepen._data.inputs.per_feature import PlainFeatures, finite_per_feature
 from sparsepen._data.matrices.convert import as_matrix, ready_for_names
 from sparsepen._data.matrices.statistics import Profile
 from sparsepen._utils.scalars import check_count, check_number
 from sparsepen._utils.typing import Floats, Names
+from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
 
 
@@ -52,6 +55,7 @@ class Moments:
     # Only the moments that cross-validation takes of a whole frame have factors.
     encoding: Encoding | None = None
     _has_offset = False
+    _variants: Variants | None = None
 
     def __init__(
         self,
@@ -190,6 +194,14 @@ class Moments:
         merged._covariance = between.T @ between
         for share, part in zip(shares, parts, strict=True):
             merged._covariance += share * part._covariance
+        if (known := parts[0]._variants) is not None:
+            merged._variants = replace(known, means=merged.mean)
+            if any(x._variants and (x._variants.counted != known.counted).any() for x in parts):
+                warn(
+                    "These moments are of files that count different alleles, which are added as "
+                    "they are. Give the files the same ones, as by PLINK's --a1-allele.",
+                    UserWarning,
+                )
         return merged
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -246,6 +258,7 @@ class Moments:
         data = data.without_offset()
         profile, self.feature_names = data.profile, data.feature_names
         self.encoding, self._has_offset = data.encoding, data.has_offset
+        self._variants = None if data.matrix.n_covariates else data.matrix.variants
         self.n_samples, self.total_weight = data.n_samples, data.total_weight
         self._origin = np.concatenate([profile.origin, [data.y_origin]])
         self._remainder = np.concatenate([profile.remainder, [data.y_remainder]])
@@ -266,6 +279,7 @@ class Moments:
         aligned = self.merge()
         aligned._origin, aligned._remainder = self._origin[order], self._remainder[order]
         aligned._covariance, aligned.feature_names = self._covariance[np.ix_(order, order)], names
+        aligned._variants = self._variants and self._variants.take(found)
         return aligned
 
     @property

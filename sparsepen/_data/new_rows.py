@@ -1,20 +1,30 @@
 """Reading rows for a fitted model: its columns by name, and its factors by their old levels."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sparsepen._data.dask.chunks import Chunk, map_chunks
+from sparsepen._data.dask.chunks import Chunk, map_chunks, own_index
 from sparsepen._data.dask.lazy import is_distributed, is_lazy_frame, shuffles
 from sparsepen._data.frames.encoding import AS_AMOUNTS, Encoding, Unseen
 from sparsepen._data.frames.table import Table
+from sparsepen._data.genetics.people import People
+from sparsepen._data.genetics.variants import Variants
 from sparsepen._data.inputs.arrays import RowError, check_shape, frame_columns, is_xarray, row_index
 from sparsepen._data.inputs.names import locate
-from sparsepen._data.inputs.per_feature import HasFeatures, PlainFeatures
+from sparsepen._data.inputs.per_feature import HasFeatures
 from sparsepen._data.inputs.vectors import per_row
 from sparsepen._data.matrices.base import Matrix
-from sparsepen._data.matrices.convert import as_matrix, encoded_matrix, ready_for_names, table_of
+from sparsepen._data.matrices.convert import (
+    as_matrix,
+    encoded_matrix,
+    joined,
+    ready_for_names,
+    table_of,
+)
+from sparsepen._data.matrices.genotypes import GenotypeMatrix, as_beds, is_bed
+from sparsepen._data.matrices.joined import JoinedMatrix
 from sparsepen._data.moments import Moments
 from sparsepen._utils.typing import Floats, Indices, Names
 from sparsepen._utils.warnings import warn
@@ -23,23 +33,50 @@ from sparsepen._utils.wording import counted
 UnseenLevels = dict[str, list[str]]  # by the name of their column
 
 
-def combine_columns(
-    X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
-) -> Floats:
+class Fitted(HasFeatures, Protocol):
+    """A result's context."""
+
+    @property
+    def variants(self) -> Variants | None: ...
+    @property
+    def covariate_encoding(self) -> Encoding | None: ...
+    @property
+    def is_of_summary(self) -> bool: ...
+
+
+class FittedFeatures(NamedTuple):
+    """No more of one than a Dask worker needs."""
+
+    n_features: int
+    feature_names: Names | None
+    encoding: Encoding | None
+    variants: Variants | None = None
+    covariate_encoding: Encoding | None = None
+    is_of_summary: bool = False
+
+
+def index_of(X: Any) -> Any:
+    """The labels of the rows of any X."""
+    if is_bed(X):
+        return People.of_beds(as_beds(X))
+    return X.index if isinstance(X, Matrix) else own_index(X)
+
+
+def combine_columns(X: Any, fitted: Fitted, features: Indices, coef: Floats, offset: Any) -> Floats:
     """``X[:, features] @ coef`` plus any offset, where `features` are counted as in the fit."""
-    fitted = PlainFeatures(fitted.n_features, fitted.feature_names, fitted.encoding)
+    fitted = FittedFeatures(*(getattr(fitted, name) for name in FittedFeatures._fields))
     combine = _combine_chunks if _goes_by_chunks(X, fitted) else _combine
     eta, unseen = combine(X, fitted, features, coef, offset)
     _warn_of(unseen)
     return eta
 
 
-def encode_for_refit(X: Any, fitted: HasFeatures, features: Indices) -> Any:
+def encode_for_refit(X: Any, fitted: Fitted, features: Indices) -> Any:
     """Encode a table as the fit's was. An unseen level is the old mixture of `features`' levels."""
     encoding = fitted.encoding
     if encoding is None or (table := _to_encode(X, fitted)) is None:
-        is_labelled = is_xarray(X) or isinstance(X, Matrix)
-        return ready_for_names(as_matrix(X), fitted.feature_names) if is_labelled else X
+        is_labelled = is_xarray(X) or is_bed(X) or isinstance(X, Matrix)
+        return _as_fitted(as_matrix(X), fitted, features) if is_labelled else X
     values, unseen = encoding.transform(table)
     for column, rows, _ in unseen:
         from scipy.sparse import coo_array
@@ -50,6 +87,28 @@ def encode_for_refit(X: Any, fitted: HasFeatures, features: Indices) -> Any:
         values = values + coo_array((shares, places), shape=values.shape)
     _warn_of(_by_name(unseen, encoding))
     return encoded_matrix(values, encoding, X)
+
+
+def _as_fitted(matrix: Matrix, fitted: Fitted, features: Indices) -> Matrix:
+    """The matrix with the fit's variants and its covariates' levels, ready to match by name."""
+    main = matrix.main if isinstance(matrix, JoinedMatrix) else matrix
+    if isinstance(main, GenotypeMatrix):
+        if (known := fitted.variants) is not None:
+            main = main.seen_as(known, features[features < len(known)])
+        elif fitted.is_of_summary:
+            raise ValueError(
+                "this model is for standardised genotypes, and knows no alleles; to score a file, "
+                "give SummaryStatistics their variants"
+            )
+        else:
+            main = main.named_like(fitted.feature_names)
+    if isinstance(matrix, JoinedMatrix):
+        added, encoding = matrix.covariates, fitted.covariate_encoding
+        if encoding is not None and matrix.frame is not None:
+            own = FittedFeatures(len(encoding.sources), encoding.feature_names, encoding)
+            added = as_matrix(encode_for_refit(matrix.frame, own, np.arange(own.n_features)))
+        main = joined(main, added, matrix.frame)
+    return ready_for_names(main, fitted.feature_names)
 
 
 def _to_encode(X: Any, fitted: HasFeatures) -> Table | None:
@@ -88,7 +147,7 @@ def locate_features(names: Any, count: int, fitted: HasFeatures) -> Indices:
 
 
 def _combine(
-    X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
+    X: Any, fitted: Fitted, features: Indices, coef: Floats, offset: Any
 ) -> tuple[Floats, UnseenLevels]:
     encoding, table, known = fitted.encoding, _to_encode(X, fitted), fitted.feature_names
     if (
@@ -97,9 +156,12 @@ def _combine(
         and not is_distributed(X)
         and frame_columns(X) is not None
     ):
-        encoding, table = Encoding(tuple(known), (None,) * len(known)), table_of(X)
+        table, variants = table_of(X), fitted.variants
+        if table and variants and np.array_equal(table.names[: len(variants)], variants.ids):
+            known = np.append(variants.ids, known[len(variants) :])
+        encoding = Encoding(tuple(known), (None,) * len(known))
     if table is None or encoding is None:
-        matrix = ready_for_names(as_matrix(X, encode=False), known)
+        matrix = _as_fitted(as_matrix(X, encode=False), fitted, features)
         eta, index, unseen = _times(matrix, fitted, features, coef), matrix.index, {}
     else:
         check_shape((table.n_rows, len(table.names) or 1))  # the model may use no column
@@ -130,7 +192,7 @@ def _goes_by_chunks(X: Any, fitted: HasFeatures) -> bool:
 
 
 def _combine_chunks(
-    X: Any, fitted: HasFeatures, features: Indices, coef: Floats, offset: Any
+    X: Any, fitted: Fitted, features: Indices, coef: Floats, offset: Any
 ) -> tuple[Floats, UnseenLevels]:
     outcomes = map_chunks(partial(_combine_chunk, fitted, features, coef), X, {"offset": offset})
     blocks: list[Floats] = []
@@ -147,7 +209,7 @@ def _combine_chunks(
 
 
 def _combine_chunk(
-    fitted: HasFeatures, features: Indices, coef: Floats, chunk: Chunk
+    fitted: Fitted, features: Indices, coef: Floats, chunk: Chunk
 ) -> tuple[Floats, UnseenLevels] | RowError:
     if chunk.X.shape[0] == 0:
         return np.empty((0, coef.shape[1])), {}

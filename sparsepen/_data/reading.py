@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from sparsepen._data.dask.chunks import known_shape
 from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.dataset import Dataset, Family
+from sparsepen._data.genetics.people import explaining_codes
 from sparsepen._data.matrices.distributed import TallMatrix
 from sparsepen._data.moments import Moments
 
@@ -26,9 +27,10 @@ def read_data(X: Any, y: Any, sample_weight: Any, offset: Any, family: Family) -
         return require_rows(Moments(X, y, sample_weight=sample_weight, offset=offset))
     if is_distributed(X) and is_tall_collection(X):
         X = _remote_matrix(X, family)
-    data = Dataset.check(X, y, sample_weight, offset, family)
-    family = family_of(data, family)
-    family.check_response(data.y)
+    with explaining_codes(y):
+        data = Dataset.check(X, y, sample_weight, offset, family)
+        family = family_of(data, family)
+        family.check_response(data.y)
     require_rows(data)
     if is_remote(data) and (count := family.n_outputs * data.n_features) > MAX_REDUCED:
         raise ValueError(

@@ -106,7 +106,7 @@ def stability_selection(
     if not isinstance(data, Dataset):
         raise TypeError(
             "stability_selection divides the rows, so X cannot be Moments or a tall Dask "
-            "collection; pass the rows in memory"
+            "collection, or SummaryStatistics; pass the rows in memory"
         )
     halves = Halves(data, groups, family_of(data, settings.family))
 

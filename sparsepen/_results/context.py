@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.dask.chunks import own_index
 from sparsepen._data.design import Design
 from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.genetics.variants import Variants
 from sparsepen._data.inputs.offsets import is_constant, read_offset
-from sparsepen._data.new_rows import combine_columns, locate_features
+from sparsepen._data.new_rows import combine_columns, index_of, locate_features
 from sparsepen._losses.catalogue import LEAST_SQUARES, check_family
 from sparsepen._losses.family import Family
 from sparsepen._results.blocks import Grouping
@@ -43,13 +43,21 @@ class Context:
     n_events: int | None = None  # of a survival model
     centre: Floats | None = None  # the row of X that a survival model's risks are relative to
     has_offset: bool = False
+    variants: Variants | None = None  # if the first features are those of genotype files
+    covariate_encoding: Encoding | None = None  # if the last ones are of a frame with factors
+    is_of_summary: bool = False  # whether y, and without `variants` X, are in standard deviations
 
     @classmethod
     def describe(cls, design: Design, **details: Any) -> Self:
         """Describe a design. `details` add to or replace what it knows."""
         family = details.get("family", LEAST_SQUARES)
         count = family.count_observations(design.total_weight, design.n_samples)
+        added = design.profile.mean[design.n_features - design.n_covariates :]
         known: dict[str, Any] = {
+            "variants": design.variants,
+            "covariate_encoding": design.covariate_encoding
+            and design.covariate_encoding.trained(added),
+            "is_of_summary": not design.has_columns,
             "n_samples": design.n_samples,
             "n_observations": None if count == design.n_samples else float(count),
             "n_features": design.n_features,
@@ -134,6 +142,11 @@ class Context:
 
     def require_loss(self, purpose: str) -> None:
         """Refuse to go on if the residual variance cannot be found."""
+        if self.is_of_summary:
+            raise ValueError(
+                f"{purpose} needs the residual variance, which summary statistics do not give; "
+                "choose lambda by path.evaluate on a validation cohort"
+            )
         if not self.loss_is_known:
             raise ValueError(f"{purpose} needs y_variance; pass it to Moments.from_covariance")
 
@@ -162,7 +175,7 @@ class Context:
             return combine_columns(X, self, features, flat, offset) + intercept
         eta = combine_columns(X, self, features, flat, None).reshape(-1, *intercept.shape)
         if offset is not None:
-            eta = eta + read_offset(offset, len(eta), own_index(X), self.family.outputs)[:, None]
+            eta = eta + read_offset(offset, len(eta), index_of(X), self.family.outputs)[:, None]
         return eta + intercept
 
     def locate(self, names: Names | None, n_columns: int) -> Indices:

@@ -12,6 +12,7 @@ from sparsepen._results.context import Context
 from sparsepen._results.effects import standardised
 from sparsepen._results.lookup import find_feature
 from sparsepen._results.prediction import Predicts
+from sparsepen._results.scoring_table import scoring_table
 from sparsepen._results.summary import tabulate
 from sparsepen._results.survival import Curves
 from sparsepen._results.tabular import HTML_COLUMNS, Sheet, Tabular, group_column
@@ -21,6 +22,7 @@ from sparsepen._utils.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -244,6 +246,24 @@ class Fit(Predicts, Saved, Tabular):
         return tabulate(
             repr(self), coef, intercept, self._context, self._unbounded, self._deviations
         )
+
+    def scoring_table(self, X: Any = None) -> "DataFrame":
+        """For a fit to genotypes, tabulate the variants' weights in the PGS Catalog's columns.
+
+        The intercept and any covariates are left out. This needs pandas.
+
+        Parameters
+        ----------
+        X : PLINK files or `cohort`, optional
+            Adds the column "match", which says how each variant is found there.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With rsID, chr_name, chr_position, effect_allele, other_allele, effect_weight and
+            allelefrequency_effect, for each variant in the model.
+        """
+        return scoring_table(self.coef, self._context.variants, X)
 
     def refit(self, X: Any, y: Any = None, **options: Any) -> "Fit":
         """Fit the selected features again without a penalty, which removes their shrinkage.

@@ -44,8 +44,8 @@ class Path(ModelSequence, Saved, Tabular):
         Whether the loss's curvature exceeds the penalty's greatest concavity on the features that
         are in the model or enter at the next lambda. Elsewhere the minimum may not be unique. It
         is always true for a convex penalty. It is None for a concave penalty on groups, several
-        outputs, the Cox family or a tall Dask X other than by least squares, and in a file saved
-        without it.
+        outputs, the Cox family, summary statistics or a tall Dask X other than by least squares,
+        and in a file saved without it.
     n_nonzero, n_iter : ndarray of shape (L,)
     penalty : Penalty
     stop_reason : str or None
@@ -121,7 +121,8 @@ class Path(ModelSequence, Saved, Tabular):
         """Score every model on test rows, as `cross_validate` scores a fold.
 
         The Cox deviance is that of these rows' own partial likelihood. A fold's also has its
-        training rows in the risk sets.
+        training rows in the risk sets. A path from `SummaryStatistics` predicts in standard
+        deviations of y, so for a named score y is standardised.
 
         Parameters
         ----------

@@ -24,7 +24,7 @@ class Predicts(NamedOutputs, ABC):
         ----------
         X : array_like, sparse matrix or data frame of shape (n, p)
             If the fit has names, a data frame's columns are matched by name, and it needs only
-            those that are in use.
+            those that are in use. A fit to genotypes finds its variants in any PLINK files.
         offset : array_like of shape (n,) or (n, K), optional
             Added to the linear predictor. If the fit had an offset, leaving this out gives a
             warning, and 0 does not. A frame's columns are matched to the K outputs by name.

@@ -5,12 +5,14 @@ import json
 import os
 import zipfile
 import zlib
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from sparsepen._data.frames.encoding import Encoding
 from sparsepen._data.frames.splines import Spline
+from sparsepen._data.genetics.variants import Variants
 from sparsepen._losses.baseline import Baseline
 from sparsepen._losses.catalogue import SAVED_FAMILIES
 from sparsepen._penalties.catalogue import CLASSES
@@ -28,7 +30,7 @@ from sparsepen._utils.typing import File
 RESULTS = (Path, Fit, ReweightedFit, CriticalPoint, TunedFit, Tuning, Candidate)
 RECORDS: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (*RESULTS, Context, SparseRows, Encoding, Spline, Grouping, Baseline)
+    for kind in (*RESULTS, Context, SparseRows, Encoding, Spline, Grouping, Baseline, Variants)
 }
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError),
@@ -101,6 +103,8 @@ def _decode(entry: Any, arrays: dict[str, Any]) -> Any:
             return CLASSES[kind](**given)
         case {"array": name}:
             return arrays[name]
+        case {"objects": items} if set(map(type, items)) == {str}:
+            return np.array(items, object)
         case {"objects": items}:
             return np.fromiter((_decode(item, arrays) for item in items), object, len(items))
         case {"tuple": items}:
@@ -148,6 +152,15 @@ def _is_consistent(result: Path | Fit) -> bool:
     if any(x is not None and x.shape != (p,) for x in by_feature):
         return False
     if context.encoding is not None and not _encodes(context.encoding, p):
+        return False
+    if (added := context.covariate_encoding) is not None and not _encodes(
+        added, len(added.sources)
+    ):
+        return False
+    if (variants := context.variants) is not None and (
+        len(variants) > p
+        or len({np.shape(getattr(variants, x.name)) for x in fields(variants)}) > 1
+    ):
         return False
     models = () if isinstance(result, Fit) else np.shape(result.lambdas)
     if result._baseline is not None and not result._baseline.describes(models):

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsepen._data.dask.chunks import own_index
 from sparsepen._data.inputs.vectors import as_vector
+from sparsepen._data.new_rows import index_of
 from sparsepen._losses.baseline import Baseline
 from sparsepen._results.context import Context
 from sparsepen._utils.typing import Floats, Indices
@@ -26,7 +26,7 @@ class Curves(NamedTuple):
         family = context.family
         if baseline is None:
             raise ValueError(f"survival curves need family='cox', but this fit is {family.name!r}")
-        index = None if strata is None else own_index(X)
+        index = None if strata is None else index_of(X)
         return cls(baseline, eta, family.number_strata(strata, len(eta), index, baseline))
 
     def hazard(self, times: Any) -> Floats:

@@ -76,6 +76,8 @@ def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype != object:
         arrays[name] = value
         return {"array": name}
+    if isinstance(value, np.ndarray) and set(map(type, value)) == {str}:  # a million names, quickly
+        return {"objects": value.tolist()}
     if isinstance(value, np.ndarray | tuple):
         items = [_encode(item, f"{name}.{k}", arrays) for k, item in enumerate(value)]
         return {"tuple" if isinstance(value, tuple) else "objects": items}

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.dask.chunks import own_index
 from sparsepen._data.inputs.vectors import row_weights
+from sparsepen._data.new_rows import index_of
 from sparsepen._results.path import Path
 from sparsepen._selection.scoring import Scorer
 from sparsepen._utils.typing import Floats
@@ -16,7 +16,7 @@ def evaluate(
 ) -> Floats:
     """See `Path.evaluate`."""
     fitted, eta = path._context.family, path.linear_predictor(X, offset=offset)
-    n, index = len(eta), own_index(X)
+    n, index = len(eta), index_of(X)
     y, family = (fitted if strata is None else fitted.with_strata(strata)).read_response(
         y, n, index
     )
@@ -30,6 +30,9 @@ def evaluate(
     if not (kept := weights > 0).any():
         raise ValueError("sample_weight is zero for every row")
     y, eta, weights = y[kept], eta[kept], weights[kept]
+    if path._context.is_of_summary and isinstance(scorer.rule, str):
+        y = y - np.average(y, weights=weights)
+        y /= np.sqrt(np.average(y * y, weights=weights)) or 1
     is_joint = isinstance(scorer.rule, str) and scorer.rule in family.fold_scores
     if is_joint or scorer.rule == "auc":
         for what, amounts in family.fold_needs(y).items():

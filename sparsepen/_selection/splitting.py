@@ -172,7 +172,7 @@ def split_rows(
     assert folds.labels is not None
     by_label = moments_by_label(data, folds.labels, n_labels)
     whole = Moments().merge(*by_label)
-    whole._is_tall = data.is_tall
+    whole._is_tall, whole._variants = data.is_tall, data.matrix.variants
     return Split(whole, folds, data, by_label)
 
 

@@ -5,6 +5,7 @@ from functools import wraps
 from numbers import Real
 from typing import Any, ParamSpec, TypeVar
 
+from sparsepen._data.genetics.summary import SummaryStatistics
 from sparsepen._data.moments import Moments
 from sparsepen._data.reading import is_moments_list
 from sparsepen._penalties.base import Penalty
@@ -14,11 +15,11 @@ Result = TypeVar("Result")
 
 
 def takes_moments(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Let Moments stand in for both of a function's first two arguments."""
+    """Let Moments or SummaryStatistics stand in for both of a function's first two arguments."""
 
     @wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Result:
-        if args and (isinstance(args[0], Moments) or is_moments_list(args[0])):
+        if args and (isinstance(args[0], Moments | SummaryStatistics) or is_moments_list(args[0])):
             omitted = "y" not in kwargs if len(args) == 1 else _follows_y(args[1])
             args = (args[0], None, *args[1:]) if omitted else args
         return function(*args, **kwargs)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparsepen._data.frames.learning import Recipe
+from sparsepen._data.genetics.summary import SummaryStatistics
 from sparsepen._data.inputs.groups import formula_terms
 from sparsepen._data.inputs.vectors import check_lambdas
 from sparsepen._data.matrices.convert import as_matrix, prepared, refuse_recipe
@@ -98,6 +99,19 @@ class Options:
 
     def read(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Data:
         """Check the data, as these options ask."""
+        if isinstance(X, SummaryStatistics):
+            refused = {
+                "y, sample_weight or offset": any(
+                    x is not None for x in (y, sample_weight, offset)
+                ),
+                f"family={self.family.name!r}": not self.family.is_quadratic,
+                "feature_groups": self.feature_groups is not None,
+                "method='swap'": self.method == "swap",
+                "missing or smooth": self.missing != "refuse" or self.smooth is not False,
+            }
+            for what in filter(refused.get, refused):
+                raise ValueError(f"SummaryStatistics have no rows, and so do not take {what}")
+            return X._as_moments()
         return read_data(self.prepare(X, sample_weight), y, sample_weight, offset, self.family)
 
     @property

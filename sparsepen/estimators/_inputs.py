@@ -19,12 +19,14 @@ from sparsepen._data.inputs.arrays import (
     column_names,
     describe_column,
     is_categorical,
-    row_index,
     unmasked,
 )
 from sparsepen._data.inputs.arrays import indexed_like as indexed_like
 from sparsepen._data.inputs.vectors import row_labels, warn_if_reordered
-from sparsepen._data.matrices.convert import stays_in_place
+from sparsepen._data.matrices.base import Matrix
+from sparsepen._data.matrices.convert import as_matrix, stays_in_place
+from sparsepen._data.matrices.genotypes import as_beds, is_bed
+from sparsepen._data.new_rows import index_of
 from sparsepen._results.fit import Fit
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
@@ -41,8 +43,8 @@ def is_frame(X: Any) -> bool:
 def rows_to_score(X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Any, ...]:
     """Pair the rows as a fit does, since scikit-learn's metrics never see X."""
     X, y, sample_weight, offset = in_memory(X, y=y, sample_weight=sample_weight, offset=offset)
-    warn_if_reordered(y, "y", row_index(X))
-    warn_if_reordered(sample_weight, "sample_weight", row_index(X))
+    warn_if_reordered(y, "y", index := index_of(X))
+    warn_if_reordered(sample_weight, "sample_weight", index)
     return X, unmasked(y, "y"), unmasked(sample_weight, "sample_weight"), offset
 
 
@@ -65,7 +67,7 @@ def record_columns(estimator: Any, X: Any) -> None:
     """Set `n_features_in_`, and `feature_names_in_` if every name is a string."""
     if isinstance(estimator.feature_groups, str):  # "terms", whose matrix may be a frame's proxy
         X = getattr(X, "__wrapped__", X)
-    names = column_names(X)
+    names = as_matrix(X).names if is_bed(X) or isinstance(X, Matrix) else column_names(X)
     estimator.n_features_in_ = _shape(X)[1] if names is None else len(names)
     vars(estimator).pop("feature_names_in_", None)
     if names is not None and _has_names(X):
@@ -142,4 +144,6 @@ def read_labels(y: Any) -> NDArray[Any]:
 
 
 def _shape(values: Any) -> tuple[int, ...]:
+    if is_bed(values):
+        return as_beds(values)[0].iid_count, sum(bed.sid_count for bed in as_beds(values))
     return tuple(values.shape if hasattr(values, "shape") else np.asarray(values, object).shape)

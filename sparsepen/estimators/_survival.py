@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from sparsepen._data.inputs.arrays import row_index
 from sparsepen._data.inputs.vectors import row_weights
+from sparsepen._data.new_rows import index_of
 from sparsepen._losses.concordance import concordance
 from sparsepen._losses.cox import Cox
 from sparsepen._losses.family import Family
@@ -146,7 +146,7 @@ class SurvivalModel(Predictor):
         -------
         float
         """
-        eta, index = self.linear_predictor(X, offset), row_index(X)
+        eta, index = self.linear_predictor(X, offset), index_of(X)
         y, family = Cox().with_strata(strata).read_response(self._mended(y), len(eta), index)
         weights = row_weights(1.0 if sample_weight is None else sample_weight, len(eta), index)
         (score,) = concordance(family.spells(y), eta[:, None], weights)

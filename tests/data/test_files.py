@@ -148,8 +148,10 @@ def test_prediction_reads_only_the_selected_variants(tmp_path, monkeypatch):
     calls = np.rint(X[:2])
     calls[:, 9] = np.nan
     to_bed(tmp_path / "new.bed", calls, properties={"sid": bed.sid})
-    with pytest.raises(ValueError, match=r"'rs9'.*new\.bed has no call"):
-        fit.predict(open_bed(tmp_path / "new.bed"))
+    with pytest.raises(ValueError, match=r"'rs9'.*new\.bed has no call"):  # nor a training mean
+        sp.fit_path(pd.DataFrame(X, columns=bed.sid), trait)[-1].predict(
+            open_bed(tmp_path / "new.bed")
+        )
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
@@ -178,7 +180,7 @@ def test_covariates_are_unpenalised_columns(tmp_path, family, p, kind):
     [
         (np.ones(4), "covariates has 4 rows, but X has 3"),
         ([1, np.nan, 2], "covariates: it contains NaN.*row 1"),
-        (pd.DataFrame({"sex": list("fmf")}), "covariates: its column 0 .*sex"),
+        (pd.DataFrame({"sex": ["f", None, "m"]}), "covariates: its column 0 .*sex.* missing"),
     ],
 )
 def test_bad_covariates_are_named(covariates, message):

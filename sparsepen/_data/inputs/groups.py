@@ -1,5 +1,6 @@
 """Which features are selected together."""
 
+from collections import Counter
 from collections.abc import Mapping
 from itertools import count
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from sparsepen._data.frames.encoding import SUFFIXES, Encoding
 from sparsepen._data.inputs.arrays import is_xarray, row_index
-from sparsepen._data.inputs.per_feature import ByFeature, HasFeatures, from_xarray
+from sparsepen._data.inputs.per_feature import ByFeature, HasFeatures, aliases_of, from_xarray
 from sparsepen._utils.typing import Indices, Names
 from sparsepen._utils.wording import counted
 
@@ -55,9 +56,8 @@ def check_feature_groups(given: Any, data: HasFeatures) -> FeatureGroups | None:
     if given is None and (encoding is None or not (encoding.factors or encoding.splines)):
         return None
     columns = data.feature_names if encoding is None else encoding.columns
-    labels = _by_column(
-        {} if given is None else from_xarray(given, "feature_groups", data), columns
-    )
+    given = {} if given is None else from_xarray(given, "feature_groups", data)
+    labels = _by_column(given, columns, aliases_of(data, columns))
     n_columns = data.n_features if columns is None else len(columns)
     if len(labels) == n_columns and encoding is not None:
         parents = _number(labels)
@@ -97,19 +97,25 @@ def formula_terms(X: Any) -> tuple[Names, list[str]]:
     return names, labels
 
 
-def _by_column(given: Any, columns: Any) -> list[Any]:
+def _by_column(given: Any, columns: Any, aliases: Any) -> list[Any]:
     """The labels in the order of X's columns. A column that a mapping omits stands alone."""
     index = row_index(given)
     is_named = columns is not None and index is not None and index.dtype.kind not in "iu"
+    is_named = is_named and list(index) != list(aliases)  # in which names may repeat
     if isinstance(given, Mapping) or is_named:
         if columns is None:
             raise ValueError("feature_groups is given by name, but X has no column names")
         by_name = {str(name): label for name, label in given.items()}
+        own = list(columns)
+        if len(distinct := set(own)) < len(own):
+            counts = Counter(own)
+            own = [x if counts[x] == 1 else f"{x} (column {j})" for j, x in enumerate(own)]
         if not by_name:
-            return list(columns)
-        if unknown := sorted(by_name.keys() - set(columns)):
+            return own
+        if unknown := sorted(by_name.keys() - distinct - set(aliases)):
             raise ValueError(f"feature_groups names {unknown[:5]}, which are not among X's columns")
-        return [by_name.get(name, name) for name in columns]
+        names = zip(columns, aliases, own, strict=True)
+        return [by_name.get(name, by_name.get(alias, label)) for name, alias, label in names]
     if isinstance(given, str) or not np.iterable(given):
         raise TypeError(f"feature_groups must have one label for each column, got {given!r:.60}")
     return list(given.tolist() if hasattr(given, "tolist") else given)

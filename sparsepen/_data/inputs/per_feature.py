@@ -92,6 +92,12 @@ def from_xarray(values: Any, name: str, data: HasFeatures) -> Any:
     return values.to_numpy()
 
 
+def aliases_of(data: HasFeatures, default: Any) -> Any:
+    """Each feature's other name, such as an id that several variants share."""
+    aliases = getattr(data, "aliases", None)
+    return default if aliases is None else aliases
+
+
 def _labels(values: Any, name: str, data: HasFeatures) -> list[str] | None:
     """The names that the values carry, or None if they go by position."""
     if isinstance(values, Mapping):
@@ -102,7 +108,7 @@ def _labels(values: Any, name: str, data: HasFeatures) -> list[str] | None:
     labels = [str(label) for label in index]
     columns = list(data.feature_names if data.encoding is None else data.encoding.columns)
     merely_counts = index.dtype.kind in "iu" and not set(labels) <= set(columns)
-    if merely_counts or labels == columns:
+    if merely_counts or labels in (columns, list(aliases_of(data, ()))):
         return None
     if len(labels) == len(columns) and _names_no_order(index, labels, columns, data.feature_names):
         warn(
@@ -129,13 +135,13 @@ def _by_name(
     names = data.feature_names
     if names is None:
         raise ValueError(f"{name} is given by name, but X has no column names")
-    columns = names if data.encoding is None else data.encoding.feature_groups
+    columns = aliases_of(data, names) if data.encoding is None else data.encoding.feature_groups
     given = dict(zip(labels, vector, strict=True))
     if len(given) < len(labels):
         repeated = next(label for label in labels if labels.count(label) > 1)
         raise ValueError(f"{name} has several values for {repeated!r}")
     if unknown := sorted(
-        given.keys() - {*names, *(data.encoding.columns if data.encoding else ())}
+        given.keys() - {*names, *(data.encoding.columns if data.encoding else columns)}
     ):
         raise ValueError(f"{name} names {unknown[:5]}, which are not among X's columns")
     found = [given.get(x, given.get(c, default)) for x, c in zip(names, columns, strict=True)]

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from sparsepen._data.dask.lazy import computed
 from sparsepen._data.frames.table import Table
+from sparsepen._data.genetics.people import People
 from sparsepen._data.inputs.arrays import (
     RowError,
     column_names,
@@ -115,6 +116,9 @@ def warn_if_reordered(values: Any, name: str, index: Any) -> None:
 
 def compare_labels(own: Any, name: str, index: Any) -> None:
     """`warn_if_reordered`, given the vector's own labels."""
+    if isinstance(index, People) and own is not None:
+        index.compare(own, name)
+        return
     if index is None or own is None or len(own) != len(index) or own.equals(index):
         return
     if own.nlevels == index.nlevels and own.isin(index).all() and index.isin(own).all():

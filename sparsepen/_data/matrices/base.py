@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sparsepen._data.frames.encoding import Encoding
+from sparsepen._data.genetics.variants import Variants
 from sparsepen._data.inputs.arrays import describe_column, refuse_value
 from sparsepen._data.matrices.coded import CodedColumns
 from sparsepen._data.matrices.columns import Columns
@@ -24,8 +25,11 @@ class Matrix(ABC):
     shape: tuple[int, int]
     names: Names | None = None
     encoding: Encoding | None = None  # if X's columns are not simply its features
+    aliases: Names | None = None  # other names by which options may know the features
+    variants: Variants | None = None  # if the first features are those of genotype files
+    covariate_encoding: Encoding | None = None  # if the last ones are of a frame with factors
     values: Any = None  # a dense or CSC array, if X is one
-    index: Any = None  # the labels of the rows
+    index: Any = None  # the labels of the rows: a pandas index, or `People`
     has_coordinates = False  # whether names came from an xarray. See `ready_for_names`
     # Bounds the rounding error of `products`, relative to the norms of its two vectors.
     precision: float

@@ -23,7 +23,9 @@ from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.dense import DenseMatrix
 from sparsepen._data.matrices.distributed import DistributedMatrix
 from sparsepen._data.matrices.genotypes import GenotypeMatrix, is_bed
+from sparsepen._data.matrices.joined import JoinedMatrix
 from sparsepen._data.matrices.stored import StoredMatrix, is_stored
+from sparsepen._data.matrices.streamed import StreamedMatrix
 from sparsepen._utils.typing import Names
 from sparsepen._utils.warnings import warn
 
@@ -36,6 +38,11 @@ def as_matrix(X: Any, *, encode: bool = True) -> Matrix:
     """
     if isinstance(X, Matrix):
         return X
+    if hasattr(X, "_as_moments"):
+        raise TypeError(
+            "SummaryStatistics have no rows, so they serve only fit_path, fit, fit_surface, dc, "
+            "alm and cm. Choose lambda by path.evaluate on a validation cohort"
+        )
     if is_distributed(X):
         return DistributedMatrix(X)
     if is_bed(X):
@@ -131,6 +138,19 @@ def encoded_matrix(values: Any, encoding: Encoding, source: Any) -> Matrix:
     return matrix
 
 
+def joined(main: Matrix, covariates: Matrix, frame: Any) -> JoinedMatrix:
+    """Store covariates as the columns of `main` are copied, and put them after those."""
+    values: Any = covariates.times(np.arange(covariates.shape[1]), np.eye(covariates.shape[1]))
+    if not isinstance(main, StreamedMatrix):
+        from scipy.sparse import csc_array
+
+        values = csc_array(values)
+    stored = _wrap(values)
+    for name in "names", "index", "has_coordinates", "encoding":
+        setattr(stored, name, getattr(covariates, name))
+    return JoinedMatrix(main, stored, frame)
+
+
 def compacted(matrix: Matrix) -> Matrix:
     """The same matrix, stored sparse if it is large and nearly all zeros."""
     values = matrix.sparse_copy()
@@ -151,4 +171,10 @@ def _wrap(X: Any) -> Matrix:
         return SparseMatrix(getattr(X, "__wrapped__", X))  # formulaic's matrices are proxies
     array = real_values(X, "X")
     check_shape(array.shape)
+    if array.dtype == np.int8 and array.min() == -127 and array.max() <= 2:
+        warn(
+            "X holds -127, by which bed-reader marks a missing call, and which is taken here for a "
+            "count. Pass the open_bed itself, or read it as floats and use missing='impute'.",
+            UserWarning,
+        )
     return DenseMatrix(array)

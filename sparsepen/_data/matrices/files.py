@@ -38,14 +38,14 @@ class FileMatrix(StreamedMatrix):
         """Read a band of some rising columns into the rows of a new array."""
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reading(self, part: object = None) -> Iterator[None]:
         checkpoint()
         try:
             yield
         except MemoryError:
             raise
         except Exception as error:  # each library has its own, and few of them name the file
-            raise OSError(f"cannot read X from {self.source}: {error}") from error
+            raise OSError(f"cannot read X from {part or self.source}: {error}") from error
 
     def bands(self, width: int | None = None) -> list[slice]:
         height = SLAB // max(self.shape[1] if width is None else width, 1)

@@ -19,10 +19,14 @@ Copy = Callable[[Indices, Scaling], Kind]
 
 
 class JoinedMatrix(StreamedMatrix):
-    """Two matrices side by side, whose copied columns are of one kind."""
+    """Two matrices side by side, whose copied columns are of one kind.
 
-    def __init__(self, main: Matrix, covariates: Matrix) -> None:
-        self.main, self.covariates = main, covariates
+    `frame` is the source of the covariates, which a model encodes again by its own levels.
+    """
+
+    def __init__(self, main: Matrix, covariates: Matrix, frame: Any = None) -> None:
+        self.main, self.covariates, self.frame = main, covariates, frame
+        self.variants, self.covariate_encoding = main.variants, covariates.encoding
         self.n_main, self.n_covariates = main.shape[1], covariates.shape[1]
         self.shape = main.shape[0], self.n_main + self.n_covariates
         self.is_costly, self.precision = main.is_costly, max(main.precision, covariates.precision)
@@ -31,6 +35,11 @@ class JoinedMatrix(StreamedMatrix):
         self.has_coordinates = main.has_coordinates or covariates.has_coordinates
         if main.names is not None or covariates.names is not None:
             self.names = np.concatenate([_names(main, "x"), _names(covariates, "covariate")])
+            self.aliases = self.names.copy()
+            if main.aliases is not None:
+                self.aliases[self.own] = main.aliases
+            if covariates.encoding is not None:
+                self.aliases[self.added] = covariates.encoding.feature_groups
 
     def __repr__(self) -> str:
         covariates = counted(self.n_covariates, "covariate")
@@ -95,7 +104,9 @@ class JoinedMatrix(StreamedMatrix):
         self.main.check_used(features[features < self.n_main], eta)
 
     def rows(self, rows: Indices) -> "JoinedMatrix":
-        return JoinedMatrix(self.main.rows(rows), self.covariates.rows(rows))
+        covariates = self.covariates.rows(rows)
+        covariates.encoding = self.covariate_encoding
+        return JoinedMatrix(self.main.rows(rows), covariates)
 
     def bands(self) -> list[slice]:
         return self.main.bands()

@@ -244,6 +244,12 @@ cdef class Descent:
             return self.newton.improve(&self.p, True)
         support = support_size(&self.p)
         price = self.newton.factoring_cost(&self.p) if support <= LARGEST_FACTOR else INFINITY
+        if self.hessian.is_sparse:  # conjugate gradients would cost far more than these sweeps
+            self.debt += self.n_violators * self.hessian.move_cost + self.p.size
+            if price > TRIVIAL_COST + self.debt:
+                return 0
+            self.debt = max(self.debt - price, 0)
+            return self.newton.improve(&self.p, True)
         if price <= TRIVIAL_COST + self.debt:
             self.debt = min(self.debt, max(self.debt - price, 0) + 20 * sweep)
             return self.newton.improve(&self.p, True)

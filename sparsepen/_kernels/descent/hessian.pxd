@@ -2,6 +2,7 @@ cdef class Hessian:
     cdef readonly Py_ssize_t size
     cdef const double[::1] diagonal
     cdef bint stored  # whether the matrix itself is in memory
+    cdef bint is_sparse  # whether a move changes few gradients, and leaves none to settle
     cdef double move_cost  # multiply-adds in one call of `move`
     cdef double entry_cost  # the same, for one entry of `row`
 

@@ -20,3 +20,14 @@ class ColumnHessian(Hessian):
         means: Floats,
         diagonal: Floats,
     ) -> None: ...
+
+class SparseHessian(Hessian):
+    def __init__(
+        self,
+        values: NDArray[np.float32] | Floats,
+        columns: NDArray[np.int32],
+        starts: Indices,
+        diagonal: NDArray[np.float32] | Floats,
+        shrinkage: float,
+    ) -> None: ...
+    def times(self, x: Floats) -> Floats: ...

@@ -1,4 +1,4 @@
-"""The loss's curvature G on the working set, stored as a matrix or implied by columns.
+"""The loss's curvature G on the working set, as a dense or sparse matrix, or as columns.
 
 The solver follows the gradients, xty - G coef, through these methods alone.
 """
@@ -7,6 +7,7 @@ import numpy as np
 
 from libc.string cimport memcpy, memset
 
+from ..linalg.buffers cimport to_read, to_write
 from ..linalg.rows cimport add_rows
 from ..linalg.simd cimport add_multiple, dot, vectorised
 
@@ -194,3 +195,81 @@ cdef class ColumnHessian(Hessian):
             add_column(&self.columns, slots[a], x[a], &self.scratch)
         for a in range(count):
             column_product(&self.columns, slots[a], &self.scratch, &out[a])
+
+
+cdef class SparseHessian(Hessian):
+    """Covariance updates for G = (1 - shrinkage) R + shrinkage I, with R in compressed rows.
+
+    R's values are floats or doubles. Its diagonal, which is near 1, is taken to be exactly that.
+    """
+
+    cdef const float[::1] singles
+    cdef const double[::1] doubles
+    cdef const int[::1] columns
+    cdef const Py_ssize_t[::1] starts
+    cdef double[::1] extra, buffer  # G's diagonal less (1 - shrinkage) R's, and a row of G
+    cdef Py_ssize_t buffered  # which row that is
+    cdef double scale
+    cdef bint is_single
+
+    def __init__(self, values, columns, starts, diagonal, double shrinkage):
+        self.is_single = values.dtype == np.float32
+        if self.is_single:
+            self.singles = values
+        else:
+            self.doubles = values
+        self.columns, self.starts, self.scale = columns, starts, 1 - shrinkage
+        self.size, self.stored, self.is_sparse = len(diagonal), False, True
+        self.diagonal, self.buffer = np.ones(self.size), np.zeros(self.size)
+        self.extra = 1 - self.scale * diagonal.astype(float)
+        self.move_cost, self.entry_cost = 2.0 * len(values) / self.size, 1
+
+    def times(self, x):
+        """G x."""
+        out = np.zeros(self.size)
+        cdef const double* given = to_read(x, self.size)
+        cdef double* product = to_write(out, self.size)
+        with nogil:
+            self.add_rows(1, given, product)
+        return out
+
+    cdef inline void add_row(self, Py_ssize_t j, double multiple, double* out) noexcept nogil:
+        cdef Py_ssize_t i, start = self.starts[j], stop = self.starts[j + 1]
+        cdef const int* columns = &self.columns[0]
+        cdef const float* singles
+        cdef const double* doubles
+        cdef double scaled = multiple * self.scale
+        out[j] += multiple * self.extra[j]
+        if self.is_single:
+            singles = &self.singles[0]
+            for i in range(start, stop):
+                out[columns[i]] += scaled * singles[i]
+        else:
+            doubles = &self.doubles[0]
+            for i in range(start, stop):
+                out[columns[i]] += scaled * doubles[i]
+
+    cdef void add_rows(self, double sign, const double* x, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            if x[j] != 0:
+                self.add_row(j, sign * x[j], out)
+
+    cdef void refresh(
+        self, const double* xty, const double* coef, double* neg_gradient
+    ) noexcept nogil:
+        memcpy(neg_gradient, xty, self.size * sizeof(double))
+        self.add_rows(-1, coef, neg_gradient)
+
+    cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
+        self.add_row(j, -change, neg_gradient)
+
+    cdef const double* row(
+        self, Py_ssize_t j, const Py_ssize_t* slots, Py_ssize_t count
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.starts[self.buffered], self.starts[self.buffered + 1]):
+            self.buffer[self.columns[i]] = 0
+        self.add_row(j, 1, &self.buffer[0])
+        self.buffered = j
+        return &self.buffer[0]

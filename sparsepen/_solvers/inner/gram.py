@@ -29,7 +29,9 @@ class WorkingGram:
     def _update(self, change: Change) -> None:
         working_set, design = self.working_set, self.working_set.design
         size, self.last = len(working_set), change
-        if design.stores_gram:
+        if (sparse := design.sparse_hessian(working_set.members)) is not None:
+            self.matrix = None
+        elif design.stores_gram:
             self.matrix = design.gram(working_set.members, working_set.members)
         elif self.matrix is not None and working_set.columns.suits_gram(size, change.support):
             self._extend(self.matrix, change)
@@ -39,7 +41,7 @@ class WorkingGram:
         if self.matrix is not None:
             self.hessian = GramHessian(self.matrix, size)
         else:
-            self.hessian = working_set.columns.implicit_hessian(
+            self.hessian = sparse or working_set.columns.implicit_hessian(
                 design.weights, design.fit_intercept
             )
 

@@ -58,9 +58,10 @@ def fit_path(
     ----------
     X : array_like, sparse matrix, data frame or Dask collection of shape (n, p), or Moments
         It is never changed, and a sparse X is never made dense. `Moments` stand in for both X and
-        y: ``fit_path(moments, penalty)``. A frame's categorical and text columns become one
-        indicator for each level. X may also stay on disk, as a ``bed_reader.open_bed`` or as an
-        array that can be sliced, such as h5py's or zarr's. See also `with_covariates`.
+        y, as do `SummaryStatistics`: ``fit_path(moments, penalty)``. A frame's categorical and text
+        columns become one indicator for each level. X may also stay on disk, as a
+        ``bed_reader.open_bed``, a list of those with the same people, or an array that can be
+        sliced, such as h5py's or zarr's. See also `with_covariates`.
     y : array_like of shape (n,) or (n, K)
         Least squares takes K responses, which share their features. Multinomial y is any labels.
     penalty : Penalty, default MCP()

@@ -4,6 +4,7 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.design import Design, RemoteDesign, RowDesign, least_squares_design
+from sparsepen._data.genetics.summary_design import SummaryDesign, SummaryMoments
 from sparsepen._data.inputs.groups import FeatureGroups, check_feature_groups, two_level_factors
 from sparsepen._data.inputs.per_feature import check_bounds
 from sparsepen._data.reading import Data, has_rows, is_remote
@@ -48,6 +49,8 @@ def choose_design(data: Data, options: Options) -> Design:
     """Standardise the data in the form that suits its loss and its shape."""
     family, standardize = options.family, options.standardize
     centres = options.fit_intercept or not family.has_intercept
+    if isinstance(data, SummaryMoments):
+        return SummaryDesign(data, centres, standardize)
     if not isinstance(data, Dataset) or (family.is_quadratic and not needs_rows(data, options)):
         return least_squares_design(data, centres, standardize)
     data = data.without_offset() if family.is_quadratic else data

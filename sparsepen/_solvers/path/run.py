@@ -61,6 +61,10 @@ class PathRun:
         judges_jumps = self.jumps or not all(penalty._has_finite_slope for penalty in penalties)
         curvature = self.datafit.typical_curvature if judges_jumps else np.inf
         self.parameters = BlockParameters(blocks, self.groups, options, curvature)
+        added = self.design.baselines
+        if self.groups is not None:  # within a group, a full set of levels is harmless
+            added = added[np.bincount(self.groups.group_of)[self.groups.group_of[added]] == 1]
+        baselines = np.append(baselines, added)
         for output in range(family.n_outputs if len(baselines) else 0):
             places = baselines + output * self.design.n_features
             self.parameters.eligible[blocks.block_of(places)] = False
@@ -90,6 +94,7 @@ class PathRun:
         lambdas = options.lambdas if lambdas is None else lambdas
         self.grid = grid = self._grid(lambdas)
         is_watched = options.progress or options.max_support is not None
+        is_watched |= not self.design.has_columns  # whose loss may have no lower bound
         if len(self.penalties) == 1 and not options.reweights:
             most = np.inf if options.max_support is None else options.max_support
             self.solver.ends = saturated_loss if lambdas is None else -np.inf, most
@@ -204,7 +209,7 @@ class PathRun:
         return Context.describe(
             self.design,
             null_loss=float(self.solver.null.report[0, LOSS]),
-            least_loss=self.datafit.least_loss,
+            least_loss=self.datafit.least_loss if self.design.has_columns else -np.inf,
             family=self.options.family,
             fit_intercept=self.design.fit_intercept and self.options.family.has_intercept,
             n_events=self.datafit.n_events,

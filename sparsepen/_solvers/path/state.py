@@ -115,6 +115,7 @@ class PathState:
                 "the model is saturated: it fits the data almost exactly, or separates the classes"
             )
         working_set = self.solver.working_set
+        working_set.design.check_bounded(working_set.members, answers.coef, answers.report[:, LOSS])
         rows = working_set.blocks.standardised(answers.coef, working_set.members)
         if limits.max_support is not None:
             sizes = (

@@ -1,15 +1,12 @@
-"""The `Approximation`s of the gradients' norms over groups."""
+"""The `Approximation`s that `GroupedBlocks` make of their gradients' norms."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sparsepen._data.matrices.tiling import spans
 from sparsepen._solvers.working_set.approximate_gradients import EPSILON, ApproximateGradients
 from sparsepen._utils.typing import Floats, Indices, Mask, Singles
-
-if TYPE_CHECKING:
-    from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
 
 VECTORS = 64  # residuals whose gradients for every feature are held at once
 
@@ -19,7 +16,7 @@ class ApproximateNorms:
 
     has_finer_bound = False
 
-    def __init__(self, blocks: "GroupedBlocks", residuals: Floats) -> None:
+    def __init__(self, blocks: Any, residuals: Floats) -> None:
         design, count = blocks.design, len(residuals)
         residuals = residuals.reshape(count, blocks.n_outputs, -1)
         self.size = float(np.sqrt(((residuals * residuals) @ design.weights).max())) or 1.0
@@ -49,9 +46,7 @@ class MostlySingle:
     A norm is convex, so on a chord it too is greatest at a node.
     """
 
-    def __init__(
-        self, blocks: "GroupedBlocks", residuals: Floats, scales: Floats, needed: float
-    ) -> None:
+    def __init__(self, blocks: Any, residuals: Floats, scales: Floats, needed: float) -> None:
         self.singles = singles = ApproximateGradients(blocks.design, residuals, scales, needed)
         self.size, self.is_node = singles.size, singles.is_node
         self.has_finer_bound = singles.has_finer_bound
@@ -63,7 +58,7 @@ class MostlySingle:
         self.norms /= np.where(lengths > 0, lengths, 1)
         self.error = singles.drift + EPSILON  # for their rounding to single precision
 
-    def screen(self, blocks: Indices | None = None) -> tuple[Any, Any, Floats]:
+    def screen(self, blocks: Indices | None = None) -> tuple[Any, Any, Any]:
         if blocks is None:
             high, low, error = (x[self.feature_of] for x in self.singles.screen())
             places, groups = self.plural, np.arange(len(self.plural))

@@ -1,0 +1,1 @@
+"""Variants and people, and summary statistics of them."""

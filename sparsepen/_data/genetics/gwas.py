@@ -1,0 +1,112 @@
+"""Tables of variants and of their associations, in the columns that the usual programs write."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsepen._data.frames.table import Table
+from sparsepen._data.genetics.variants import UNKNOWN, Variants
+from sparsepen._data.inputs.arrays import frame_columns, is_missing, real_values
+from sparsepen._utils.typing import Floats, Mask, Names
+
+# In any case, and the likeliest first.
+HEADINGS = {
+    "id": ("rsid", "snp", "id", "sid", "variant_id", "markername"),
+    "chromosome": ("chromosome", "chr", "chr_name", "chrom", "#chrom"),
+    "position": ("position", "bp", "pos", "chr_position", "base_pair_location", "bp_position"),
+    "effect allele": ("effect_allele", "a1", "ea", "allele1", "allele_1"),
+    "other allele": (
+        "other_allele",
+        "a2",
+        "nea",
+        "allele2",
+        "allele_2",
+        "allele0",
+        "omitted",
+        "ax",
+    ),
+    "frequency": (
+        "frequency",
+        "allelefrequency_effect",
+        "effect_allele_frequency",
+        "a1_freq",
+        "eaf",
+    ),
+    "z": ("z", "zscore", "z_stat", "t_stat", "stat", "t"),
+    "beta": ("beta", "effect"),
+    "odds ratio": ("or", "odds_ratio"),
+    "standard error": ("se", "standard_error", "stderr", "log(or)_se"),
+    "p": ("p", "p_value", "pval"),
+    "n": ("n", "nmiss", "obs_ct"),
+    "test": ("test",),
+}
+
+
+class Associations:
+    """A frame with a row for each variant. `owner` is its name."""
+
+    def __init__(self, frame: Any, owner: str) -> None:
+        if (names := frame_columns(frame, owner)) is None:
+            raise TypeError(f"{owner} must be a data frame, got {frame!r:.60}")
+        self.table, self.owner = Table(frame, names, owner), owner
+        places = {name.lower(): j for j, name in enumerate(names)}
+        found = {key: [places[x] for x in known if x in places] for key, known in HEADINGS.items()}
+        self.places = {key: own[0] for key, own in found.items() if own}
+        self.require("effect allele")
+        if "id" not in self.places:
+            self.require("chromosome", "position", instead="id")
+
+    def require(self, *keys: str, instead: str = "") -> None:
+        """Refuse a table that lacks one of these columns."""
+        for key in keys:
+            if key not in self.places:
+                raise ValueError(
+                    f"{self.owner} has no column for the {key}: name it as one of {HEADINGS[key]}"
+                    + (f", or give the {instead} as one of {HEADINGS[instead]}" if instead else "")
+                )
+
+    def text(self, key: str, default: str) -> Names:
+        """A column as text, with this for any gaps."""
+        if key not in self.places:
+            return np.full(self.table.n_rows, default, object)
+        items = np.asarray(self.table.column(self.places[key]), object)
+        spelt = {x: default if is_missing(x) else str(x).removesuffix(".0") for x in set(items)}
+        return np.array([spelt.get(x, default) for x in items], object)
+
+    def numbers(self, key: str) -> Floats:
+        """A column as numbers, with NaN for any gaps."""
+        if key not in self.places:
+            return np.full(self.table.n_rows, np.nan)
+        j = self.places[key]
+        return real_values(self.table.column(j), self.table.describe(j)).astype(float)
+
+    def variants(self) -> Variants:
+        """With the effect alleles counted."""
+        return Variants(
+            self.text("id", "."),
+            self.text("chromosome", UNKNOWN),
+            np.nan_to_num(self.numbers("position")).astype(np.intp),
+            self.text("effect allele", UNKNOWN),
+            self.text("other allele", UNKNOWN),
+            2 * self.numbers("frequency"),
+        )
+
+    def z_scores(self) -> Floats:
+        """The effect allele's: as given, or from its effect and a standard error or a p-value."""
+        if "z" in self.places:
+            return self.numbers("z")
+        if "odds ratio" not in self.places:
+            self.require("beta", instead="z")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            has_beta = "beta" in self.places
+            effects = self.numbers("beta") if has_beta else np.log(self.numbers("odds ratio"))
+            if "standard error" in self.places:
+                return effects / self.numbers("standard error")
+        from scipy.special import ndtri
+
+        self.require("p", instead="standard error")
+        return -np.sign(effects) * ndtri(np.maximum(self.numbers("p"), 1e-320) / 2)
+
+    def is_additive(self) -> Mask:
+        """Which rows are the variants' own. PLINK adds one for each covariate."""
+        return self.text("test", "ADD") == "ADD"
