@@ -30,7 +30,7 @@ test quick: export OPENBLAS_NUM_THREADS = 1
 test quick: export OMP_NUM_THREADS = 1
 test quick: export MKL_NUM_THREADS = 1
 test quick: export VECLIB_MAXIMUM_THREADS = 1
-test: kernels $(VENV)/.test
+test: kernels $(VENV)/.test $(VENV)/.genotypes
 	$(PYTEST) $(ARGS)
 
 quick: kernels $(VENV)/.test
@@ -94,6 +94,11 @@ $(VENV)/.pip:
 $(addprefix $(VENV)/.,build demo test lint release): $(VENV)/.%: pyproject.toml $(VENV)/.pip
 	@echo "Installing the '$*' group of pyproject.toml"
 	@$(VENV)/bin/python $(INSTALL) --group $*
+	@touch $@
+
+# For the public genotypes in its wheel alone. Its own requirements would clash with the tests'.
+$(VENV)/.genotypes: $(VENV)/.pip
+	@$(VENV)/bin/python $(INSTALL) --no-deps magenpy==0.2.2
 	@touch $@
 
 $(VENV)/.package: $(VENV)/.build

@@ -12,6 +12,7 @@ import sys
 import tokenize
 from collections import defaultdict
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -88,13 +89,17 @@ def test_a_page_prints_what_it_claims_and_its_links_lead_somewhere(page, tmp_pat
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)
+@pytest.mark.filterwarnings("ignore:Of the (model|reference)'s")
 def test_an_example_draws_its_picture(script, tmp_path, monkeypatch):
+    if "magenpy" in script.read_text(encoding="utf-8") and find_spec("magenpy") is None:
+        pytest.skip("it needs the genotypes that magenpy ships")
     monkeypatch.chdir(tmp_path)
     if script.name == "mcp_table.py":  # its pool of processes needs a real main module
         command = [sys.executable, script, tmp_path, "1"]
         subprocess.run(command, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
     else:  # here the libraries are already imported, and warnings are errors
         monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path)])
+        monkeypatch.setattr(plt, "show", lambda: plt.savefig("shown.png"))
         runpy.run_path(script, run_name="__main__")
         plt.close("all")
     assert list(tmp_path.glob("*.png"))

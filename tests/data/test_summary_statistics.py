@@ -91,6 +91,15 @@ def test_every_form_of_ld(form):
     assert_allclose(*(path.coef for path in paths), atol=1e-6)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_rows_of_ld_may_have_holes(dtype):
+    ld = block_diag(R[:20, :20], R[20:, 20:]).astype(dtype)
+    order = np.random.default_rng(0).permutation(40)
+    mixed = sp.SummaryStatistics(r[order], sparse.csr_array(ld[order][:, order]), 300)
+    known = sp.fit_path(sp.SummaryStatistics(r, ld, 300), sp.L1(), **TIGHT)
+    assert_allclose(sp.fit_path(mixed, sp.L1(), **TIGHT).coef, known.coef[:, order], atol=1e-7)
+
+
 def test_surfaces_and_reweighting():
     given = sp.SummaryStatistics(pd.Series(r, STUDY.bim.sid), R, 300, 0)
     found, known = (sp.fit_surface(*x, [sp.L1(), sp.MCP(8)], **TIGHT) for x in ([given], [Z, y]))
@@ -99,6 +108,15 @@ def test_surfaces_and_reweighting():
     assert_allclose(
         *(sp.alm(*x, sp.MCP(), 0.1, tol=1e-9).coef for x in ([given], [Z, y])), atol=1e-7
     )
+
+
+def test_blocks_of_strong_linkage_converge_in_few_rounds():
+    rng = np.random.default_rng(0)
+    blocks = [
+        np.corrcoef(rng.normal(0, 0.4, (150, 60)) + rng.standard_normal(60)) for _ in range(40)
+    ]
+    given = sp.SummaryStatistics(rng.normal(0, 0.01, 6000), blocks, 10**4)
+    assert sp.fit_path(given, sp.L1(), n_lambdas=6, max_iter=150).converged.all()
 
 
 def test_ld_is_never_dense():

@@ -21,6 +21,7 @@ from ..penalties.coordinate cimport Coordinate, minimiser, penalty_value, unit_o
 from ..penalties.penalty cimport is_continuous, slope
 from .iterate cimport Move, block_size, inner, size_of
 from .subproblem cimport coordinate, spend
+from .violators cimport random_below
 
 # Rows of `by_entry`, `by_row` and `by_output`.
 cdef enum:
@@ -239,8 +240,7 @@ cdef inline void shuffle(Entries blocks, unsigned long long* seed) noexcept nogi
     """In a fixed order, descent is slow if the columns share a common factor."""
     cdef Py_ssize_t a, b
     for a in range(blocks.count - 1, 0, -1):
-        seed[0] = seed[0] * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's generator
-        b = (seed[0] >> 33) % (a + 1)
+        b = random_below(a + 1, seed)
         blocks.index[a], blocks.index[b] = blocks.index[b], blocks.index[a]
 
 

@@ -27,7 +27,7 @@ from ..penalties.coordinate cimport (
 from .hessian cimport Hessian
 from .subproblem cimport Subproblem, coordinate, read_points, spend, support_size
 from .support_newton cimport Newton
-from .violators cimport Violator, sort_violators, worse
+from .violators cimport Violator, shuffle_nearby, sort_violators, worse
 
 # Factoring this cheap is always worth it, in multiply-adds.
 cdef double TRIVIAL_COST = 1e5
@@ -36,6 +36,10 @@ cdef Py_ssize_t PLAIN_ROUNDS = 6
 # A start with this many features that the factor lacks is first swept, for as long as a sweep
 # of its support drops this many.
 cdef Py_ssize_t MANY_UNFACTORED = 6, MANY_DROPPED = 3
+# A sparse G's support may be far too large to factor. After this many rounds its sweeps are in a
+# random order, with steps this much longer (successive over-relaxation).
+cdef Py_ssize_t SORTED_ROUNDS = 2
+cdef double RELAXATION = 1.5
 
 
 cdef vectorised find_active(
@@ -65,6 +69,7 @@ cdef class Descent:
     cdef bint gradients_known
     cdef double debt  # the work of the solves that had no factor
     cdef double tol
+    cdef unsigned long long seed
     cdef double null_loss, intercept  # for the reports
     cdef double* thresholds  # at which each slot enters
     cdef Py_ssize_t* run_ends  # a run is a stretch of slots that share a threshold
@@ -206,7 +211,7 @@ cdef class Descent:
                 self.scan(False, report)
                 report.can_jump = report.can_jump or self.scan_jumps()
                 break
-            stalls += not self.sweep()
+            stalls += not self.sweep(self.hessian.is_sparse and rounds >= SORTED_ROUNDS)
             rounds += 1
         report.rounds = min(rounds + 1, max_rounds)
         report.loss = report.penalty_value = 0
@@ -231,7 +236,7 @@ cdef class Descent:
             dropped = 0
             for j in range(p.size):
                 if p.coef[j] != 0:
-                    self.visit(j, p.neg_gradient[j])
+                    self.visit(j, p.neg_gradient[j], False)
                     dropped += p.coef[j] == 0
         return 0
 
@@ -317,32 +322,42 @@ cdef class Descent:
                 self.enlist(j, sqrt(gain * curvature))
         return self.n_violators > 0
 
-    cdef int sweep(self) except -1 nogil:
+    cdef int sweep(self, bint overshoots) except -1 nogil:
         """Minimise along each listed coordinate. Return whether any moved beyond rounding."""
         cdef Subproblem* p = &self.p
         cdef Py_ssize_t a, j
         cdef double neg_gradient, old
         cdef bint moved = False
         cdef Coordinate c
-        sort_violators(self.violators, self.n_violators)
+        if overshoots:
+            shuffle_nearby(self.violators, self.n_violators, &self.seed)
+        else:
+            sort_violators(self.violators, self.n_violators)
         for a in range(self.n_violators):
             j = self.violators[a].slot
             neg_gradient, old = self.hessian.neg_gradient_of(j, p.xty, p.neg_gradient), p.coef[j]
             c = coordinate(p, j)
             if old == 0 and fabs(neg_gradient) <= threshold_of(&c, self.tol, p.point.scale).strict:
                 continue
-            self.visit(j, neg_gradient)
+            self.visit(j, neg_gradient, overshoots)
             moved |= fabs(p.coef[j] - old) > VALUE_ERROR * (
                 fabs(p.coef[j]) + fabs(p.xty[j]) / p.diagonal[j]
             )
         self.hessian.settle(p.xty, p.neg_gradient)
         return moved
 
-    cdef int visit(self, Py_ssize_t j, double neg_gradient) except -1 nogil:
-        """Minimise along one coordinate."""
+    cdef int visit(self, Py_ssize_t j, double neg_gradient, bint overshoots) except -1 nogil:
+        """Minimise along one coordinate, or go further if the objective still falls."""
         cdef Subproblem* p = &self.p
         cdef Coordinate c = coordinate(p, j)
         cdef double new = minimiser(&c, p.coef[j], neg_gradient, p.diagonal[j])
+        cdef double step = RELAXATION * (new - p.coef[j]), further = p.coef[j] + step
+        if overshoots and new * p.coef[j] > 0 < new * further and (
+            c.feature.lower <= further <= c.feature.upper
+        ) and step * (neg_gradient - p.diagonal[j] * step / 2) > (
+            penalty_value(&c, further) - penalty_value(&c, p.coef[j])
+        ):
+            new = further
         if new != p.coef[j]:
             self.hessian.move(j, new - p.coef[j], p.neg_gradient)
             p.coef[j] = new

@@ -197,6 +197,12 @@ cdef class ColumnHessian(Hessian):
             column_product(&self.columns, slots[a], &self.scratch, &out[a])
 
 
+cdef vectorised add_singles(Py_ssize_t n, double a, const float* x, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] += a * x[i]
+
+
 cdef class SparseHessian(Hessian):
     """Covariance updates for G = (1 - shrinkage) R + shrinkage I, with R in compressed rows.
 
@@ -208,6 +214,7 @@ cdef class SparseHessian(Hessian):
     cdef const int[::1] columns
     cdef const Py_ssize_t[::1] starts
     cdef double[::1] extra, buffer  # G's diagonal less (1 - shrinkage) R's, and a row of G
+    cdef unsigned char[::1] is_run  # by row: whether its columns follow on, as in a band or a block
     cdef Py_ssize_t buffered  # which row that is
     cdef double scale
     cdef bint is_single
@@ -223,6 +230,14 @@ cdef class SparseHessian(Hessian):
         self.diagonal, self.buffer = np.ones(self.size), np.zeros(self.size)
         self.extra = 1 - self.scale * diagonal.astype(float)
         self.move_cost, self.entry_cost = 2.0 * len(values) / self.size, 1
+        self.is_run = np.ones(self.size, np.uint8)
+        cdef Py_ssize_t i, j
+        with nogil:
+            for j in range(self.size):
+                for i in range(self.starts[j] + 1, self.starts[j + 1]):
+                    if self.columns[i] != self.columns[i - 1] + 1:
+                        self.is_run[j] = False
+                        break
 
     def times(self, x):
         """G x."""
@@ -240,7 +255,11 @@ cdef class SparseHessian(Hessian):
         cdef const double* doubles
         cdef double scaled = multiple * self.scale
         out[j] += multiple * self.extra[j]
-        if self.is_single:
+        if self.is_run[j] and self.is_single:
+            add_singles(stop - start, scaled, &self.singles[start], out + columns[start])
+        elif self.is_run[j]:
+            add_multiple(stop - start, scaled, &self.doubles[start], out + columns[start])
+        elif self.is_single:
             singles = &self.singles[0]
             for i in range(start, stop):
                 out[columns[i]] += scaled * singles[i]
