@@ -245,7 +245,7 @@ cdef class SparseHessian(Hessian):
         cdef const double* given = to_read(x, self.size)
         cdef double* product = to_write(out, self.size)
         with nogil:
-            self.add_rows(1, given, product)
+            self.add_product(1, given, product)
         return out
 
     cdef inline void add_row(self, Py_ssize_t j, double multiple, double* out) noexcept nogil:
@@ -268,7 +268,7 @@ cdef class SparseHessian(Hessian):
             for i in range(start, stop):
                 out[columns[i]] += scaled * doubles[i]
 
-    cdef void add_rows(self, double sign, const double* x, double* out) noexcept nogil:
+    cdef void add_product(self, double sign, const double* x, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.size):
             if x[j] != 0:
@@ -278,7 +278,7 @@ cdef class SparseHessian(Hessian):
         self, const double* xty, const double* coef, double* neg_gradient
     ) noexcept nogil:
         memcpy(neg_gradient, xty, self.size * sizeof(double))
-        self.add_rows(-1, coef, neg_gradient)
+        self.add_product(-1, coef, neg_gradient)
 
     cdef void move(self, Py_ssize_t j, double change, double* neg_gradient) noexcept nogil:
         self.add_row(j, -change, neg_gradient)

@@ -24,6 +24,7 @@ cdef class NewtonSystem:
     cdef void multiply(self, int along, int image) noexcept nogil
     cdef inline double limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil
     cdef inline double to_limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil
+    cdef double step_to_zero(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef int finish_groups(self, double step) except -1 nogil
     cdef double first_breakpoint(self) noexcept nogil
     cdef void advance(self, double step, int along, int image, int change) noexcept nogil

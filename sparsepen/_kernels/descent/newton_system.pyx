@@ -39,6 +39,7 @@ cdef double FORCING = 0.03, FINAL_SHARE = 0.4
 # share of the step, and the step passes at least this many.
 cdef double PROJECTING_SHARE = 0.7
 cdef Py_ssize_t FEW_BREAKPOINTS = 2
+cdef double NEAR_ZERO = 0.5  # of a group's norm: the most that it may have left at its breakpoint
 # A step this short changes nothing, even along the huge directions of a singular system.
 cdef double NEGLIGIBLE_STEP = 1e-33
 # A solve that ends without measuring its residual multiplies `contraction` by this.
@@ -265,7 +266,6 @@ cdef class NewtonSystem:
     cdef double first_breakpoint(self) noexcept nogil:
         """Find the step along the search direction that takes each block to its limit."""
         cdef Move* move = &self.point.move
-        cdef const double* coef = self.point.p.coef
         cdef Py_ssize_t b, e, stop
         cdef double first = INFINITY, step, heading
         for b in move.blocks.index[:move.blocks.count]:
@@ -274,12 +274,24 @@ cdef class NewtonSystem:
             if stop == e + 1 and heading != 0:
                 step = self.to_limit(b, e) / heading
             elif self.hessians[b].tangential:
-                heading = inner(coef, &self.by_entry[SEARCH, 0], e, stop)
-                if heading < 0:
-                    step = inner(coef, coef, e, stop) + inner(coef, move.direction, e, stop)
-                    step /= -heading
+                step = self.step_to_zero(e, stop)
             self.by_entry[STEPS, e], first = step, min(first, step)
         return max(first, 0)
+
+    cdef double step_to_zero(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """A group's breakpoint. One that passes 0 at a distance is only turning, and has none."""
+        cdef const double* coef = self.point.p.coef
+        cdef const double* search = &self.by_entry[SEARCH, 0]
+        cdef const double* direction = self.point.move.direction
+        cdef double square = inner(coef, coef, start, stop), left = 0
+        cdef double heading = inner(coef, search, start, stop), step
+        cdef Py_ssize_t e
+        if not heading < 0:
+            return INFINITY
+        step = (square + inner(coef, direction, start, stop)) / -heading
+        for e in range(start, stop):
+            left += (coef[e] + direction[e] + step * search[e]) ** 2
+        return step if left <= NEAR_ZERO * NEAR_ZERO * square else INFINITY
 
     cdef void advance(self, double step, int along, int image, int change) noexcept nogil:
         """Add a multiple of one row of `by_entry` to the move, given the rows of its products."""
