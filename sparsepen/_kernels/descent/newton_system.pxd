@@ -22,6 +22,7 @@ cdef class NewtonSystem:
     cdef double worst(self, const double* residual) noexcept nogil
     cdef double curve(self, int along, int change, double* concave) except? -1 nogil
     cdef void multiply(self, int along, int image) noexcept nogil
+    cdef double negligible_step(self) noexcept nogil
     cdef inline double limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil
     cdef inline double to_limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil
     cdef double step_to_zero(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil

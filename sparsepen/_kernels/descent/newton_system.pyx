@@ -40,7 +40,7 @@ cdef double FORCING = 0.03, FINAL_SHARE = 0.4
 cdef double PROJECTING_SHARE = 0.7
 cdef Py_ssize_t FEW_BREAKPOINTS = 2
 cdef double NEAR_ZERO = 0.5  # of a group's norm: the most that it may have left at its breakpoint
-# A step this short changes nothing, even along the huge directions of a singular system.
+# A step this short only undoes tiny starts, unless the system is singular and its direction huge.
 cdef double NEGLIGIBLE_STEP = 1e-33
 # A solve that ends without measuring its residual multiplies `contraction` by this.
 cdef double UNMEASURED_GROWTH = 1.2
@@ -215,9 +215,10 @@ cdef class NewtonSystem:
             for e in move.entries.index[:move.entries.count]:
                 search[e] = solved[e] + (energy / last * search[e] if last else 0)
             first, last = self.first_breakpoint(), energy
-            if first <= NEGLIGIBLE_STEP:
-                self.finish_groups(NEGLIGIBLE_STEP)
-                self.narrow(NEGLIGIBLE_STEP)
+            step = self.negligible_step() if first <= NEGLIGIBLE_STEP else 0
+            if first <= step:
+                self.finish_groups(step)
+                self.narrow(step)
                 last = 0
                 continue
             curvature = self.curve(SEARCH, CHANGE, &concave)
@@ -253,6 +254,12 @@ cdef class NewtonSystem:
             self.point.enlist(self.stopped[i])
         move.descent = inner_at(move.entries, reduced, move.direction)
         return 0
+
+    cdef double negligible_step(self) noexcept nogil:
+        """A step along the search direction that changes eta by less than its rounding error."""
+        cdef double noise = SUM_ERROR * self.point.length(self.point.p.coef)
+        cdef double length = self.point.length(&self.by_entry[SEARCH, 0])
+        return NEGLIGIBLE_STEP if NEGLIGIBLE_STEP * length <= noise else noise / length
 
     cdef inline double limit(self, Py_ssize_t b, Py_ssize_t e) noexcept nogil:
         """Where a block's entry must stop along the search direction: at 0 or at a bound."""
