@@ -307,3 +307,30 @@ def test_the_scoring_table(fit):
     assert table.iloc[:, :5].to_numpy().tolist() == bim.to_numpy().tolist()
     assert_allclose(table.effect_weight, fit.coef[fit.support])
     assert_allclose(table.allelefrequency_effect, np.nanmean(FIRST.calls, 0)[fit.support] / 2)
+
+
+@pytest.mark.parametrize("unknown", ["0", "."])
+def test_known_alleles_outrank_an_unknown_one(fit, tmp_path, unknown):
+    """A site's second alternative allele, which nobody in this cohort has, is listed first."""
+    both = replace(SECOND, calls=np.c_[0 * SECOND.calls, SECOND.calls])
+    both.bim = pd.concat([SECOND.bim.assign(allele_1=unknown), SECOND.bim])
+    assert_allclose(fit.predict(both.write(tmp_path / "x")), expected(fit))
+
+
+def test_variants_that_are_alike_in_all_are_paired_in_turn(tmp_path):
+    bim = FIRST.bim.iloc[np.arange(P) // 2].assign(sid=".")
+    fit = sp.fit(replace(FIRST, bim=bim).write(tmp_path / "x"), FIRST.y, LASSO, 0.05)
+    second = replace(SECOND, bim=bim).variants(np.roll(np.arange(P), 2))
+    assert_allclose(fit.predict(second.write(tmp_path / "y")), expected(fit))
+
+
+def test_half_of_an_indel_is_not_on_the_other_strand(tmp_path):
+    first = FIRST.described(allele_1="A", allele_2="AT").write(tmp_path / "x")
+    second = SECOND.described(allele_1="T", allele_2="AT").write(tmp_path / "y")
+    with pytest.raises(ValueError, match="other alleles"):
+        sp.fit(first, FIRST.y, LASSO, 0.05).predict(second)
+
+
+def test_a_file_that_was_written_without_alleles(fit, tmp_path):
+    bare = replace(SECOND, bim=SECOND.bim[["sid"]])
+    assert_allclose(fit.predict(bare.write(tmp_path / "x")), expected(fit))

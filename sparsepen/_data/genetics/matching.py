@@ -15,6 +15,7 @@ from sparsepen._utils.wording import counted
 SAME, SWAPPED, STRAND, SWAPPED_STRAND, OTHER_ALLELES, ABSENT, DROPPED = range(7)
 LABELS = "same", "swapped", "other strand", "swapped, other strand", "other alleles", "absent"
 COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C"}
+PLACEHOLDERS = {"A1", "A2"}  # what bed-reader writes if it is given no alleles
 NUMBERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26"}  # as PLINK numbers them
 STRAND_EVIDENCE = 5  # variants, if they all are on the other strand, show that the whole file is
 
@@ -56,12 +57,13 @@ class Match(NamedTuple):
 def match(known: Variants, chosen: Indices, offered: Variants, drops_ambiguous: bool) -> Match:
     """Seek some known variants by position and alleles, and failing that by id and alleles."""
     sought, has_moved = known.take(chosen), False
+    names = (known.ids if known.names is None else known.names)[chosen]
     if _are_in_step(known, offered):
-        places, kinds = _find(sought, chosen.tolist(), offered, range(len(offered)))
+        places, kinds = _find(sought, names, chosen.tolist(), offered, range(len(offered)))
     else:
-        by_place = _find(sought, _loci(sought), offered, _loci(offered))
+        by_place = _find(sought, names, _loci(sought), offered, _loci(offered))
         ids = (np.where(x.has_name, x.ids, None) for x in (known, offered))  # type: ignore[call-overload]
-        by_id = _find(sought, next(ids)[chosen], offered, next(ids))
+        by_id = _find(sought, names, next(ids)[chosen], offered, next(ids))
         (found,) = (by_id[0] >= 0).nonzero()
         old, new = sought.positions[found], offered.positions[by_id[0, found]]
         has_moved = bool(2 * np.count_nonzero((old != new) & (old * new > 0)) > len(found))
@@ -99,19 +101,25 @@ def _loci(variants: Variants) -> list[tuple[str, int] | None]:
     return [(plain[chromosome], place) if place > 0 else None for chromosome, place in pairs]
 
 
-def _find(sought: Variants, keys: Sequence[Any], offered: Variants, others: Sequence[Any]) -> Any:
+def _find(
+    sought: Variants, names: Names, keys: Sequence[Any], offered: Variants, others: Sequence[Any]
+) -> Any:
     """A row of places and one of kinds. Variants may match if their keys are equal and not None."""
     needed, places = set(keys) - {None}, defaultdict[Any, list[int]](list)
     for j, key in enumerate(others):
         if key in needed:
             places[key].append(j)
-    found = []
-    for key, name, a, b in zip(keys, sought.ids, sought.counted, sought.others, strict=True):
-        best = ABSENT, True, ABSENT, -1
+    found, theirs = [], offered.ids if offered.names is None else offered.names
+    described = zip(keys, sought.ids, names, sought.counted, sought.others, strict=True)
+    for key, own_id, name, a, b in described:
+        best = ABSENT, True, True, ABSENT, True, -1
         for j in places.get(key, ()):
-            kind = _orientation(a, b, offered.counted[j], offered.others[j])
-            best = min(best, (kind // 2, offered.ids[j] != name, kind, j))
-        found.append((best[3] if best[2] < OTHER_ALLELES else -1, best[2]))
+            pair = offered.counted[j], offered.others[j]
+            kind, is_vague = _orientation(a, b, *pair), UNKNOWN in pair or "." in pair
+            # The names of variants that are alike in all else number them.
+            rank = kind // 2, offered.ids[j] != own_id, is_vague, kind, theirs[j] != name, j
+            best = min(best, rank)
+        found.append((best[5] if best[3] < OTHER_ALLELES else -1, best[3]))
     return np.array(found, np.intp).reshape(-1, 2).T.copy()
 
 
@@ -119,7 +127,9 @@ def _find(sought: Variants, keys: Sequence[Any], offered: Variants, others: Sequ
 def _orientation(*alleles: str) -> int:
     """How the second pair of alleles stands to the first. An unknown one agrees with any."""
     a, b, x, y = (UNKNOWN if allele == "." else allele.upper() for allele in alleles)
-    u, v = COMPLEMENT.get(x, x), COMPLEMENT.get(y, y)
+    if ({a, b} == PLACEHOLDERS) != ({x, y} == PLACEHOLDERS):
+        return SAME
+    u, v = (COMPLEMENT.get(z, z) if len(x) == len(y) == 1 else z for z in (x, y))
     for kind, (first, second) in enumerate([(x, y), (y, x), (u, v), (v, u)]):
         if (first == a or UNKNOWN in (first, a)) and (second == b or UNKNOWN in (second, b)):
             return kind
