@@ -178,7 +178,8 @@ class Moments:
             vars(merged).update(vars(parts[0]) if parts else {})
             return merged
         names = next((x.feature_names for x in parts if x.feature_names is not None), None)
-        parts = [part._aligned(names, parts[0].n_features) for part in parts]
+        known = next((x._variants for x in parts if x._variants), None)
+        parts = [part._aligned(names, parts[0].n_features, known) for part in parts]
         weights = np.array([part.total_weight for part in parts])
         merged.n_samples, merged.feature_names = sum(part.n_samples for part in parts), names
         merged.total_weight, shares = float(weights.sum()), weights / weights.sum()
@@ -270,8 +271,10 @@ class Moments:
         self._covariance[p, p] = data.y_variance
         return self
 
-    def _aligned(self, names: Names | None, n_features: int) -> "Moments":
-        """These moments with their columns in the order of `names`."""
+    def _aligned(self, names: Names | None, n_features: int, known: Variants | None) -> "Moments":
+        """These moments with their columns in the order of `names`, for which ids may stand."""
+        if known and known.renamed(self.feature_names) == known.renamed(names) != []:
+            return self
         found = locate(self.feature_names, self.n_features, names, n_features, "the first chunk")
         order = np.append(found, n_features)
         if (np.diff(order) == 1).all():

@@ -143,7 +143,16 @@ def locate_features(names: Any, count: int, fitted: HasFeatures) -> Indices:
             f"{len(encoding.columns)} columns, or hold all {fitted.n_features} encoded ones; "
             f"got {counted(count, 'column')}" + f". {AS_AMOUNTS}" * bool(encoding.factors)
         )
-    return locate(names, count, fitted.feature_names, fitted.n_features, "the fit")
+    return locate(names, count, names_for(names, fitted), fitted.n_features, "the fit")
+
+
+def names_for(names: Any, fitted: HasFeatures) -> Any:
+    """The fit's names, or its variants' ids, which may repeat, if the new columns have those."""
+    known, variants = fitted.feature_names, getattr(fitted, "variants", None)
+    if names is None or known is None or variants is None:
+        return known
+    has_ids = np.array_equal(names[: len(variants)], variants.ids)
+    return np.append(variants.ids, known[len(variants) :]) if has_ids else known
 
 
 def _combine(
@@ -156,10 +165,8 @@ def _combine(
         and not is_distributed(X)
         and frame_columns(X) is not None
     ):
-        table, variants = table_of(X), fitted.variants
-        if table and variants and np.array_equal(table.names[: len(variants)], variants.ids):
-            known = np.append(variants.ids, known[len(variants) :])
-        encoding = Encoding(tuple(known), (None,) * len(known))
+        table = table_of(X)
+        encoding = Encoding(tuple(names_for(table and table.names, fitted)), (None,) * len(known))
     if table is None or encoding is None:
         matrix = _as_fitted(as_matrix(X, encode=False), fitted, features)
         eta, index, unseen = _times(matrix, fitted, features, coef), matrix.index, {}

@@ -26,7 +26,7 @@ from sparsepen._data.inputs.vectors import row_labels, warn_if_reordered
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, stays_in_place
 from sparsepen._data.matrices.genotypes import as_beds, is_bed
-from sparsepen._data.new_rows import index_of
+from sparsepen._data.new_rows import index_of, names_for
 from sparsepen._results.fit import Fit
 from sparsepen._utils.warnings import warn
 from sparsepen._utils.wording import counted
@@ -67,7 +67,8 @@ def record_columns(estimator: Any, X: Any) -> None:
     """Set `n_features_in_`, and `feature_names_in_` if every name is a string."""
     if isinstance(estimator.feature_groups, str):  # "terms", whose matrix may be a frame's proxy
         X = getattr(X, "__wrapped__", X)
-    names = as_matrix(X).names if is_bed(X) or isinstance(X, Matrix) else column_names(X)
+    has_variants = is_bed(X) or (isinstance(X, Matrix) and X.variants is not None)
+    names = as_matrix(X).names if has_variants else column_names(X)
     estimator.n_features_in_ = _shape(X)[1] if names is None else len(names)
     vars(estimator).pop("feature_names_in_", None)
     if names is not None and _has_names(X):
@@ -118,12 +119,13 @@ def parse_numerals(X: Any, fitted: Fit | None = None) -> Any:
 
 def ready_for_columns(model: Fit, X: Any, has_names: bool) -> Fit:
     """The model, without its labels if they or X's are not names, and the two sets differ."""
-    names, known = column_names(X), model.feature_names
+    known = names_for(names := column_names(X), model._context)
     if names is None or known is None or model._context.encoding is not None:
         return model
     default = [str(j) for j in range(len(known))]
     if len(names) != len(known) or set(names) == set(known):
         return model
+    has_names &= model._context.variants is None  # a frame may spell the ids in its own way
     if has_names and _has_names(X) and default not in (list(names), list(known)):
         return model
     warn(

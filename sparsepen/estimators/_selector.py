@@ -126,7 +126,13 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         """
         check_is_fitted(self)
         context = self.stability_._context
-        if stays_in_place(X):
+        known, is_moved = context.feature_names, False
+        if context.variants and known is not None and (names := column_names(X)) is not None:
+            if set(names) != set(known):  # a frame may spell the ids in its own way
+                X = np.asarray(X)
+            else:
+                is_moved = not np.array_equal(names, known)
+        if stays_in_place(X) or is_moved:
             kept = self._kept()
             return combine_columns(X, context, kept, np.eye(len(kept)), None)
         if (

@@ -334,3 +334,31 @@ def test_half_of_an_indel_is_not_on_the_other_strand(tmp_path):
 def test_a_file_that_was_written_without_alleles(fit, tmp_path):
     bare = replace(SECOND, bim=SECOND.bim[["sid"]])
     assert_allclose(fit.predict(bare.write(tmp_path / "x")), expected(fit))
+
+
+def test_a_frame_with_a_files_ids_stands_in_for_it(tmp_path):
+    bed = FIRST.described(sid=["."] * 10 + list(FIRST.bim.sid[10:])).write(tmp_path / "x")
+    frame, y, age = pd.DataFrame(FIRST.filled(), columns=bed.sid), FIRST.y, np.arange(150) % 7
+    fit = sp.fit(bed, y, LASSO, 0.05)
+    assert_allclose(fit.refit(frame, y).coef, fit.refit(bed, y).coef, atol=1e-6)
+    for parts in (bed, frame), (frame, bed):
+        merged = sp.Moments(parts[0], y) + sp.Moments(parts[1], y)
+        assert_allclose(merged.mean, frame.mean())
+    model = estimators.SparseRegressor(LASSO, 0.05).fit(bed, y)
+    assert_allclose(model.predict(frame), model.predict(bed))
+    fit = sp.fit(sp.with_covariates(bed, age), y, LASSO, 0.05)
+    assert_allclose(*(fit.predict(sp.with_covariates(X, age)) for X in (frame, bed)))
+
+
+def test_an_estimator_takes_a_frame_that_spells_the_ids_otherwise(tmp_path):
+    bed = FIRST.write(tmp_path / "x")
+    frame = pd.DataFrame(FIRST.filled(), columns=bed.sid)
+    raw = frame.add_suffix("_A")  # as from PLINK's --recode A
+    model = estimators.SparseRegressor(LASSO, 0.05).fit(bed, FIRST.y)
+    with pytest.warns(UserWarning, match="paired by position"):
+        assert_allclose(model.predict(raw), model.predict(bed))
+    selector = estimators.StabilitySelector(n_pairs=5, max_false=5, random_state=0)
+    kept = selector.fit(bed, FIRST.y).transform(bed)
+    with pytest.warns(UserWarning, match="feature names"):
+        assert_allclose(selector.transform(raw), kept)
+    assert_allclose(selector.transform(frame.iloc[:, ::-1]), kept)

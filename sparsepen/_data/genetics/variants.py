@@ -46,6 +46,13 @@ class Variants:
         """Select some."""
         return Variants(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
+    def renamed(self, columns: Any) -> list[str]:
+        """Some columns' labels, with `names` for the ids, which may repeat, if those lead them."""
+        labels = [] if columns is None else list(columns)
+        if self.names is not None and labels[: len(self)] == list(self.ids):
+            labels[: len(self)] = self.names
+        return labels
+
     @cached_property
     def has_name(self) -> Mask:
         """Whether each id is one that no other variant has."""
