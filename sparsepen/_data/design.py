@@ -95,7 +95,10 @@ class Design(ABC):
             self.variants, self.aliases = matrix.variants, matrix.aliases
         else:
             self.variants = data._variants
-            self.aliases = self.variants and self.variants.ids
+            if (known := self.variants) and data.feature_names is not None:
+                self.aliases = np.append(known.ids, data.feature_names[len(known) :])
+            else:
+                self.aliases = None
         self.fit_intercept, self.standardize, self.y_mean = fit_intercept, standardize, y_mean
         if fit_intercept:
             self.y_centre, self.y_norm = y_mean, y_variance

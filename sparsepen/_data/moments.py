@@ -195,9 +195,9 @@ class Moments:
         merged._covariance = between.T @ between
         for share, part in zip(shares, parts, strict=True):
             merged._covariance += share * part._covariance
-        if (known := parts[0]._variants) is not None:
-            merged._variants = replace(known, means=merged.mean)
-            if any(x._variants and (x._variants.counted != known.counted).any() for x in parts):
+        if listed := [x._variants for x in parts if x._variants]:
+            merged._variants = replace(listed[0], means=merged.mean[: len(listed[0])])
+            if not all(np.array_equal(x.counted, listed[0].counted) for x in listed):
                 warn(
                     "These moments are of files that count different alleles, which are added as "
                     "they are. Give the files the same ones, as by PLINK's --a1-allele.",
@@ -259,7 +259,7 @@ class Moments:
         data = data.without_offset()
         profile, self.feature_names = data.profile, data.feature_names
         self.encoding, self._has_offset = data.encoding, data.has_offset
-        self._variants = None if data.matrix.n_covariates else data.matrix.variants
+        self._variants = data.matrix.variants
         self.n_samples, self.total_weight = data.n_samples, data.total_weight
         self._origin = np.concatenate([profile.origin, [data.y_origin]])
         self._remainder = np.concatenate([profile.remainder, [data.y_remainder]])
@@ -282,7 +282,7 @@ class Moments:
         aligned = self.merge()
         aligned._origin, aligned._remainder = self._origin[order], self._remainder[order]
         aligned._covariance, aligned.feature_names = self._covariance[np.ix_(order, order)], names
-        aligned._variants = self._variants and self._variants.take(found)
+        aligned._variants = self._variants and self._variants.reordered(found)
         return aligned
 
     @property

@@ -56,7 +56,10 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     new = replace(
         new, feature_names=fit.feature_names, spread=new.spread[positions], penalty_factor=None
     )
-    new = replace(new, variants=context.variants, covariate_encoding=context.covariate_encoding)
+    variants = context.variants
+    if isinstance(X, Moments) and X._variants:  # whose alleles are as their file counted them
+        variants = X._variants.reordered(positions)
+    new = replace(new, variants=variants, covariate_encoding=context.covariate_encoding)
     if new.centre is not None:
         new = replace(new, centre=new.centre[positions])
     coef, deviations = path.coef[0].copy(), path[0]._deviations

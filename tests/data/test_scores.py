@@ -362,3 +362,17 @@ def test_an_estimator_takes_a_frame_that_spells_the_ids_otherwise(tmp_path):
     with pytest.warns(UserWarning, match="feature names"):
         assert_allclose(selector.transform(raw), kept)
     assert_allclose(selector.transform(frame.iloc[:, ::-1]), kept)
+
+
+def test_moments_keep_the_alleles_of_their_own_file(fit, tmp_path):
+    y, age, second = FIRST.y, np.arange(150) % 7, SECOND.filled(FIRST)
+    bed = FIRST.swapped(ALL).variants(np.arange(P)[::-1]).write(tmp_path / "x")
+    new = SECOND.write(tmp_path / "y")
+    known = fit.refit(FIRST.filled(), y).predict(second)
+    assert_allclose(quietly(fit.refit(sp.Moments(bed, y)).predict, new), known, atol=1e-5)
+    found, known = (
+        sp.fit(sp.Moments(X := sp.with_covariates(x, age), y).update(X, y), LASSO, 0.05, tol=1e-9)
+        for x in (bed, FIRST.filled())
+    )
+    scores = quietly(found.predict, sp.with_covariates(new, age[:50]))
+    assert_allclose(scores, known.predict(sp.with_covariates(second, age[:50])), atol=1e-5)

@@ -46,6 +46,10 @@ class Variants:
         """Select some."""
         return Variants(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
+    def reordered(self, order: Indices) -> "Variants | None":
+        """Follow a new order of all the features, unless the variants no longer lead them."""
+        return self.take(own) if (own := order[: len(self)]).max() < len(self) else None
+
     def renamed(self, columns: Any) -> list[str]:
         """Some columns' labels, with `names` for the ids, which may repeat, if those lead them."""
         labels = [] if columns is None else list(columns)
