@@ -204,6 +204,10 @@ def associations(study):
         lambda x: x.assign(Z=x.BETA / x.SE).drop(columns=["BETA", "SE", "CHR", "BP"]),
         lambda x: x.assign(OR=np.exp(x.BETA)).drop(columns=["BETA", "SNP"]),
         lambda x: x.assign(P=2 * stats.norm.sf(abs(x.BETA / x.SE))).drop(columns=["SE", "A2"]),
+        lambda x: x.assign(OR=np.exp(x.BETA), BETA=np.nan, Z=None),
+        lambda x: x.assign(P=2 * stats.norm.sf(abs(x.BETA / x.SE)), SE=["."] + list(x.SE[1:])),
+        lambda x: x.assign(STAT=(x.BETA / x.SE) ** 2, P="."),
+        lambda x: x.rename(columns={"A1": "Allele2", "A2": "Allele1"}).assign(AF_Allele2=0.3),
         lambda x: pd.concat([x.assign(TEST="age", BETA=1), x.assign(TEST="ADD")]),
         lambda x: pytest.importorskip("polars").DataFrame(x.to_dict("list")),
     ],
@@ -231,6 +235,10 @@ def test_variants_without_a_usable_result_are_left_out(tmp_path):
     )
     with pytest.raises(ValueError, match="give n_samples"):
         sp.SummaryStatistics.from_gwas(table, bed)
+    with pytest.raises(ValueError, match="no row with a result.*ADD"):
+        sp.SummaryStatistics.from_gwas(table.assign(TEST="DOM"), bed, 300)
+    with pytest.raises(TypeError, match="'SE'"):
+        sp.SummaryStatistics.from_gwas(table.assign(SE="small"), bed, 300)
 
 
 @pytest.mark.filterwarnings("ignore:Of the model's")

@@ -1,5 +1,6 @@
 """Tables of variants and of their associations, in the columns that the usual programs write."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sparsepen._data.genetics.variants import UNKNOWN, Variants
 from sparsepen._data.inputs.arrays import frame_columns, is_missing, real_values
 from sparsepen._utils.typing import Floats, Mask, Names
 
+GAPS = "", ".", "NA", "#NA"
 # In any case, and the likeliest first.
 HEADINGS = {
     "id": ("rsid", "snp", "id", "sid", "variant_id", "markername"),
@@ -50,6 +52,12 @@ class Associations:
             raise TypeError(f"{owner} must be a data frame, got {frame!r:.60}")
         self.table, self.owner = Table(frame, names, owner), owner
         places = {name.lower(): j for j, name in enumerate(names)}
+        if {"af_allele2", "allele1", "allele2"} <= places.keys():  # SAIGE's effects are allele 2's
+            places |= {
+                "a1": places["allele2"],
+                "a2": places["allele1"],
+                "eaf": places["af_allele2"],
+            }
         found = {key: [places[x] for x in known if x in places] for key, known in HEADINGS.items()}
         self.places = {key: own[0] for key, own in found.items() if own}
         self.require("effect allele")
@@ -78,7 +86,13 @@ class Associations:
         if key not in self.places:
             return np.full(self.table.n_rows, np.nan)
         j = self.places[key]
-        return real_values(self.table.column(j), self.table.describe(j)).astype(float)
+        try:
+            return real_values(self.table.column(j), self.table.describe(j)).astype(float)
+        except TypeError:
+            with suppress(ValueError):  # text, for the sake of a gap or of a p-value like 1e-400
+                items = self.text(key, "nan")
+                return np.where(np.isin(items, GAPS), "nan", items).astype(float)
+            raise
 
     def variants(self) -> Variants:
         """With the effect alleles counted."""
@@ -92,20 +106,22 @@ class Associations:
         )
 
     def z_scores(self) -> Floats:
-        """The effect allele's: as given, or from its effect and a standard error or a p-value."""
-        if "z" in self.places:
-            return self.numbers("z")
-        if "odds ratio" not in self.places:
-            self.require("beta", instead="z")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            has_beta = "beta" in self.places
-            effects = self.numbers("beta") if has_beta else np.log(self.numbers("odds ratio"))
-            if "standard error" in self.places:
-                return effects / self.numbers("standard error")
+        """The effect allele's, by row: as given, or from its effect and an error or a p-value."""
         from scipy.special import ndtri
 
-        self.require("p", instead="standard error")
-        return -np.sign(effects) * ndtri(np.maximum(self.numbers("p"), 1e-320) / 2)
+        if "z" not in self.places:
+            if "odds ratio" not in self.places:
+                self.require("beta", instead="z")
+            if "standard error" not in self.places:
+                self.require("p", instead="standard error")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z, effects = self.numbers("z"), self.numbers("beta")
+            effects = np.where(np.isnan(effects), np.log(self.numbers("odds ratio")), effects)
+            if (effects < 0).any() and not (z < 0).any():  # a chi-square, or a size alone
+                z[:] = np.nan
+            z = np.where(np.isfinite(z), z, effects / self.numbers("standard error"))
+        from_p = -np.sign(effects) * ndtri(np.maximum(self.numbers("p"), 1e-320) / 2)
+        return np.where(np.isfinite(z), z, from_p)
 
     def is_additive(self) -> Mask:
         """Which rows are the variants' own. PLINK adds one for each covariate."""

@@ -122,7 +122,7 @@ class SummaryStatistics:
         table : data frame
             With an id or a chromosome and position, the effect allele and if possible the other,
             and a z score, or else an effect or odds ratio with its standard error or p-value. The
-            headings may be those of PLINK, the GWAS Catalog or the PGS Catalog.
+            headings may be those of PLINK or the GWAS Catalog.
         reference : ``bed_reader.open_bed``, or a list of them
         n_samples : int, optional
             By default the table's own, for each variant.
@@ -143,11 +143,18 @@ class SummaryStatistics:
         elif "n" not in study.places:
             raise ValueError("table has no column for the number of people, so give n_samples")
         (rows,) = (np.isfinite(z) & (n > 2) & study.is_additive()).nonzero()
+        if len(rows) == 0:
+            raise ValueError(
+                "table has no row with a result, a number of people and, if it names tests, ADD"
+            )
         known, profile = matrix.variants, profile_of(matrix)
         (varying,) = (profile.variance > 0).nonzero()
         found = match(known, varying, study.variants().take(rows), drops)
         if not (is_kept := found.places >= 0).any():
-            raise ValueError("no variant of table is in reference, by its id or its position")
+            raise ValueError(
+                "no variant of table is in reference with the same alleles, by its id or its "
+                "position" + ", leaving aside A/T and C/G variants" * drops
+            )
         dropped, kept = np.count_nonzero(found.kinds == DROPPED), varying[is_kept]
         left_out = {"A/T or C/G": dropped, "constant": len(known) - len(varying)}
         left_out["without a result for their alleles"] = len(varying) - len(kept) - dropped
