@@ -266,3 +266,14 @@ def test_frequencies_give_weights_for_allele_counts():
     assert fits[0].scoring_table().effect_allele.tolist() == list(
         variants.allele_1[fits[0].support]
     )
+
+
+def test_variants_out_of_order_are_refused(tmp_path):
+    ids, bed = STUDY.bim.sid, STUDY.write(tmp_path / "x")
+    named, frame = pd.Series(r, ids), pd.DataFrame(R, ids, ids)
+    sp.SummaryStatistics(named, frame, 300, variants=bed)
+    for given, ld, variants in (named[::-1], R, bed), (named[::-1], frame, None):
+        with pytest.raises(ValueError, match="in one order"):
+            sp.SummaryStatistics(given, ld, 300, variants=variants)
+    with pytest.raises(ValueError, match="sorted by chromosome and position"):
+        sp.banded_ld(STUDY.variants(np.arange(40)[::-1]).write(tmp_path / "y"))

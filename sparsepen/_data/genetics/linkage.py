@@ -57,7 +57,11 @@ def band(matrix: GenotypeMatrix, profile: Profile, kept: Indices, window: int, t
     gain = np.divide(1, spread, out=np.zeros(len(spread)), where=spread > 0)
     scaling = Scaling(profile.origin, profile.remainder, gain)
     ends = np.array([0, *np.flatnonzero(chromosomes[1:] != chromosomes[:-1]) + 1, p])
-    if len(set(chromosomes)) < len(ends) - 1:
+    positions = matrix.variants.positions[kept]
+    goes_back = (
+        (np.diff(positions) < 0) & (positions[1:] > 0) & (chromosomes[1:] == chromosomes[:-1])
+    )
+    if len(set(chromosomes)) < len(ends) - 1 or goes_back.any():
         raise ValueError("reference must be sorted by chromosome and position, as by --make-bed")
     # Bohman's window is positive definite, and so is its product with any correlation matrix.
     x = np.arange(min(window, p) + 1) / (window + 1) * check_flag(taper, "taper")

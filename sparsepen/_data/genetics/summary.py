@@ -1,6 +1,7 @@
 """`SummaryStatistics`."""
 
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -80,7 +81,7 @@ class SummaryStatistics:
         self.ld, self._variances = check_ld(ld, len(r)), np.ones(len(r))
         self._variants: Variants | None = None
         self.feature_names: Names | None = None
-        index = row_index(correlations)
+        index, labels = row_index(correlations), row_index(ld)
         if variants is None and index is not None and index.dtype.kind not in "iu":
             variants = index
         if is_bed(variants) or isinstance(variants, Matrix):
@@ -97,6 +98,10 @@ class SummaryStatistics:
         count = len(self._variances if self.feature_names is None else self.feature_names)
         if count != len(r):
             raise ValueError(f"variants has {count:,}, but there are {len(r):,} correlations")
+        given = index, labels, self.feature_names
+        listed = [list(x) for x in given if x is not None and x.dtype.kind not in "iu"]
+        if any(x != y and set(x) == set(y) for x, y in combinations(listed, 2)):
+            raise ValueError("correlations, ld and variants must list the variants in one order")
 
     def _describe(self, variants: Variants, variances: Floats) -> None:
         self._variants, self._variances, self.feature_names = variants, variances, variants.names
