@@ -270,7 +270,11 @@ def test_plinks_codes_for_a_phenotype_are_explained(tmp_path):
         with pytest.warns(UserWarning, match="1 is a control, 2 a case"):
             estimators.SparseClassifier().fit(bed, labels)
     with pytest.warns(UserWarning, match="1 is a control, 2 a case"):
-        sp.fit_path(bed, pd.Series(y, dtype=float))
+        path = sp.fit_path(bed, pd.Series(y, dtype=float))
+    with pytest.warns(UserWarning, match="1 is a control, 2 a case"):
+        path.evaluate(bed, y)
+    with pytest.raises(ValueError, match="1 is a control, 2 a case"):
+        sp.fit_path(bed, y == 2, family="binomial", n_lambdas=2).evaluate(bed, y)
 
 
 def test_the_readers_mark_of_a_gap_is_noticed(tmp_path):

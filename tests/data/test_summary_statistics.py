@@ -277,3 +277,8 @@ def test_variants_out_of_order_are_refused(tmp_path):
             sp.SummaryStatistics(given, ld, 300, variants=variants)
     with pytest.raises(ValueError, match="sorted by chromosome and position"):
         sp.banded_ld(STUDY.variants(np.arange(40)[::-1]).write(tmp_path / "y"))
+
+
+def test_a_cohorts_mean_score_does_not_choose_lambda(tmp_path):
+    path = sp.fit_path(sp.SummaryStatistics(r, R, 300, variants=STUDY.write(tmp_path / "x")))
+    assert_allclose(path.evaluate(X + 0.3, y), path.evaluate(X, y))
