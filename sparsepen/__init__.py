@@ -23,7 +23,11 @@ from sparsepen._inverse.tv import TV, denoise_tv
 from sparsepen._kernels.info import kernel_info
 from sparsepen._losses.cox import Cox
 from sparsepen._losses.huber import Huber
+from sparsepen._losses.loss import Loss
 from sparsepen._losses.multinomial import Multinomial
+from sparsepen._losses.negative_binomial import NegativeBinomial
+from sparsepen._losses.quantile import Quantile
+from sparsepen._losses.tweedie import Tweedie
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
@@ -71,11 +75,14 @@ __all__ = [
     "Huber",
     "Intervals",
     "Log",
+    "Loss",
     "Lq",
     "Moments",
     "Multinomial",
+    "NegativeBinomial",
     "Path",
     "Penalty",
+    "Quantile",
     "Reconstruction",
     "ReweightedFit",
     "StabilitySelection",
@@ -84,6 +91,7 @@ __all__ = [
     "Surface",
     "TunedFit",
     "Tuning",
+    "Tweedie",
     "alm",
     "banded_ld",
     "best_subset",

@@ -36,7 +36,7 @@ class Logistic(Loss):
     def mean(self, eta: Floats) -> Floats:
         return 1 / (1 + np.exp(np.minimum(-eta, 700)))
 
-    def least_value(self, y: Floats) -> Floats:
+    def _least_value(self, y: Floats) -> Floats:
         return -x_log_x(y) - x_log_x(1 - y)
 
     def _null_intercept(self, y: Floats, weights: Floats, offset: Floats | None) -> float:

@@ -54,7 +54,7 @@ class Datafit:
         """The loss of an exact fit."""
         if self.loss._is_of_residual:
             return 0.0
-        return float(self.data.weights @ self.loss.least_value(self.data.y))
+        return float(self.data.weights @ self.loss._least_value(self.data.y))
 
     @cached_property
     def typical_curvature(self) -> float:
@@ -67,7 +67,7 @@ class Datafit:
     def null_curvature(self) -> float:
         """The null model's mean curvature, summed over outputs."""
         model = self.model_of_rows(True)
-        eta = model.intercept.repeat(len(self.data.weights))
+        eta = (model.intercept - model.origin).repeat(len(self.data.weights))
         eta = eta if model.offset is None else eta + model.offset
         return float(model.kernel.at(eta[None])[2].sum()) or 1.0
 

@@ -109,7 +109,7 @@ class Family:
         return y
 
     def row_errors(self, y: Floats, eta: Floats) -> Floats:
-        """For a classifier's loss, the share of each row that is not of the predicted class."""
+        """Each row's part of the family's own score. By default, its share in the wrong class."""
         return np.where(eta > 0, 1 - y, y)
 
     @property
@@ -190,13 +190,6 @@ class Family:
         return Datafit(self.loss, data, self.n_outputs)
 
 
-@dataclass(frozen=True)
-class Plain(Family):
-    """The family of a loss that was given alone."""
-
-    loss: Loss
-
-
 class Counts(Family):
     """An exponential family without a dispersion."""
 
@@ -205,3 +198,9 @@ class Counts(Family):
     def saturated_loss(self, null_loss: float, least_loss: float) -> float:
         # Mean deviance is near 1 under a sound Poisson model, however much that model explains.
         return least_loss + UNEXPLAINED * min(null_loss - least_loss, np.log(2))
+
+
+def profile_misfit(excess: Floats, null_excess: float) -> Floats:
+    """One row's -2 log-likelihood, if the loss's excess over its least estimates a dispersion."""
+    # Exact fits tie, instead of being ranked by their rounding errors.
+    return np.log(2 * np.maximum(excess, 1e-14 * max(null_excess, 0) or 1e-300))

@@ -13,7 +13,7 @@ from sparsepen._data.inputs.names import order_like
 from sparsepen._data.inputs.vectors import as_table, per_row_table
 from sparsepen._kernels.losses.rowwise import SquaredLoss
 from sparsepen._losses.datafit import Datafit, Model
-from sparsepen._losses.family import Family
+from sparsepen._losses.family import Family, profile_misfit
 from sparsepen._losses.loss import Loss
 from sparsepen._utils.typing import Floats
 from sparsepen._utils.wording import counted
@@ -59,8 +59,7 @@ class Normal(Family):
     scores = ("mse", "mae")
 
     def misfit(self, loss: Floats, null_loss: float, least_loss: float, count: float) -> Floats:
-        # Exact fits tie, instead of being ranked by their rounding errors.
-        return count * self.n_outputs * np.log(2 * np.maximum(loss, 1e-14 * null_loss or 1e-300))
+        return count * self.n_outputs * profile_misfit(loss, null_loss)
 
 
 class Gaussian(Normal):

@@ -9,7 +9,7 @@ from sparsepen._data.dataset import Dataset
 from sparsepen._kernels.losses.rowwise import HuberLoss
 from sparsepen._losses.family import Family
 from sparsepen._losses.loss import Loss
-from sparsepen._losses.noise import EFFICIENT, estimate_noise, robust_scale, weighted_median
+from sparsepen._losses.noise import EFFICIENT, estimate_noise, robust_scale, weighted_quantile
 from sparsepen._losses.released import ReleasedNames
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats
@@ -34,7 +34,7 @@ class ClippedSquares(Loss):
         return np.clip(eta - y, -self.threshold, self.threshold)
 
     def _null_intercept(self, y: Floats, weights: Floats, offset: Floats | None) -> float:
-        return weighted_median(y, weights)
+        return weighted_quantile(y, weights)
 
     def _kernel(self, y: Floats, weights: Floats) -> HuberLoss:
         # A threshold beyond every residual says nothing of how far a step may go.

@@ -47,7 +47,7 @@ class Softmax(Loss):
         odds = np.exp(eta - eta.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)
 
-    def least_value(self, y: Floats) -> Floats:
+    def _least_value(self, y: Floats) -> Floats:
         return np.zeros_like(y)
 
     def _null_intercept(self, y: Floats, weights: Floats, offset: Floats | None) -> Floats:

@@ -1,18 +1,13 @@
-"""A robust estimate of the noise in a sparse linear model.
-
-The spread of y counts the signal as noise. So features are added greedily, each time those most
-correlated with the clipped residuals, and refitted under Huber's loss at the residuals' own scale.
-A criterion says which of these models leaves noise alone. It is BIC plus 2 log p for each feature,
-which is about what the best of p noise features gains.
-"""
+"""A robust estimate of the noise in a sparse linear model."""
 
 import math
 
 import numpy as np
 
 from sparsepen._data.dataset import Dataset
-from sparsepen._data.design import RowDesign
-from sparsepen._utils.typing import Floats, Indices
+from sparsepen._data.matrices.columns import Columns
+from sparsepen._losses.pilot import REFITS, Pilot, weighted_fit
+from sparsepen._utils.typing import Floats
 
 EFFICIENT = 1.345  # deviations: the threshold that is 95% efficient under Gaussian noise
 # Residuals are clipped at CLIP scales, which leaves a standard normal one this mean square. The
@@ -20,10 +15,7 @@ EFFICIENT = 1.345  # deviations: the threshold that is 95% efficient under Gauss
 CLIP, CLIPPED_SQUARE = 1.5, 0.7784652161744701
 # An exact fit has no noise. Below this share of y's spread, a threshold only slows the solver.
 LEAST_SHARE = 1e-4
-# The rest trade time for accuracy. A model grows by this share of its size at each step, until it
-# has doubled and gained PATIENCE features since the best one.
-GROWTH, PATIENCE, MOST_FEATURES = 0.2, 12, 500
-REFITS, SETTLED = 30, 0.005  # reweightings, and the change of scale that ends them
+SETTLED = 0.005  # the change of scale that ends a model's reweightings
 
 
 def robust_scale(residuals: Floats, weights: Floats) -> float:
@@ -38,57 +30,47 @@ def robust_scale(residuals: Floats, weights: Floats) -> float:
         return float(unit * np.sqrt((squares[room > 0] / room[room > 0]).min()))
 
 
-def weighted_median(values: Floats, weights: Floats) -> float:
-    """The least value that has half of the weight, which sums to 1, at or below it."""
+def weighted_quantile(values: Floats, weights: Floats, level: float = 0.5) -> float:
+    """The least value that has this share of the weight, which sums to 1, at or below it."""
     order = values.argsort()
-    return float(values[order[weights[order].cumsum().searchsorted(0.5 - 1e-9)]])
+    return float(values[order[weights[order].cumsum().searchsorted(level * (1 - 2e-9))]])
 
 
 def estimate_noise(data: Dataset) -> float:
     """The noise's standard deviation, if it is Gaussian but for outliers. It is positive."""
     y, weights = data.without_offset().y, data.weights
-    centre = weighted_median(y, weights)
+    centre = weighted_quantile(y, weights)
     y = np.where(weights > 0, y - centre, 0)
     spread = _scale(y, weights)
     if spread == 0:  # most of y is one value, which a robust fit would take for the whole truth
         return float(weights @ np.abs(y)) * math.sqrt(math.pi / 2) or abs(centre) or 1.0
-    design, n, p = RowDesign(data, True, True), data.count_distinct(data.n_samples), data.n_features
-    most = min(int(np.count_nonzero(design.norms)), (n - 1) // 2, MOST_FEATURES)
-    support, y = np.empty(0, np.intp), y / spread
-    residuals, scale = y, 1.0
-    least, noise, best_size = 0.0, 1.0, 0
-    while len(support) < min(most, 2 * best_size + PATIENCE) and scale > LEAST_SHARE:
-        sizes = np.abs(design.gradients_at(residuals.clip(-EFFICIENT * scale, EFFICIENT * scale)))
-        sizes[support] = -1
-        count = min(max(int(GROWTH * len(support)), 1), most - len(support))
-        support = np.union1d(support, np.argpartition(-sizes, count - 1)[:count])
-        residuals, scale = _refit(design, support, residuals, scale)
-        k = len(support)
-        unbiased = scale * math.sqrt((n - 1) / (n - 1 - k))
-        criterion = 2 * n * math.log(unbiased) + k * math.log(n * p * p)
-        if criterion < least:
-            least, noise, best_size = criterion, unbiased, k
-    return noise * spread
+    return spread * NoisePilot(data, y / spread).search()
 
 
 def _scale(residuals: Floats, weights: Floats) -> float:
     return robust_scale(residuals[weights > 0], weights[weights > 0])
 
 
-def _refit(
-    design: RowDesign, support: Indices, residuals: Floats, scale: float
-) -> tuple[Floats, float]:
-    """Iteratively reweighted least squares, with an intercept, and a threshold that follows."""
-    columns = design.columns(support)
-    for _ in range(REFITS):
-        weights = design.weights / np.maximum(np.abs(residuals) / (EFFICIENT * scale), 1)
-        weights /= weights.sum()
-        means, residuals = columns.correlate(weights), residuals - weights @ residuals
-        gram = columns.inner(columns, weights) - np.outer(means, means)
-        gram[np.diag_indices(len(gram))] += 1e-10  # features may be collinear
-        step: Floats = np.linalg.solve(gram, columns.correlate(weights * residuals)).astype(float)
-        residuals = residuals - columns.combine(step) + means @ step
-        before, scale = scale, max(_scale(residuals, design.weights), LEAST_SHARE)
-        if abs(scale - before) <= SETTLED * scale:
-            break
-    return residuals, scale
+class NoisePilot(Pilot):
+    """Reweighted least squares for Huber's loss, whose threshold follows the residuals' scale."""
+
+    def __init__(self, data: Dataset, standardised_y: Floats) -> None:
+        super().__init__(data)
+        self.residuals, self.scale = standardised_y, 1.0
+
+    def neg_gradient(self) -> Floats:
+        return self.residuals.clip(-EFFICIENT * self.scale, EFFICIENT * self.scale)
+
+    def refit(self, columns: Columns, k: int) -> tuple[float, float]:
+        if k == 0:
+            return 0.0, 1.0
+        for _ in range(REFITS):
+            residuals, before = self.residuals, self.scale
+            weights = self.design.weights / np.maximum(np.abs(residuals) / (EFFICIENT * before), 1)
+            self.residuals = residuals - weighted_fit(columns, weights, weights * residuals)
+            self.scale = max(_scale(self.residuals, self.design.weights), LEAST_SHARE)
+            if abs(self.scale - before) <= SETTLED * self.scale:
+                break
+        self.is_exact = self.scale <= LEAST_SHARE
+        unbiased = self.scale * math.sqrt((self.n - 1) / (self.n - 1 - k))
+        return 2 * self.n * math.log(unbiased), unbiased

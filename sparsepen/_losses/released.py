@@ -21,7 +21,7 @@ class ReleasedNames:
         return self.loss.curvature(y, eta)
 
     def least_row_losses(self, y: Floats) -> Floats:
-        return self.loss.least_value(y)
+        return self.loss._least_value(y)
 
     def mean(self, eta: Floats) -> Floats:
         return self.loss.mean(eta)

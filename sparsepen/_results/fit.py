@@ -91,6 +91,16 @@ class Fit(Predicts, Saved, Tabular):
         return getattr(self._context.family, "threshold", None)
 
     @property
+    def dispersion(self) -> float | None:
+        """That of `NegativeBinomial`, as given or estimated. None for other families."""
+        return getattr(self._context.family, "dispersion", None)
+
+    @property
+    def bandwidth(self) -> float | None:
+        """That of `Quantile`, as given or chosen. None for other families."""
+        return getattr(self._context.family, "bandwidth", None)
+
+    @property
     def unbounded(self) -> Indices:
         """Indices of the features whose coefficients have no finite optimum.
 

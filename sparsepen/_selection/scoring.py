@@ -23,6 +23,7 @@ DESCRIPTIONS = {
     "mae": "mean absolute error",
     "deviance": "mean deviance",
     "error_rate": "error rate",
+    "pinball": "mean pinball loss",
     "auc": "1 - AUC",
     "concordance": "1 - concordance",
     "robust_deviance": "mean deviance without outliers' excess",
@@ -156,8 +157,8 @@ class Scorer:
 
     def _losses(self, y: Floats, eta: Floats) -> Floats:
         if self.rule == "deviance":
-            return 2 * (self.family.loss.value(y, eta) - self.family.loss.least_value(y))
-        if self.rule == "error_rate":
+            return 2 * (self.family.loss.value(y, eta) - self.family.loss._least_value(y))
+        if self.rule in ("error_rate", "pinball"):
             return self.family.row_errors(y, eta)
         gap = self.family.as_mean(y) - self.family.loss.mean(eta)
         errors = gap * gap if self.rule == "mse" else np.abs(gap)

@@ -49,6 +49,9 @@ def follow_up(data: Data, tried: list[CrossValidation]) -> list[Plan]:
 
 def null_curvature(data: Data, family: Family) -> float:
     """That of the loss along a standardised column, for one output."""
-    if not isinstance(data, Dataset) or family.loss._is_of_residual:
+    if not isinstance(data, Dataset):
         return 1.0
-    return family.bind(data).null_curvature / family.n_free_outputs
+    datafit = family.bind(data)
+    if family.loss._is_of_residual:  # a good fit's rows are where the loss is most curved
+        return datafit.typical_curvature
+    return datafit.null_curvature / family.n_free_outputs

@@ -12,3 +12,17 @@ class PoissonLoss(LossKernel):
 
 class HuberLoss(LossKernel):
     def __init__(self, y: Floats, weights: Floats, threshold: float, reach: float) -> None: ...
+
+class GammaLoss(LossKernel):
+    def __init__(self, y: Floats, weights: Floats) -> None: ...
+
+class TweedieLoss(LossKernel):
+    def __init__(self, y: Floats, weights: Floats, power: float) -> None: ...
+
+class NegativeBinomialLoss(LossKernel):
+    def __init__(self, y: Floats, weights: Floats, dispersion: float) -> None: ...
+
+class SmoothCheckLoss(LossKernel):
+    def __init__(
+        self, y: Floats, weights: Floats, level: float, bandwidth: float
+    ) -> None: ...

@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, M_SQRT1_2, erfc, fabs
 
 from ..linalg.simd cimport total, vectorised
 from .base cimport LossKernel
-from .elementary cimport exp, log1p_unit
+from .elementary cimport exp, log1p, log1p_unit
 
 # Beyond its threshold Huber's loss is linear, so a Newton step would overshoot a row's return to
 # it. So such a row's curvature is that of the parabola that bounds its loss, and Newton steps use
 # this share of it. It affects only speed: less is quicker on easy problems, but may stall.
 cdef double TAIL_SHARE = 0.4
+cdef double STRAIGHT = 8.5  # bandwidths, beyond which the normal tail is below rounding
+cdef double NORMAL_PEAK = 0.3989422804014327  # 1 / sqrt(2 pi)
 
 
 cdef struct Rows:
@@ -19,7 +21,7 @@ cdef struct Rows:
     const double* y
     const double* weights
     const double* eta
-    double threshold  # Huber's
+    double scale, shape  # the loss's own parameters, if it has any
     double* losses  # these three are written, and include the weights
     double* neg_gradient
     double* curvature
@@ -30,7 +32,7 @@ cdef class RowwiseLoss(LossKernel):
 
     cdef const double[:, ::1] y
     cdef double[::1] losses
-    cdef double threshold
+    cdef double scale, shape
     cdef vectorised (*terms)(Rows rows) noexcept nogil
 
     def __init__(self, const double[:, ::1] y, weights, double reach):
@@ -45,8 +47,8 @@ cdef class RowwiseLoss(LossKernel):
         value[0] = self.magnitude = 0
         for k in range(self.n_outputs):
             rows = Rows(
-                n, &self.y[k, 0], &self.weights[0], eta + k * n, self.threshold, &self.losses[0],
-                neg_gradient + k * n, curvature + k * n,
+                n, &self.y[k, 0], &self.weights[0], eta + k * n, self.scale, self.shape,
+                &self.losses[0], neg_gradient + k * n, curvature + k * n,
             )
             self.terms(rows)
             add_up(rows, value, &self.magnitude)
@@ -120,9 +122,88 @@ cdef class PoissonLoss(RowwiseLoss):
         self.terms = poisson_terms
 
 
+cdef vectorised gamma_terms(Rows rows) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(rows.count):
+        rows.curvature[i] = rows.weights[i] * rows.y[i] * exp(-rows.eta[i])
+    for i in range(rows.count):
+        rows.neg_gradient[i] = rows.curvature[i] - rows.weights[i]
+    for i in range(rows.count):
+        rows.losses[i] = rows.curvature[i] + rows.weights[i] * rows.eta[i]
+
+
+cdef class GammaLoss(RowwiseLoss):
+    def __init__(self, y, weights):
+        super().__init__(y, weights, 1)
+        self.terms = gamma_terms
+
+
+cdef vectorised tweedie_terms(Rows rows) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double up = 2 - rows.shape, down = rows.shape - 1, rising, falling
+    cdef double over_up = 1 / up, over_down = 1 / down
+    for i in range(rows.count):
+        rows.losses[i] = rows.weights[i] * exp(up * rows.eta[i])
+    for i in range(rows.count):
+        rows.curvature[i] = rows.weights[i] * rows.y[i] * exp(-down * rows.eta[i])
+    for i in range(rows.count):
+        rising, falling = rows.losses[i], rows.curvature[i]
+        rows.neg_gradient[i] = falling - rising
+        rows.losses[i] = rising * over_up + falling * over_down
+        rows.curvature[i] = rising * up + falling * down
+
+
+cdef class TweedieLoss(RowwiseLoss):
+    def __init__(self, y, weights, double power):
+        super().__init__(y, weights, 1)
+        self.terms, self.shape = tweedie_terms, power
+
+
+cdef vectorised negative_binomial_terms(Rows rows) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double mean, share, dispersion = rows.scale, size = 1 / rows.scale
+    for i in range(rows.count):
+        rows.curvature[i] = exp(rows.eta[i])
+    for i in range(rows.count):
+        rows.losses[i] = (rows.y[i] + size) * log1p(dispersion * rows.curvature[i])
+    for i in range(rows.count):
+        rows.losses[i] = rows.weights[i] * (rows.losses[i] - rows.y[i] * rows.eta[i])
+    for i in range(rows.count):
+        mean = rows.curvature[i]
+        share = 1 / (1 + dispersion * mean)
+        rows.neg_gradient[i] = rows.weights[i] * share * (rows.y[i] - mean)
+        rows.curvature[i] = rows.weights[i] * share * mean * share * (1 + dispersion * rows.y[i])
+
+
+cdef class NegativeBinomialLoss(RowwiseLoss):
+    def __init__(self, y, weights, double dispersion):
+        super().__init__(y, weights, 1)
+        self.terms, self.scale = negative_binomial_terms, dispersion
+
+
+cdef vectorised check_terms(Rows rows) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double z, slope, density, bandwidth = rows.scale, level = rows.shape
+    for i in range(rows.count):
+        z = (rows.y[i] - rows.eta[i]) / bandwidth
+        if fabs(z) < STRAIGHT:
+            slope, density = level - erfc(z * M_SQRT1_2) / 2, NORMAL_PEAK * exp(-z * z / 2)
+        else:
+            slope, density = level - (z < 0), 0
+        rows.neg_gradient[i] = rows.weights[i] * slope
+        rows.losses[i] = rows.weights[i] * bandwidth * (density + z * slope)
+        rows.curvature[i] = rows.weights[i] * density / bandwidth
+
+
+cdef class SmoothCheckLoss(RowwiseLoss):
+    def __init__(self, y, weights, double level, double bandwidth):
+        super().__init__(y, weights, bandwidth)
+        self.terms, self.shape, self.scale = check_terms, level, bandwidth
+
+
 cdef vectorised huber_terms(Rows rows) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double residual, clipped, size, threshold = rows.threshold
+    cdef double residual, clipped, size, threshold = rows.scale
     for i in range(rows.count):
         residual = rows.y[i] - rows.eta[i]
         clipped = min(max(residual, -threshold), threshold)
@@ -136,7 +217,7 @@ cdef vectorised huber_terms(Rows rows) noexcept nogil:
 cdef class HuberLoss(RowwiseLoss):
     def __init__(self, y, weights, double threshold, double reach):
         super().__init__(y, weights, reach)
-        self.terms, self.threshold = huber_terms, threshold
+        self.terms, self.scale = huber_terms, threshold
 
     cdef void curve(
         self, const double* curvature, const double* change, double* out
