@@ -3,7 +3,7 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 ADELIE ?= .venv-adelie
 SEEDS ?= 0 1 2
-RACES ?= selection real "paths --seeds $(SEEDS) --plot speed.png" ratios imaging greedy large summary
+RACES ?= selection real "paths --seeds $(SEEDS) --plot speed.png" ratios imaging greedy large summary costs
 # The editable install rebuilds on import, so it must find meson and ninja.
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 

@@ -185,7 +185,9 @@ def test_only_the_places_in_the_manual_know_an_interfaces_subclasses():
 
 
 def test_nothing_tests_a_familys_name():
-    names = "gaussian|binomial|multinomial|poisson|cox|huber"
+    names = (
+        "gaussian|binomial|multinomial|poisson|cox|huber|gamma|tweedie|negative_binomial|quantile"
+    )
     pattern = re.compile(rf"""(==|!=| in) [(\[{{]?["']({names})["']""")
     assert [module for module, text in read_sources().items() if pattern.search(text)] == []
 

@@ -1,10 +1,11 @@
 """The coverage of `intervals` and the false selections of `stability_selection`, by simulation.
 
-Usage: python -m asv_bench.races.inference [--runs 200] [--parts intervals logistic stability time]
+Usage: python -m asv_bench.races.inference [--runs 200] [--parts gaussian cox stability time ...]
 
 X has 300 Gaussian columns with correlation 0.7^|i-j|, and five effects from 0.5 to 1. Least squares
-has 150 rows and unit noise, and logistic regression 300 rows. For the race, HIDIMSTAT_PYTHON names
-an interpreter that has hidimstat.
+has 150 rows and unit noise, and the others 300 rows. Poisson and Cox effects are half as large, and
+about a third of the times are censored. "overdispersed" counts have variance m + m^2. For the race,
+HIDIMSTAT_PYTHON names an interpreter that has hidimstat.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import os
 import subprocess
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,7 @@ import sparsepen as sp
 from asv_bench.races.measure import duration, table
 
 P, CORRELATION, EFFECTS = 300, 0.7, np.linspace(0.5, 1, 5)
-ROWS = {"gaussian": 150, "binomial": 300}
+ROWS = {"gaussian": 150, "binomial": 300, "poisson": 300, "overdispersed": 300, "cox": 300}
 LAYOUTS = ("scattered", "adjacent", "none")
 RACES = 10
 
@@ -54,6 +56,12 @@ def simulate(seed, layout, family="gaussian"):
         coef[rng.choice(P, 5, replace=False)] = EFFECTS * rng.choice([-1, 1], 5)
     elif layout == "adjacent":
         coef[:5] = EFFECTS
+    if family == "cox":
+        times = rng.exponential(np.exp(-X @ coef / 2)), rng.exponential(2, n)
+        return X, np.column_stack([np.minimum(*times), np.less(*times)]), coef / 2
+    if family in ("poisson", "overdispersed"):
+        frailty = rng.exponential(size=n) if family == "overdispersed" else 1
+        return X, rng.poisson(frailty * np.exp(X @ coef / 2)), coef / 2
     noise = rng.standard_normal(n) if family == "gaussian" else rng.logistic(size=n)
     y = X @ coef + noise
     return X, y if family == "gaussian" else 1.0 * (y > 0), coef
@@ -72,7 +80,8 @@ def interval_rows(runs, family):
         results, any_false = [], []
         for seed in range(runs):
             X, y, coef = simulate(seed, layout, family)
-            found = sp.intervals(X, y, family=family)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                found = sp.intervals(X, y, family=family.replace("overdispersed", "poisson"))
             results.append((found.lower, found.upper, coef))
             any_false.append((coef[found.significant] == 0).any())
         yield [layout, *coverage(*zip(*results, strict=True)), f"{np.mean(any_false):.1%}"]
@@ -112,14 +121,14 @@ def race_rows(runs):
 
 
 def main():
-    parts = ["intervals", "logistic", "stability", "time"]
+    parts = [*ROWS, "stability", "time"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     runs, covered = arguments.runs, ["Effects covered", "Zeros covered", "Mean width"]
-    for part, family in (("intervals", "gaussian"), ("logistic", "binomial")):
-        if part in arguments.parts:
+    for family in ROWS:
+        if family in arguments.parts:
             header = [f"Effects ({family})", *covered, "Any false, after Holm"]
             table(header, interval_rows(runs, family))
     if "stability" in arguments.parts:

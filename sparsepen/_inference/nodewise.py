@@ -33,6 +33,7 @@ GRID_RATIO = 0.8  # between lambdas. A coarser grid is quicker, and overshoots t
 LEAST_RESIDUAL = 1e-5
 ZERO_EIGENVALUE = 1e-14  # an eigenvalue below this share of the largest may be 0
 LAMBDAS_PER_CALL = 8  # of the path solver. Most columns need no more. Affects speed alone.
+MAX_GRAM = 8192  # columns, for 512 MB
 NEVER_ENTERS = 1e100  # the penalty factor of a column in its own regression
 LASSO = L1()
 

@@ -1,7 +1,8 @@
-"""The fit that `intervals` starts from, and the least-squares problem that stands in for it."""
+"""The fit that `intervals` starts from."""
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.reading import Data
 from sparsepen._inference.nodewise import exclude_all_but
+from sparsepen._inference.quadratic import Quadratic, factored_hessian, reweighted_rows
+from sparsepen._kernels.losses.base import LossKernel
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.piecewise import L1, MCP
 from sparsepen._results.fit import Fit
@@ -21,8 +24,7 @@ from sparsepen._utils.wording import counted
 
 # The pilot's grid reaches noise this much smaller than the signal, in steps of 7%.
 GRID_DEPTH, GRID_LENGTH = 1e-6, 200
-# A row's curvature counts as at least this, so that its working response stays finite.
-LEAST_CURVATURE = 1e-12
+CLEARLY = 2.33  # standard deviations, which true Poisson counts exceed once in a hundred times
 REFIT_TOL = 1e-6  # far below any standard error
 # Of the rows, for each of two supports, which leaves half of them to measure the noise.
 MAX_SUPPORT_SHARE = 0.25
@@ -83,17 +85,33 @@ class Pilot:
         factor = exclude_all_but(support, self.data.n_features, 0.0)
         return self._solve(L1(), lambdas=0.0, penalty_factor=factor, tol=REFIT_TOL)[0]
 
-    def quadratic_model(self, fit: Fit) -> tuple[Data, float]:
-        """Least squares with the loss's gradient and Hessian at a fit, and its total weight."""
-        data, family = self.data, self.options.family
+    def quadratic_model(self, fit: Fit) -> Quadratic:
+        """Least squares with the loss's gradient and Hessian at a fit."""
+        data, family, fit_intercept = self.data, self.options.family, self.options.fit_intercept
         if not isinstance(data, Dataset):
-            return data, 1.0
+            return Quadratic(data, 1.0, fit_intercept)
         if family.is_quadratic:
-            return data.without_offset(), 1.0
-        eta = self.linear_predictor(fit)
-        curvature = np.maximum(family.loss.curvature(data.y, eta), LEAST_CURVATURE)
-        working = replace(data, learnt=None, y=eta - family.loss.gradient(data.y, eta) / curvature)
-        return working.without_offset().reweighted(curvature), float(data.weights @ curvature)
+            return Quadratic(data.without_offset(), 1.0, fit_intercept)
+        if family.sums_over_rows:
+            return reweighted_rows(data, family.loss, self.linear_predictor(fit), fit_intercept)
+        return factored_hessian(data, self._kernel, self.linear_predictor(fit), fit.coef)
+
+    def dispersion(self, fit: Fit) -> float:
+        """Pearson's estimate for counts, if they clearly vary more than they should, or else 1."""
+        data = self.data
+        if not (isinstance(data, Dataset) and self.options.family.weights_are_exposures):
+            return 1.0
+        _, (residual,), (mean,) = self._kernel.at(self.linear_predictor(fit)[None])
+        residual, mean = (self.count * x[data.weights > 0] for x in (residual, mean))
+        degrees = max(data.n_samples - fit.n_nonzero - self.options.fit_intercept, 1)
+        pearson = float(residual @ (residual / mean))
+        # Rows that expect almost nothing would swamp the variance, and seldom add to the sum.
+        deviation = math.sqrt((2 + 1 / np.maximum(mean, 1 / len(mean))).sum())
+        return pearson / degrees if pearson > degrees + CLEARLY * deviation else 1.0
+
+    @cached_property
+    def _kernel(self) -> LossKernel:
+        return self.options.family.bind(self.data).kernel()
 
     def linear_predictor(self, fit: Fit) -> Floats:
         """At each row, with its offset."""
@@ -104,8 +122,10 @@ class Pilot:
 
     def _noise(self, fit: Fit) -> float:
         """The root mean square of one observation's gradient, as the model predicts it."""
-        is_quadratic = self.options.family.is_quadratic
-        return math.sqrt(2 * fit.loss if is_quadratic else self.quadratic_model(fit)[1])
+        if self.options.family.is_quadratic:
+            return math.sqrt(2 * fit.loss)
+        curvature = self._kernel.at(self.linear_predictor(fit)[None])[2].sum()
+        return math.sqrt(curvature * self.dispersion(fit))
 
     def _solve(self, penalty: Penalty, **options: Any) -> Path:
         return PathRun(self.data, (penalty,), replace(self.options, **options)).solve()[0]

@@ -126,7 +126,8 @@ def bind(penalty: Any, lam: Any, bounds: Any, operator: Operator, x: Array) -> R
     else:
         lam = check_number(lam, "lam", 0, ends="[)")
     # A subclass's own maps are called where a penalty of the user's own would be taken.
-    if isinstance(penalty, Penalty) and (not penalty._overrides or box or shape):
+    is_compiled = isinstance(penalty, Penalty) and penalty._is_compiled
+    if is_compiled and (not penalty._overrides or box or shape):
         return Separable(penalty, lam, box, operator)
     if type(penalty) is TV:
         return WarmTV(penalty, lam, box, x)

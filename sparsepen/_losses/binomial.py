@@ -46,6 +46,10 @@ class Logistic(Loss):
     def _kernel(self, y: Floats, weights: Floats) -> LogisticLoss:
         return LogisticLoss(y[None], weights)
 
+    def _cumulant_ratios(self, eta: Floats) -> tuple[Floats, Floats]:
+        third = -np.tanh(eta / 2)
+        return third, 1.5 * third * third - 0.5
+
     def _recession(self, y: Floats) -> Floats:
         return np.subtract(y == 1, y == 0, dtype=float)[None]
 

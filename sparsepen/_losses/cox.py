@@ -70,6 +70,7 @@ class Cox(Family, ReleasedNames):
     _unread_strata: Any = field(default=None, repr=False, compare=False, kw_only=True)
 
     loss = RelativeRisk()
+    has_intervals = True
     has_intercept = sums_over_rows = False
     scores = fold_scores = ("deviance", "concordance")
 

@@ -56,8 +56,10 @@ class Trial:
         self.check_derivatives(null + scale * POINTS, scale)
         # A kink is most often where a row is fitted exactly.
         exact = find_root(lambda eta: self.call("gradient", eta), self.y.shape)
+        slopes = np.abs(self.call("gradient", null + scale * POINTS))
+        least_jump = KINK * slopes.max(where=np.isfinite(slopes), initial=0)
         for middle in (null, np.clip(exact, centre - 100 * scale, centre + 100 * scale)):
-            self.check_smooth(middle + scale * POINTS)
+            self.check_smooth(middle + scale * POINTS, least_jump)
         if np.shape(self.loss.mean(null + POINTS)) != (len(y), len(POINTS)):
             self.refuse(".mean must return an array of eta's shape")
 
@@ -109,7 +111,7 @@ class Trial:
                 f"y = {self.y[at[0], 0]:.6g}, eta = {eta[at]:.6g}"
             )
 
-    def check_smooth(self, eta: Floats) -> None:
+    def check_smooth(self, eta: Floats, least_jump: float) -> None:
         """Close in on where the gradient rises by more than the curvature accounts for."""
 
         def unexplained(low: Floats, high: Floats) -> Floats:
@@ -122,8 +124,7 @@ class Trial:
             middle = (low + high) / 2
             is_left = unexplained(low, middle) > unexplained(middle, high)
             low, high = np.where(is_left, low, middle), np.where(is_left, middle, high)
-        jumps, slopes = unexplained(low, high), np.abs(self.call("gradient", eta))
-        if jumps.max() > KINK * slopes.max(where=np.isfinite(slopes), initial=0):
+        if (jumps := unexplained(low, high)).max() > least_jump:
             at = np.unravel_index(jumps.argmax(), jumps.shape)
             self.refuse(
                 f" is not smooth: its gradient jumps by {jumps[at]:.3g} at "

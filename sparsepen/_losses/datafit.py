@@ -32,6 +32,10 @@ class Datafit:
     def __init__(self, loss: Loss, data: Dataset, n_outputs: int = 1) -> None:
         self.loss, self.data, self.n_outputs = loss, data, n_outputs
 
+    def kernel(self) -> LossKernel:
+        """The sums over the rows, as a function of eta with any offset. One thread may use it."""
+        return self.loss._kernel(self.data.y, self.data.weights)
+
     def model(self, design: Design) -> Model:
         """All that the proximal Newton solver needs."""
         return self.model_of_rows(design.fit_intercept)

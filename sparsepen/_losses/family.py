@@ -33,6 +33,8 @@ class Family:
         Whether each row has a loss of its own, so that chunks of rows can be evaluated apart.
     weights_are_counts : bool
         Whether a row's weight is its number of trials or its exposure, and so is information.
+    weights_are_exposures : bool
+        Whether it is an exposure, so that it has units, and counts can vary more than they should.
     has_intervals : bool
         Whether `intervals` is valid for it.
     predicts_classes : bool
@@ -57,6 +59,7 @@ class Family:
     has_intercept: ClassVar[bool] = True
     sums_over_rows: ClassVar[bool] = True
     weights_are_counts: ClassVar[bool] = False
+    weights_are_exposures: ClassVar[bool] = False
     has_intervals: ClassVar[bool] = False
     predicts_classes: ClassVar[bool] = False
     ignores_common_shift: ClassVar[bool] = False

@@ -121,6 +121,10 @@ class Loss:
         """The rows' weighted second derivatives, from the kernel's, which may be bounds."""
         return curvatures
 
+    def _cumulant_ratios(self, eta: Floats) -> tuple[Floats | float, Floats | float]:
+        """A count's third and fourth cumulants over its variance. By default, Poisson's."""
+        return 1.0, 1.0
+
     def _recession(self, y: Floats) -> Floats | None:
         """By output and row, 1 or -1 if the loss falls for ever as eta goes that way, or else 0."""
         return None

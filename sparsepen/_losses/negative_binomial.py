@@ -10,8 +10,8 @@ from sparsepen._data.dataset import Dataset
 from sparsepen._data.matrices.columns import Columns
 from sparsepen._kernels.losses.rowwise import NegativeBinomialLoss
 from sparsepen._losses.family import Counts
+from sparsepen._losses.forward_search import REFITS, ForwardSearch, weighted_fit
 from sparsepen._losses.log_link import LogLink, NonNegative
-from sparsepen._losses.pilot import REFITS, Pilot, weighted_fit
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Floats
 
@@ -77,14 +77,14 @@ class NegativeBinomial(Counts, NonNegative):
         if self.dispersion is not None:
             return self
         rows = self.bind(data.at_hand()).data
-        return replace(self, dispersion=DispersionPilot(rows).search())
+        return replace(self, dispersion=DispersionSearch(rows).estimate())
 
     @property
     def loss(self) -> Overdispersed:
         return Overdispersed(self.dispersion or 1.0)
 
 
-class DispersionPilot(Pilot):
+class DispersionSearch(ForwardSearch):
     """Newton steps in the coefficients, in turn with the most likely dispersion."""
 
     def __init__(self, data: Dataset) -> None:
@@ -134,8 +134,7 @@ class DispersionPilot(Pilot):
             multiples = self.weights * (self.y + size - parameters_per_row / 2)
             return float(2 * (multiples @ np.log1p(mean / size) - linear - self.shares @ constant))
 
-        least = min(LEAST_EXCESS / (self.weights @ self.y), LEAST_EXCESS)
-        best = minimize_scalar(
-            misfit, bounds=np.log([least, MOST_DISPERSION]), options={"xatol": 1e-3}
-        )
-        return best.fun, math.exp(best.x)
+        least = LEAST_EXCESS / max(float(self.weights @ self.y), 1)
+        bounds = math.log(least), math.log(MOST_DISPERSION)
+        best = minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-3})
+        return float(best.fun), math.exp(best.x)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsepen._data.dataset import Dataset
 from sparsepen._data.matrices.columns import Columns
-from sparsepen._losses.pilot import REFITS, Pilot, weighted_fit
+from sparsepen._losses.forward_search import REFITS, ForwardSearch, weighted_fit
 from sparsepen._utils.typing import Floats
 
 EFFICIENT = 1.345  # deviations: the threshold that is 95% efficient under Gaussian noise
@@ -44,14 +44,14 @@ def estimate_noise(data: Dataset) -> float:
     spread = _scale(y, weights)
     if spread == 0:  # most of y is one value, which a robust fit would take for the whole truth
         return float(weights @ np.abs(y)) * math.sqrt(math.pi / 2) or abs(centre) or 1.0
-    return spread * NoisePilot(data, y / spread).search()
+    return spread * NoiseSearch(data, y / spread).estimate()
 
 
 def _scale(residuals: Floats, weights: Floats) -> float:
     return robust_scale(residuals[weights > 0], weights[weights > 0])
 
 
-class NoisePilot(Pilot):
+class NoiseSearch(ForwardSearch):
     """Reweighted least squares for Huber's loss, whose threshold follows the residuals' scale."""
 
     def __init__(self, data: Dataset, standardised_y: Floats) -> None:

@@ -32,4 +32,5 @@ class Poisson(Counts, NonNegative):
     """Counts, or rates whose weights are their exposures."""
 
     loss = LogLinear()
+    has_intervals = weights_are_exposures = True
     deviance_scorer = "neg_mean_poisson_deviance"

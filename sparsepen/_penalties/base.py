@@ -1,8 +1,9 @@
-"""What all separable penalties share: value semantics and the array maps."""
+"""What all separable penalties share, with the defaults for one that a user defines."""
 
-from abc import ABC, abstractmethod
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
+import inspect
+from abc import ABC
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,20 +18,68 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Penalty(ABC):
-    """The base of the separable penalties ``P(b; lam)``.
+LASSO: Code = (Kind.L1, np.inf, 0.0)
+SIZES = np.append(0, np.geomspace(1.07e-6, 1.07e4, 201))  # at which a user's penalty is examined
 
-    A penalty is an immutable, hashable value. It holds a shape, and takes its strength `lam` as
-    an argument. Its methods work elementwise and broadcast their arguments.
+
+class Penalty(ABC):  # noqa: B024
+    """The base of the separable penalties ``P(b; lam)``. Subclass it to add your own.
+
+    A penalty holds a shape, and takes its strength `lam` as an argument. Its methods work
+    elementwise and broadcast their arguments. The built-in ones are immutable, hashable values.
+
+    A subclass defines `value` and `derivative`, for arrays of one shape in which `lam` is
+    positive. It must be 0 at 0, and concave and nondecreasing in the magnitude, with a finite slope
+    at 0 that is proportional to `lam`. Each fit first checks this numerically, and then uses
+    ``method="dc"``. Keep the constructor's arguments as attributes of the same names, so that
+    `replace` and scikit-learn's searches find them. `ista`, `fista` and `twist` also need `prox`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Atan(Penalty):
+    ...     def value(self, b, lam):
+    ...         return lam * np.arctan(np.abs(b))
+    ...
+    ...     def derivative(self, t, lam):
+    ...         return lam / (1 + t**2)
+    >>> X = np.random.default_rng(0).standard_normal((50, 200))
+    >>> fit(X, 3 * X[:, 7] - 2 * X[:, 42], Atan(), 0.5).support
+    array([ 7, 42])
     """
 
-    # The constructor's arguments, which are also the attributes.
-    _parameters: ClassVar[tuple[str, ...]] = ()
+    _is_compiled: ClassVar[bool] = False
 
     @property
-    @abstractmethod
+    def _has_finite_slope(self) -> bool:
+        return True
+
+    @property
+    def _is_lasso(self) -> bool:
+        return False
+
+    @property
+    def _concavity_scales(self) -> bool:
+        """Whether `_greatest_concavity` is proportional to lam. Otherwise it ignores a lam > 0."""
+        return True
+
+    @property
+    def _parameters(self) -> tuple[str, ...]:
+        """The constructor's arguments, which are also the attributes."""
+        return tuple(x for x in inspect.signature(type(self)).parameters if hasattr(self, x))
+
+    @property
     def _code(self) -> Code:
         """The penalty as the kernels see it."""
+        raise TypeError(
+            f"{self!r} does not define this map. Regression needs value(self, b, lam) and "
+            "derivative(self, t, lam); ista, fista and twist need prox(self, z, lam, step)"
+        )
+
+    @property
+    def _entry(self) -> tuple[Code, float]:
+        """A code and a multiple of lam, under which a coefficient leaves 0 as it does here."""
+        return LASSO, float(self._slopes(np.zeros(1), np.ones(1))[0])
 
     @property
     def _growth(self) -> float:
@@ -43,37 +92,47 @@ class Penalty(ABC):
         names = ("value", "derivative", "prox")
         return [x for x in names if getattr(type(self), x) is not getattr(Penalty, x)]
 
-    @cached_property
-    def _has_finite_slope(self) -> bool:
-        return self._code[0] not in (Kind.L0, Kind.LQ)
-
-    @cached_property
-    def _is_lasso(self) -> bool:
-        return self._code[0] == Kind.L1
-
-    @cached_property
+    @property
     def _concavity(self) -> tuple[bool, float]:
         """A key that sorts penalties from the lasso to the most concave."""
-        kind, gamma, power = self._code
-        if not self._has_finite_slope:
-            return True, -power
-        if kind == Kind.BERNSTEIN_ALPHA:
-            return False, gamma * float(self.derivative(0.0, 1.0))
-        return False, 1 / (gamma - (kind == Kind.SCAD))
-
-    @property
-    def _concavity_scales(self) -> bool:
-        """Whether `_greatest_concavity` is proportional to lam. Otherwise it ignores a lam > 0."""
-        return self._code[0] == Kind.BERNSTEIN_ALPHA
+        return False, float(self._greatest_concavity(np.ones(1))[0])
 
     def _greatest_concavity(self, lam: Floats) -> Floats:
         """The most that -P'' is at any t > 0, which at a corner or near a pole is infinite."""
-        is_sharp, concavity = self._concavity
-        if self._concavity_scales:
-            return concavity * lam
-        return np.where(
-            lam > 0, np.inf if is_sharp or self._code[0] == Kind.CAPPED_L1 else concavity, 0
-        )
+        slopes = (self._slopes(SIZES, np.full(len(SIZES), one)) for one in lam)
+        return np.array([(-np.diff(own) / np.diff(SIZES)).max() for own in slopes])
+
+    def _is_continuous(self, lam: float, step: float) -> bool:
+        return bool(step * self._greatest_concavity(np.array([lam]))[0] < 1)
+
+    def _values(self, sizes: Floats, lam: Floats) -> Floats:
+        """`value` for the solvers, whose vectors of coefficients and strengths need no check."""
+        return self._call("value", sizes, lam)
+
+    def _slopes(self, sizes: Floats, lam: Floats) -> Floats:
+        """The same for `derivative`."""
+        return self._call("derivative", sizes, lam)
+
+    def _call(self, method: str, sizes: Floats, lam: Floats) -> Floats:
+        """A user's formula, which need not hold at lam = 0."""
+        out, (own,) = np.zeros(len(sizes)), lam.nonzero()
+        if len(own) == 0:
+            return out
+        with np.errstate(all="ignore"):
+            result = getattr(self, method)(np.abs(sizes[own]), lam[own])
+        if np.shape(result) != own.shape:
+            raise ValueError(
+                f"{self!r}.{method} must return a number for each element, and not their sum: "
+                f"got shape {np.shape(result)} for arguments of shape {own.shape}"
+            )
+        out[own] = result
+        if (is_wrong := ~((out >= 0) & (out < np.inf))).any():
+            k = is_wrong.argmax()
+            raise ValueError(
+                f"{self!r}.{method} must be finite and at least 0, but it is {out[k]:.6g} at "
+                f"t = {abs(sizes[k]):.6g}, lam = {lam[k]:.6g}"
+            )
+        return out
 
     def value(self, b: ArrayLike, lam: ArrayLike) -> Floats:
         """Evaluate the penalty.
@@ -155,7 +214,7 @@ class Penalty(ABC):
         bool
         """
         lam = check_number(lam, "lam", 0, ends="[)")
-        return maps.is_continuous(self._code, lam, check_number(step, "step", 0))
+        return self._is_continuous(lam, check_number(step, "step", 0))
 
     def plot(self, ax: Any = None, *, lam: float = 1.0, step: float = 1.0) -> "tuple[Axes, Axes]":
         """Draw the penalty beside its threshold map.
@@ -210,25 +269,9 @@ class Penalty(ABC):
         values = {name: getattr(self, name) for name in self._parameters}
         return {name: value for name, value in values.items() if value is not None}
 
-    def _set(self, **values: float | None) -> None:
-        vars(self).update(values)
-
-    def __setattr__(self, name: str, value: object = None) -> NoReturn:
-        raise AttributeError(f"{self!r} is immutable; use .replace({name}=...) for a changed copy")
-
-    __delattr__ = __setattr__
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Penalty):
-            return NotImplemented
-        return type(self) is type(other) and self._arguments == other._arguments
-
-    def __hash__(self) -> int:
-        return hash((type(self).__name__, *self._arguments.items()))
-
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value:.15g}" for name, value in self._arguments.items())
-        return f"{type(self).__name__}({arguments})"
+        arguments = (
+            f"{name}={value:.15g}" if isinstance(value, float) else f"{name}={value!r}"
+            for name, value in self._arguments.items()
+        )
+        return f"{type(self).__name__}({', '.join(arguments)})"

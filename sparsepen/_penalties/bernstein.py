@@ -1,20 +1,20 @@
 """The Bernstein family of penalties."""
 
 import math
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._kernels.layouts import Kind
 from sparsepen._penalties.arguments import strengths
-from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.compiled import CompiledPenalty
 from sparsepen._penalties.piecewise import gamma_code, lasso_divergence
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Code, Floats
 
 
-class Bernstein(Penalty):
+class Bernstein(CompiledPenalty):
     """A smooth concave penalty built on the Bernstein function of order `rho`.
 
     The function is ``Phi(s) = (1 - (1 + (1 - rho) s)**(-rho / (1 - rho))) / rho``. Give either
@@ -37,7 +37,7 @@ class Bernstein(Penalty):
     array([0. , 1.5, 4. ])
     """
 
-    _parameters: ClassVar[tuple[str, ...]] = ("rho", "gamma", "alpha")
+    _parameters: tuple[str, ...] = ("rho", "gamma", "alpha")
     rho: float
     gamma: float | None
     alpha: float | None

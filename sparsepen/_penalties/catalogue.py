@@ -5,6 +5,7 @@ from typing import TypeGuard
 
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import KEP, LFR, Bernstein, Exp, Log
+from sparsepen._penalties.custom import check_custom
 from sparsepen._penalties.piecewise import L1, MCP, SCAD, CappedL1
 from sparsepen._penalties.power import L0, Lq
 from sparsepen._utils.warnings import warn
@@ -30,14 +31,21 @@ CLASSES: dict[str, type[Penalty]] = {type(p).__name__: type(p) for p in PENALTIE
 def check_penalty(penalty: object, name: str = "penalty") -> Penalty:
     """Return `penalty` if it is one, and otherwise show how to spell what was meant."""
     if isinstance(penalty, Penalty):
-        if penalty._overrides:
+        if not penalty._is_compiled:
+            check_custom(penalty)
+        elif penalty._overrides:
             base = next((x for x in type(penalty).__mro__ if x in CLASSES.values()), Penalty)
             warn(
                 f"{penalty!r} overrides {' and '.join(penalty._overrides)}, which the compiled "
-                f"solvers never call, so it is fitted as a plain {base.__name__}.",
+                f"solvers never call, so it is fitted as a plain {base.__name__}. Subclass "
+                "sparsepen.Penalty for a penalty of your own.",
                 UserWarning,
             )
         return penalty
+    if isinstance(penalty, type) and issubclass(penalty, Penalty) and not penalty._is_compiled:
+        raise TypeError(
+            f"{name} must be a penalty object, such as {penalty.__name__}(), not a class"
+        )
     wanted = penalty.__name__ if isinstance(penalty, type) else str(penalty)[:40]
     spellings = {key.lower(): key for key in CLASSES} | {"lasso": "L1"}
     meant = spellings.get(wanted.lower().replace("_", "").replace("-", ""))

@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 
 from sparsepen._kernels.layouts import Kind
 from sparsepen._penalties.arguments import strengths
-from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.base import LASSO
+from sparsepen._penalties.compiled import CompiledPenalty
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Code, Floats
-
-LASSO: Code = (Kind.L1, math.inf, 0.0)
 
 
 def gamma_code(kind: Kind, gamma: float, power: float = 0.0) -> Code:
@@ -24,7 +23,7 @@ def lasso_divergence(w: Floats, lam: Floats) -> Floats:
     return np.where(w == lam, 0.0, np.inf)[()]
 
 
-class L1(Penalty):
+class L1(CompiledPenalty):
     """The lasso penalty, ``lam * abs(b)``.
 
     Examples
@@ -38,7 +37,7 @@ class L1(Penalty):
         return LASSO
 
 
-class MCP(Penalty):
+class MCP(CompiledPenalty):
     """The minimax concave penalty.
 
     Its slope falls linearly from `lam` at 0 to nothing at ``gamma * lam``, so larger coefficients
@@ -88,7 +87,7 @@ class MCP(Penalty):
         return self.gamma * (weights - strength) ** 2 / 2
 
 
-class SCAD(Penalty):
+class SCAD(CompiledPenalty):
     """The smoothly clipped absolute deviation penalty.
 
     Its slope is `lam` up to ``abs(b) = lam``, then falls linearly to nothing at ``gamma * lam``.
@@ -110,7 +109,7 @@ class SCAD(Penalty):
         return gamma_code(Kind.SCAD, self.gamma)
 
 
-class CappedL1(Penalty):
+class CappedL1(CompiledPenalty):
     """The lasso penalty up to a cap, ``lam * min(abs(b), gamma * lam)``.
 
     Parameters

@@ -1,12 +1,12 @@
 """The penalties whose slope at 0 is infinite."""
 
 from sparsepen._kernels.layouts import Kind
-from sparsepen._penalties.base import Penalty
+from sparsepen._penalties.compiled import CompiledPenalty
 from sparsepen._utils.scalars import check_number
 from sparsepen._utils.typing import Code
 
 
-class Lq(Penalty):
+class Lq(CompiledPenalty):
     """The bridge penalty, ``lam * abs(b)**q / q``. Its prox always jumps.
 
     Parameters
@@ -30,7 +30,7 @@ class Lq(Penalty):
         return 1 / (2 - self.q)
 
 
-class L0(Penalty):
+class L0(CompiledPenalty):
     """A cost of `lam` for each nonzero. Its prox is a hard threshold at ``sqrt(2 lam step)``."""
 
     @property

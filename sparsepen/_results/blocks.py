@@ -17,6 +17,7 @@ class Grouping:
     labels: Names
     group_of: Indices
     ranks: Indices
+    norm: int = 2  # under 1, a group's columns are selected one by one
 
     @property
     def is_trivial(self) -> bool:
@@ -42,7 +43,7 @@ class ModelSizes(NamedTuple):
 
 def model_sizes(rows: SparseRows, p: int, grouping: Grouping | None, family: Family) -> ModelSizes:
     """A group counts as its rank, for each output that uses it and is free to vary."""
-    if grouping is None and family.n_outputs == 1:
+    if (grouping is None or grouping.norm == 1) and family.n_outputs == 1:
         return ModelSizes(rows.counts, rows.counts, p)
     ranks = np.ones(p) if grouping is None else grouping.ranks
     outputs, features = np.divmod(rows.features, p)

@@ -27,7 +27,7 @@ class Intervals(Tabular):
     standard error. A factor's baseline level has 0 for both. Neither counts as a test, and the
     p-value of each is 1.
 
-    In logistic regression, a feature that rests on few cases has its interval and p-value from
+    Under a likelihood, a feature that rests on few cases has its interval and p-value from
     the likelihood. `summary` marks it. Its interval is not symmetric, and may have an infinite end.
 
     Attributes
@@ -43,7 +43,9 @@ class Intervals(Tabular):
     sigma : float or None
         For least squares, the standard deviation of the noise.
     degrees_of_freedom : float
-        Of Student's t. Infinite, for the normal distribution, unless sigma was estimated.
+        Of Student's t. Infinite, for the normal distribution, unless a variance was estimated.
+    dispersion : float or None
+        For Poisson regression, Pearson's estimate if it is clearly above 1, and otherwise 1.
     """
 
     features: Indices
@@ -54,6 +56,7 @@ class Intervals(Tabular):
     method: str
     sigma: float | None
     degrees_of_freedom: float
+    dispersion: float | None = None
     _context: Context
     # Each feature's lower end, upper end and normal deviate, or NaN if its standard error serves.
     _by_likelihood: Floats | None = None

@@ -50,7 +50,7 @@ def marginal_fdr(
     for k, lam in enumerate(lambdas):
         # The gradient at which a feature enters. For L1, MCP and SCAD it is m_j lambda.
         strength = context.l1_ratio * lam * kinds.real
-        threshold = penalty.derivative(0.0, strength)
+        threshold = penalty._slopes(np.zeros(len(strength)), strength)
         if context.method in ("cd", "swap"):
             curvature = kinds.imag + (1 - context.l1_ratio) * lam * kinds.real
             threshold = penalty.dead_zone(strength, 1 / curvature) * curvature

@@ -35,8 +35,9 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
     if context.family.is_quadratic:
         require_one_response(data, "refitting a model of one response")
     grouping = context.grouping
-    group_of = np.arange(data.n_features) if grouping is None else grouping.group_of
     factor = np.empty(data.n_features)
+    is_pooled = grouping is not None and grouping.norm == 1
+    group_of = np.arange(data.n_features) if grouping is None or is_pooled else grouping.group_of
     factor[positions] = np.where(np.isin(group_of, group_of[fit.support]), 0, np.inf)
     options = Options(
         lambdas=0.0,
@@ -69,7 +70,14 @@ def refit(fit: Fit, X: Any, y: Any, given: dict[str, Any]) -> Fit:
             rows = SparseRows.compress(coef.reshape(1, -1), np.arange(coef.size))
             centred = measure_deviations(run.design, rows, path._context)
             deviations = centred.dense(deviations.size).reshape(deviations.shape)
-    if grouping is not None and new.grouping is not None:
+    if grouping is not None and is_pooled:
+        rows = SparseRows.compress(coef[None], np.arange(len(coef)))
+        own = replace(
+            new, grouping=replace(grouping, group_of=grouping.group_of[positions.argsort()])
+        )
+        deviations = measure_deviations(run.design, rows, own).dense(len(grouping.labels))
+        new = replace(new, grouping=grouping)
+    elif grouping is not None and new.grouping is not None:
         deviations = None if deviations is None else deviations[:, new.grouping.labels.argsort()]
         ranks = new.grouping.ranks[new.grouping.labels.argsort()]
         new = replace(new, grouping=replace(grouping, ranks=ranks))

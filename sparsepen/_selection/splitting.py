@@ -197,7 +197,9 @@ def _split_moments(parts: list[Moments], cv: Any, groups: Any, scorer: Scorer) -
     if not all(part._knows_y for part in parts):
         raise ValueError("cross-validation needs y_variance; pass it to Moments.from_covariance")
     whole = Moments().merge(*parts)
-    parts = [part._aligned(whole.feature_names, whole.n_features) for part in parts]
+    parts = [
+        part._aligned(whole.feature_names, whole.n_features, whole._variants) for part in parts
+    ]
     return Split(whole, Folds.partition(None, len(parts)), None, parts)
 
 

@@ -36,6 +36,7 @@ class Options:
     method: str = "cd"
     penalty_factor: Any = None
     feature_groups: Any = None
+    group_norm: int = 2
     missing: str = "refuse"
     smooth: Any = False
     l1_ratio: float = 1.0
@@ -67,6 +68,7 @@ class Options:
         else:
             self.smooth = check_flag(self.smooth, "smooth")
         check_choice(self.method, "method", ("cd", "swap", *RULES))
+        self.group_norm = check_count(self.group_norm, "group_norm", 1, 2)
         self.n_lambdas = check_count(self.n_lambdas, "n_lambdas")
         if self.n_lambdas > MOST_LAMBDAS:
             raise MemoryError(f"n_lambdas must be at most {MOST_LAMBDAS:,}, got {self.n_lambdas:,}")

@@ -4,16 +4,14 @@
 
 DC and ALM are from Zhang, Qian, Chen and Zhang (AAAI 2013), and CM from Zhang (arXiv:1312.4719).
 A rule works on one lambda. Its arrays are by slot: `strengths` is each feature's own lambda,
-`weights` are those of the last lasso, and `coef` has the norms of that lasso's blocks.
+`weights` are those of the last lasso, and `coef` has the sizes that the penalty acts on.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from sparsepen._kernels.penalties import maps
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.bernstein import Bernstein
 from sparsepen._penalties.piecewise import MCP
@@ -27,8 +25,8 @@ class Rule(ABC):
     frees_support = True  # whether a fixed point's weights are 0 on its support
 
     def __init__(self, penalty: Penalty, strengths: Floats) -> None:
-        self.code, self.strengths = penalty._code, strengths
-        self.first_weights = self._map(maps.slope, np.zeros(len(strengths)), strengths)
+        self.penalty, self.strengths = penalty, strengths
+        self.first_weights = self.penalty._slopes(np.zeros(len(strengths)), strengths)
 
     @staticmethod
     @abstractmethod
@@ -40,12 +38,8 @@ class Rule(ABC):
         """The next weights."""
 
     @abstractmethod
-    def penalty_value(self, weights: Floats, coef: Floats) -> float:
-        """The penalty term of the objective."""
-
-    def _map(self, kernel: Callable[..., None], coef: Floats, strengths: Floats) -> Floats:
-        kernel(self.code, coef, strengths, out := np.empty(len(coef)))
-        return out
+    def penalty_values(self, weights: Floats, coef: Floats) -> Floats:
+        """The penalty terms of the objective."""
 
 
 class DC(Rule):
@@ -59,10 +53,10 @@ class DC(Rule):
         return penalty._has_finite_slope
 
     def update(self, weights: Floats, coef: Floats) -> Floats:
-        return self._map(maps.slope, coef, self.strengths)
+        return self.penalty._slopes(coef, self.strengths)
 
-    def penalty_value(self, weights: Floats, coef: Floats) -> float:
-        return float(self._map(maps.value, coef, self.strengths).sum())
+    def penalty_values(self, weights: Floats, coef: Floats) -> Floats:
+        return self.penalty._values(coef, self.strengths)
 
 
 class ALM(Rule):
@@ -75,10 +69,10 @@ class ALM(Rule):
         return isinstance(penalty, MCP) and penalty.gamma < np.inf
 
     def update(self, weights: Floats, coef: Floats) -> Floats:
-        return self._map(maps.slope, coef, weights)  # which is max(w - |b| / gamma, 0)
+        return self.penalty._slopes(coef, weights)  # which is max(w - |b| / gamma, 0)
 
-    def penalty_value(self, weights: Floats, coef: Floats) -> float:
-        return float(self._map(maps.value, coef, weights).sum())
+    def penalty_values(self, weights: Floats, coef: Floats) -> Floats:
+        return self.penalty._values(coef, weights)
 
 
 class CM(Rule):
@@ -99,11 +93,11 @@ class CM(Rule):
         return isinstance(penalty, Bernstein) and penalty.gamma != np.inf
 
     def update(self, weights: Floats, coef: Floats) -> Floats:
-        share = np.minimum(self._map(maps.slope, coef, self.strengths) * self.per_slope, 1)
+        share = np.minimum(self.penalty._slopes(coef, self.strengths) * self.per_slope, 1)
         return np.where(coef == 0, weights, weights * share)
 
-    def penalty_value(self, weights: Floats, coef: Floats) -> float:
-        return float((weights * self.per_slope) @ self._map(maps.value, coef, self.strengths))
+    def penalty_values(self, weights: Floats, coef: Floats) -> Floats:
+        return weights * self.per_slope * self.penalty._values(coef, self.strengths)
 
 
 RULES: dict[str, type[Rule]] = {"dc": DC, "alm": ALM, "cm": CM}
@@ -111,6 +105,8 @@ RULES: dict[str, type[Rule]] = {"dc": DC, "alm": ALM, "cm": CM}
 
 def check_suits(method: str, penalty: Penalty) -> None:
     """Refuse a penalty that the method is not defined for."""
+    if method != "dc" and not penalty._is_compiled:
+        raise ValueError(f"{penalty!r} is solved by method='dc' alone, got {method!r}")
     if method in RULES and not RULES[method].accepts(penalty):
         others = [name for name, rule in RULES.items() if rule.accepts(penalty)]
         raise ValueError(

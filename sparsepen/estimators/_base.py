@@ -52,6 +52,7 @@ class SparseEstimator(BaseEstimator):
     fit_: Fit
     # For models that were pickled before these were parameters.
     feature_groups: Any = None
+    group_norm: int = Options.group_norm
     n_jobs: int | None = None
     missing: str = Options.missing
     smooth: Any = False

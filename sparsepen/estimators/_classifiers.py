@@ -153,7 +153,7 @@ class SparseClassifier(Classifier, AtOneLambda):
         The strength. `SparseClassifierCV` chooses it.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
-    feature_groups, missing, smooth, n_jobs
+    feature_groups, group_norm, missing, smooth, n_jobs
         As for `sparsepen.fit_path`.
     joint : bool, default True
         With over two classes, whether they share their features. See `sparsepen.Multinomial`.
@@ -179,6 +179,7 @@ class SparseClassifier(Classifier, AtOneLambda):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        group_norm: int = Options.group_norm,
         missing: str = Options.missing,
         smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
@@ -205,7 +206,7 @@ class SparseClassifierCV(Classifier, CrossValidated):
         As for `sparsepen.fit_path`.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
-    feature_groups, missing, smooth, joint
+    feature_groups, group_norm, missing, smooth, joint
         As for `SparseClassifier`.
     class_weight : dict or "balanced", optional
         As for `SparseClassifier`. It counts in the package's own errors, and as is usual in
@@ -236,6 +237,7 @@ class SparseClassifierCV(Classifier, CrossValidated):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        group_norm: int = Options.group_norm,
         missing: str = Options.missing,
         smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,

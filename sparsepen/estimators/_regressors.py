@@ -9,6 +9,7 @@ from sklearn.metrics import r2_score
 
 from sparsepen._losses.catalogue import FAMILIES, check_family
 from sparsepen._losses.family import Family
+from sparsepen._losses.loss import Loss
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.options import Options
 from sparsepen._utils.typing import Floats
@@ -67,10 +68,11 @@ class SparseRegressor(Regressor, AtOneLambda):
         By default ``MCP()``. Its parameters can be searched as ``penalty__gamma`` and so on.
     lam : float, default 0.1
         The strength, in the units of y. `SparseRegressorCV` chooses it.
-    family : {"gaussian", "poisson", "huber"} or sparsepen.Huber, default "gaussian"
+    family : str, a family or a sparsepen.Loss, default "gaussian"
+        Any of `sparsepen.fit_path`'s for amounts or counts.
     method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
-    feature_groups, missing, smooth, n_jobs
+    feature_groups, group_norm, missing, smooth, n_jobs
         As for `sparsepen.fit_path`.
 
     Attributes
@@ -91,10 +93,11 @@ class SparseRegressor(Regressor, AtOneLambda):
         penalty: Penalty | None = None,
         lam: float = 0.1,
         *,
-        family: str | Family = Options.family,
+        family: str | Family | Loss = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        group_norm: int = Options.group_norm,
         missing: str = Options.missing,
         smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
@@ -128,7 +131,7 @@ class SparseRegressorCV(Regressor, CrossValidated):
         As for `sparsepen.fit_path`.
     family, method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `SparseRegressor`.
-    feature_groups, missing, smooth
+    feature_groups, group_norm, missing, smooth
         As for `sparsepen.fit_path`.
 
     Attributes
@@ -154,10 +157,11 @@ class SparseRegressorCV(Regressor, CrossValidated):
         n_lambdas: int = Options.n_lambdas,
         lambda_min_ratio: float | None = None,
         max_support: int | None = None,
-        family: str | Family = Options.family,
+        family: str | Family | Loss = Options.family,
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        group_norm: int = Options.group_norm,
         missing: str = Options.missing,
         smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,

@@ -37,7 +37,7 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         As for `sparsepen.stability_selection`.
     family, method, penalty_factor, l1_ratio, bounds, fit_intercept, standardize, tol, max_iter
         As for `sparsepen.fit_path`. A binomial y may hold any two labels.
-    feature_groups, missing, smooth
+    feature_groups, group_norm, missing, smooth
         As for `sparsepen.fit_path`. The columns of a group are kept or dropped together.
 
     Attributes
@@ -65,6 +65,7 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        group_norm: int = Options.group_norm,
         missing: str = Options.missing,
         smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,

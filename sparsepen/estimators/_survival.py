@@ -182,7 +182,7 @@ class SparseCox(SurvivalModel, AtOneLambda):
         As for `sparsepen.Cox`.
     method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
         As for `sparsepen.fit_path`.
-    missing, smooth
+    group_norm, missing, smooth
         As for `sparsepen.fit_path`.
 
     Attributes
@@ -200,6 +200,7 @@ class SparseCox(SurvivalModel, AtOneLambda):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        group_norm: int = Options.group_norm,
         missing: str = Options.missing,
         smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,
@@ -277,7 +278,7 @@ class SparseCoxCV(CrossValidatedCox):
         is better, or a function as for `sparsepen.cross_validate`.
     ties, method, penalty_factor, feature_groups, l1_ratio, bounds, standardize, tol, max_iter
         As for `SparseCox`.
-    missing, smooth
+    group_norm, missing, smooth
         As for `sparsepen.fit_path`.
 
     Attributes
@@ -304,6 +305,7 @@ class SparseCoxCV(CrossValidatedCox):
         method: str = Options.method,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
+        group_norm: int = Options.group_norm,
         missing: str = Options.missing,
         smooth: Any = False,
         l1_ratio: float = Options.l1_ratio,

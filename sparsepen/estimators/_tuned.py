@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sparsepen._data.inputs.vectors import row_labels
 from sparsepen._losses.cox import Cox
 from sparsepen._losses.family import Family
+from sparsepen._losses.loss import Loss
 from sparsepen._losses.multinomial import Multinomial
 from sparsepen._penalties.base import Penalty
 from sparsepen._results.fit import Fit
@@ -76,7 +77,7 @@ class TunedRegressor(Regressor, Tuned):
         max_support: int | None = None,
         penalty_factor: ArrayLike | None = None,
         feature_groups: Any = None,
-        family: str | Family = Options.family,
+        family: str | Family | Loss = Options.family,
     ) -> None:
         self._store(locals())
 

@@ -205,7 +205,7 @@ def associations(study):
         lambda x: x.assign(OR=np.exp(x.BETA)).drop(columns=["BETA", "SNP"]),
         lambda x: x.assign(P=2 * stats.norm.sf(abs(x.BETA / x.SE))).drop(columns=["SE", "A2"]),
         lambda x: x.assign(OR=np.exp(x.BETA), BETA=np.nan, Z=None),
-        lambda x: x.assign(P=2 * stats.norm.sf(abs(x.BETA / x.SE)), SE=["."] + list(x.SE[1:])),
+        lambda x: x.assign(P=2 * stats.norm.sf(abs(x.BETA / x.SE)), SE=[".", *x.SE[1:]]),
         lambda x: x.assign(STAT=(x.BETA / x.SE) ** 2, P="."),
         lambda x: x.rename(columns={"A1": "Allele2", "A2": "Allele1"}).assign(AF_Allele2=0.3),
         lambda x: pd.concat([x.assign(TEST="age", BETA=1), x.assign(TEST="ADD")]),
@@ -235,7 +235,7 @@ def test_variants_without_a_usable_result_are_left_out(tmp_path):
     )
     with pytest.raises(ValueError, match="give n_samples"):
         sp.SummaryStatistics.from_gwas(table, bed)
-    with pytest.raises(ValueError, match="no row with a result.*ADD"):
+    with pytest.raises(ValueError, match=r"no row with a result.*ADD"):
         sp.SummaryStatistics.from_gwas(table.assign(TEST="DOM"), bed, 300)
     with pytest.raises(TypeError, match="'SE'"):
         sp.SummaryStatistics.from_gwas(table.assign(SE="small"), bed, 300)
@@ -272,9 +272,9 @@ def test_variants_out_of_order_are_refused(tmp_path):
     ids, bed = STUDY.bim.sid, STUDY.write(tmp_path / "x")
     named, frame = pd.Series(r, ids), pd.DataFrame(R, ids, ids)
     sp.SummaryStatistics(named, frame, 300, variants=bed)
-    for given, ld, variants in (named[::-1], R, bed), (named[::-1], frame, None):
+    for values, ld, variants in (named[::-1], R, bed), (named[::-1], frame, None):
         with pytest.raises(ValueError, match="in one order"):
-            sp.SummaryStatistics(given, ld, 300, variants=variants)
+            sp.SummaryStatistics(values, ld, 300, variants=variants)
     with pytest.raises(ValueError, match="sorted by chromosome and position"):
         sp.banded_ld(STUDY.variants(np.arange(40)[::-1]).write(tmp_path / "y"))
 

@@ -208,7 +208,7 @@ def test_it_prints_plots_and_pickles():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"family": "poisson"}, "least squares and logistic"),
+        ({"family": "huber"}, "least squares and for logistic"),
         ({"family": "binomial", "sigma": 1}, "sigma is for least squares"),
         ({"family": "binomial", "sample_weight": np.full(100, 0.4)}, "whole numbers"),
         ({"level": 95}, "level must be in"),

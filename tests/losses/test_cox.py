@@ -78,7 +78,8 @@ def test_the_kernel_matches_the_formulas_however_far_apart_the_risks_are(problem
     kernel = family_of(data, sp.Cox(ties)).bind(data).kernel()
     eta, change = spread * rng.standard_normal(len(y)), rng.standard_normal(len(y))
     value, gradient, hessian = partial_likelihood(y, eta, weights, strata, ties)
-    ours = [*(x[0] for x in kernel.at(eta[None])), kernel.hessian_product(eta, change)]
+    ours = kernel.expand(eta, change[None])
+    ours = [*ours[:3], ours[3][0]]
     for found, due in zip(
         ours, [value, -gradient, hessian.diagonal(), hessian @ change], strict=True
     ):

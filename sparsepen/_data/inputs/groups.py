@@ -10,7 +10,7 @@ import numpy as np
 from sparsepen._data.frames.encoding import SUFFIXES, Encoding
 from sparsepen._data.inputs.arrays import is_xarray, row_index
 from sparsepen._data.inputs.per_feature import ByFeature, HasFeatures, aliases_of, from_xarray
-from sparsepen._utils.typing import Indices, Names
+from sparsepen._utils.typing import Floats, Indices, Names
 from sparsepen._utils.wording import counted
 
 
@@ -23,6 +23,15 @@ class FeatureGroups(NamedTuple):
     labels: Names
     group_of: Indices
     parents: Names
+
+    def by_group(self, values: Floats, name: str) -> Floats:
+        """Each group's value, from one for each feature. They must agree within a group."""
+        shared = np.empty(len(self.labels))
+        shared[self.group_of] = values
+        if (differs := shared[self.group_of] != values).any():
+            label = self.labels[self.group_of[differs.argmax()]]
+            raise ValueError(f"{name} must be the same throughout a group, but varies in {label!r}")
+        return shared
 
     def spread(self, values: Any) -> Any:
         """Values that are keyed by group label, as a `ByFeature`. Others are left alone."""

@@ -7,6 +7,7 @@ class LossKernel:
     n_outputs: int
     reach: float
     def at(self, eta: Floats) -> tuple[Floats, Floats, Floats]: ...
+    def expand(self, eta: Floats, changes: Floats) -> tuple[float, Floats, Floats, Floats]: ...
 
 class InterpretedLoss(LossKernel):
     def __init__(

@@ -58,6 +58,19 @@ cdef class LossKernel:
                 )
         return results
 
+    def expand(self, eta, changes):
+        """What `at` finds for one linear predictor, and the Hessian there times each change."""
+        cdef Py_ssize_t k, count = len(changes), size = self.n_rows * self.n_outputs
+        (value,), (neg_gradient,), (curvature,) = self.at(eta[None])
+        products = np.empty((count, size))
+        cdef const double* diagonal = to_read(curvature, size)
+        cdef const double* given = to_read(changes, count * size)
+        cdef double* out = to_write(products, count * size)
+        with nogil:
+            for k in range(count):
+                self.curve(diagonal, given + k * size, out + k * size)
+        return value, neg_gradient, curvature, products
+
 
 cdef class InterpretedLoss(LossKernel):
     """A loss without compiled sums. `function` maps eta to what `evaluate` finds."""

@@ -18,7 +18,6 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, log
 
-from ..linalg.buffers cimport to_read, to_write
 from ..linalg.simd cimport vectorised
 from .base cimport LossKernel
 from .elementary cimport exp
@@ -172,13 +171,6 @@ cdef class CoxLoss(LossKernel):
         self.scatter(back, False)
         for i in range(self.n_rows):
             out[i] = self.expected[i] * change[i] - self.weights[i] * back[i]
-
-    def hessian_product(self, eta, change):
-        """The Hessian at `eta`, times `change`."""
-        out = np.empty(self.n_rows)
-        self.at(eta[None])
-        self.curve(NULL, to_read(change, self.n_rows), to_write(out, self.n_rows))
-        return out
 
     def log_hazards(self, eta):
         """At each time of an event, the log of the step in the cumulative hazard of eta = 0."""

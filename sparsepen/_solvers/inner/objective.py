@@ -1,9 +1,6 @@
 """The penalty's part of the objective, at any coefficients on the working set."""
 
-import numpy as np
-
 from sparsepen._kernels.layouts import RIDGE, STRENGTH
-from sparsepen._kernels.penalties import maps
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.working_set.members import WorkingSet
 from sparsepen._utils.typing import Floats
@@ -11,9 +8,9 @@ from sparsepen._utils.typing import Floats
 
 def penalty_value(working_set: WorkingSet, penalty: Penalty, point: Floats, coef: Floats) -> float:
     """The penalty and ridge terms at one grid point."""
-    sizes, values = working_set.sizes(coef), np.empty(len(working_set))
-    maps.value(penalty._code, sizes, point[STRENGTH] * working_set.factor, values)
-    return float(values.sum()) + ridge_value(working_set, point, sizes)
+    sizes, pool = working_set.sizes(coef), working_set.pool
+    values = penalty._values(pool.sums(sizes), point[STRENGTH] * working_set.factor)
+    return pool.total(values) + ridge_value(working_set, point, sizes)
 
 
 def ridge_value(working_set: WorkingSet, point: Floats, sizes: Floats) -> float:

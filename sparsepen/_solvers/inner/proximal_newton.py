@@ -107,7 +107,8 @@ class ProximalNewtonSolver(CompiledSolver):
 
     def _start_kernel(self) -> None:
         eligible = self.working_set.parameters.eligible
-        self._start(float(np.abs(self.null_gradients[eligible]).max(initial=0)) or 1.0)
+        top = float(np.abs(self.null_gradients[eligible]).max(initial=0))
+        self._start(top or self.row_gradient)
         if len(self.working_set):
             self._bind(NONE)
 

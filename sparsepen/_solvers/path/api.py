@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sparsepen._losses.family import Family
+from sparsepen._losses.loss import Loss
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalty
 from sparsepen._penalties.piecewise import MCP
@@ -29,13 +30,14 @@ def fit_path(
     lambdas: ArrayLike | None = None,
     n_lambdas: int = Options.n_lambdas,
     lambda_min_ratio: float | None = None,
-    family: str | Family = Options.family,
+    family: str | Family | Loss = Options.family,
     offset: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     method: str = Options.method,
     sample_weight: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     feature_groups: Any = None,
+    group_norm: int = Options.group_norm,
     missing: str = Options.missing,
     smooth: bool | Iterable[str | int] = False,
     l1_ratio: float = Options.l1_ratio,
@@ -73,10 +75,12 @@ def fit_path(
     lambda_min_ratio : float, optional
         Its last value over its first. By default 1e-3 if there are more distinct rows than
         columns, and otherwise 0.05, or 0.01 for `L1`.
-    family : {"gaussian", "binomial", "multinomial", "poisson", "cox", "huber"}, or a family
-        The loss. The default, "gaussian", is half the squared error. A binomial y is in [0, 1], or
-        any two labels, of which the second in sorted order is the one whose chance is modelled.
-        `Multinomial`, `Cox` (for survival times) and `Huber` (for outliers) have options.
+    family : str, a family or a Loss, default "gaussian"
+        "gaussian" is half the squared error. The other names are "binomial", "poisson", "gamma",
+        "multinomial", "cox", "huber", "tweedie", "negative_binomial" and "quantile". The last six
+        are the defaults of `Multinomial`, `Cox`, `Huber`, `Tweedie`, `NegativeBinomial` and
+        `Quantile`. A binomial y is in [0, 1], or any two labels, of which the second in sorted
+        order is the one whose chance is modelled.
         A default grid ends at the first likelihood model that is `Fit.saturated`.
     offset : array_like of shape (n,), or (n, K) for K responses or classes, optional
         A fixed part of the linear predictor, such as the log of an exposure.
@@ -86,6 +90,7 @@ def fit_path(
         Coordinate descent, or one of the reweighted-lasso methods `dc`, `alm` and `cm`. "swap"
         follows descent with a search that adds, drops and swaps features, so its objective is
         never higher. It takes neither groups nor several outputs, but factors of two levels.
+        Your own `Penalty` is solved by "dc", which then stands in for "cd".
     sample_weight : array_like of shape (n,), optional
         Only their ratios matter. An integer weight acts as that many copies of a row.
     penalty_factor : array_like of shape (p,), optional
@@ -95,6 +100,9 @@ def fit_path(
         A label for each column. The columns of a group are selected together, by a penalty on
         their norm. By default each categorical column of a frame is a group. "terms" takes the
         groups from a model matrix of formulaic or patsy.
+    group_norm : {2, 1}, default 2
+        With 1, a group costs ``P(sum(abs(s * b)); m * lam)``, so that a concave penalty selects
+        groups and also columns within them. It needs one output, and uses ``method="dc"``.
     missing : {"refuse", "impute"}, default "refuse"
         "impute" fills a numeric column's gaps with its mean and adds a penalised indicator of
         them, and gives missing labels a level. The result remembers this for new rows.

@@ -17,6 +17,7 @@ from sparsepen._solvers.options import Options
 from sparsepen._solvers.working_set.blocks import Blocks, Singletons
 from sparsepen._solvers.working_set.grouped_blocks import GroupedBlocks
 from sparsepen._solvers.working_set.members import NONE
+from sparsepen._solvers.working_set.pooled_blocks import PooledSingletons
 from sparsepen._solvers.working_set.whitening import needs_rows
 from sparsepen._utils.typing import Indices
 from sparsepen._utils.warnings import warn
@@ -84,6 +85,10 @@ def choose_blocks(
     family = options.family
     if family.n_outputs == 1 and (groups is None or len(groups.labels) == design.n_features):
         return Singletons(design)
+    if options.group_norm == 1 and options.sigma is None:
+        if groups is None or family.n_outputs > 1:
+            raise ValueError("group_norm=1 takes one response or two classes, not several outputs")
+        return PooledSingletons(design, groups)
     if options.sigma is not None:
         raise ValueError("sigma calibrates single coefficients, not groups or factors")
     if options.method == "swap":

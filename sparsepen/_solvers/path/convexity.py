@@ -31,14 +31,14 @@ Shifts = Callable[[Indices], Floats]  # what is added to some features' diagonal
 
 
 def find_locally_convex(state: PathState) -> Mask | None:
-    """The verdict at each solved grid point, or None for blocks, Cox, or no columns at hand."""
+    """The verdict at each solved grid point, or None where this cannot be told."""
     is_convex, solver = state.points.table[: state.done, STRENGTH] == 0, state.solver
     if state.penalty._is_lasso or is_convex.all():
         return np.ones(state.done, bool)
     has_row_curvatures = solver.datafit.sums_over_rows and isinstance(solver, CompiledSolver)
-    if not (
-        has_row_curvatures and solver.working_set.blocks.are_scalar and solver.design.has_columns
-    ):
+    blocks = solver.working_set.blocks
+    is_separable = blocks.are_scalar and not blocks.are_pooled and state.penalty._is_compiled
+    if not (has_row_curvatures and is_separable and solver.design.has_columns):
         return None
     (concave,) = (~is_convex).nonzero()
     is_convex[concave] = Diagnosis(state).judge(concave)

@@ -17,7 +17,8 @@ def group_deviations(
     if context.grouping is None or not context.has_groups:
         return None
     design = state.solver.design
-    if design.standardize and context.family.n_outputs == 1:  # the blocks' norms are then these
+    if design.standardize and context.family.n_outputs == 1 and context.grouping.norm == 2:
+        # The blocks' norms are then these.
         sizes = SparseRows.stack(state.sizes).take(position)
         return SparseRows(np.abs(sizes.values), sizes.features, sizes.starts)
     return measure_deviations(design, rows, context)

@@ -17,7 +17,7 @@ from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.state import Attempt, Limits, PathState
 from sparsepen._solvers.working_set.kkt import Candidates, Verdict, check_kkt, first_gradient_ratio
 from sparsepen._solvers.working_set.members import NONE
-from sparsepen._solvers.working_set.update import RESERVE, exchange, strongest
+from sparsepen._solvers.working_set.update import RESERVE, exchange
 from sparsepen._utils.interrupts import checkpoint
 from sparsepen._utils.typing import Floats, Indices
 
@@ -67,7 +67,8 @@ class Driver:
         gradient_ratio = first_gradient_ratio(
             working_set.parameters, neg_gradients, state.penalty, point
         )
-        self._admit(strongest(np.flatnonzero(working_set.outside), gradient_ratio, RESERVE))
+        outside = np.flatnonzero(working_set.outside)
+        self._admit(working_set.blocks.newcomers(outside, gradient_ratio, RESERVE))
 
     def _horizon(self) -> int:
         """The first grid point that is out of bounds for now."""

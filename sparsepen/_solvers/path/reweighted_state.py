@@ -172,10 +172,11 @@ class ReweightedState(PathState):
             solver = self._solver_for(iteration)
             solver.solve_lasso(unit_point, weights, coef, report)
             sizes = working_set.sizes(coef)
+            pooled = working_set.pool.sums(sizes)
             if self.traced:
-                value = ridge_value(working_set, point, sizes) + rule.penalty_value(weights, sizes)
-                self.history.append(report[LOSS] + value)
-            used, weights = weights, rule.update(weights, sizes)
+                value = working_set.pool.total(rule.penalty_values(weights, pooled))
+                self.history.append(report[LOSS] + value + ridge_value(working_set, point, sizes))
+            used, weights = weights, rule.update(weights, pooled)
             updates.append(weights)
             violation = solver.violation_under(weights, rule.frees_support, tolerance)
             if violation <= tolerance or iteration + 1 == self.max_iter:

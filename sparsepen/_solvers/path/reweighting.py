@@ -134,7 +134,7 @@ def _reweight(
         if parameters.factor is None
         else np.where(parameters.eligible, parameters.factor, 0)
     )
-    slope = float(penalty.derivative(0.0, options.l1_ratio * lam))
+    slope = float(penalty._slopes(np.zeros(1), np.array([options.l1_ratio * lam]))[0])
     start = slope * factor
     if weights is not None:
         is_by_output = not run.options.family.joins_outputs and np.ndim(weights) == 2

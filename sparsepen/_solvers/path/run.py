@@ -43,6 +43,11 @@ class PathRun:
     """
 
     def __init__(self, data: Data, penalties: tuple[Penalty, ...], options: Options) -> None:
+        needs_tangents = options.group_norm == 1 or not all(x._is_compiled for x in penalties)
+        if needs_tangents and options.method == "cd":
+            options = replace(options, method="dc")
+        if options.group_norm == 1 and options.method != "dc":
+            raise ValueError(f"group_norm=1 is solved by method='dc' alone, got {options.method!r}")
         for penalty in penalties:
             if len(penalties) == 1 or not penalty._is_lasso:  # a surface may start at the lasso
                 check_suits(options.method, penalty)
@@ -206,6 +211,8 @@ class PathRun:
         return ReweightedState(penalty, solver, points, rule, options.tol, options.max_iter)
 
     def _context(self) -> Context:
+        blocks = self.parameters.blocks
+        norm = 1 if blocks.are_pooled else 2
         return Context.describe(
             self.design,
             null_loss=float(self.solver.null.report[0, LOSS]),
@@ -216,5 +223,5 @@ class PathRun:
             method=self.options.method,
             l1_ratio=self.options.l1_ratio,
             penalty_factor=self.parameters.effective_factor(),
-            grouping=self.groups and Grouping(*self.groups[:2], self.parameters.blocks.group_ranks),
+            grouping=self.groups and Grouping(*self.groups[:2], blocks.group_ranks, norm),
         )

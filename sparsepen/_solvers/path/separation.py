@@ -30,7 +30,7 @@ def find_unbounded(
     blocks, p = parameters.blocks, parameters.blocks.design.n_features
     factor = 1.0 if parameters.factor is None else parameters.factor[sizes.features]
     strength, ridge = (points[sizes.row_of_each, column] * factor for column in (STRENGTH, RIDGE))
-    is_flat = (penalty.derivative(sizes.values, strength) == 0) & (ridge == 0)
+    is_flat = (penalty._slopes(sizes.values, strength) == 0) & (ridge == 0)
     if not is_flat.any():
         return None
     flat = (sizes.row_of_each * len(blocks) + sizes.features)[is_flat]

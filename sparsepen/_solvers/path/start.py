@@ -70,5 +70,8 @@ class Start:
         if len(candidates) == 0:
             return self.top_gradient
         table, neg_gradients = parameters.table(candidates), self.neg_gradients[candidates]
-        first = max(entry.first_lambda(p._code, table, neg_gradients, l1_ratio) for p in penalties)
+        first = max(
+            entry.first_lambda(code, table, neg_gradients, l1_ratio) / multiple
+            for code, multiple in (penalty._entry for penalty in penalties)
+        )
         return first or self.top_gradient

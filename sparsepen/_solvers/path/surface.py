@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepen._data.reading import Data
-from sparsepen._kernels.penalties import maps
 from sparsepen._penalties.base import Penalty
 from sparsepen._penalties.catalogue import check_penalties, check_penalty, is_several
 from sparsepen._penalties.piecewise import L1, MCP
@@ -104,7 +103,7 @@ def as_surface(run: PathRun, paths: list[Path]) -> Surface:
 
 def _jumps(run: PathRun, state: PathState, points: Indices) -> Mask:
     """Whether, at these grid points, some coordinate's own problem is not convex."""
-    parameters, code = run.parameters, state.penalty._code
+    parameters, penalty = run.parameters, state.penalty
     factor = np.ones(len(parameters.norms)) if parameters.factor is None else parameters.factor
     penalised = parameters.eligible & (factor > 0)
     factor, norms = factor[penalised], parameters.norms[penalised] * run.datafit.typical_curvature
@@ -118,7 +117,7 @@ def _jumps(run: PathRun, state: PathState, points: Indices) -> Mask:
 
     return np.array(
         [
-            not all(maps.is_continuous(code, strength * m, step) for m, step in extremes(ridge))
+            not all(penalty._is_continuous(strength * m, step) for m, step in extremes(ridge))
             for strength, ridge, _ in state.points.table[points].tolist()
         ]
     )

@@ -8,8 +8,9 @@ from sparsepen._kernels.layouts import CAN_JUMP, LOSS, PENALTY_VALUE, SCALE, VIO
 from sparsepen._penalties.base import Penalty
 from sparsepen._solvers.inner.compiled import CompiledSolver
 from sparsepen._solvers.inner.solutions import Solutions
+from sparsepen._solvers.working_set.blocks import strongest
 from sparsepen._solvers.working_set.kkt import Candidates, check_kkt
-from sparsepen._solvers.working_set.update import RESERVE, strongest
+from sparsepen._solvers.working_set.update import RESERVE
 from sparsepen._utils.typing import Floats, Indices
 
 # Idle members are evicted once there are this many, since every descent pays for each.

@@ -17,7 +17,7 @@ from sparsepen._solvers.swap.moves import (
     free_terms,
     score_moves,
 )
-from sparsepen._solvers.working_set.update import strongest
+from sparsepen._solvers.working_set.blocks import strongest
 from sparsepen._utils.typing import Floats, Indices
 
 # Of a larger support, this many of the smallest coefficients move, and the rest wait for descent.

@@ -24,6 +24,18 @@ class Layout(NamedTuple):
     output_of: Indices
 
 
+class Pool:
+    """What the penalty acts on for each of some blocks. By default, that block's own size."""
+
+    def sums(self, sizes: Floats) -> Floats:
+        """Its argument for each block, up to the sign."""
+        return sizes
+
+    def total(self, values: Floats) -> float:
+        """The sum of its values at `sums`, with each counted once."""
+        return float(values.sum())
+
+
 class Blocks(ABC):
     """A partition of the coefficients.
 
@@ -38,7 +50,7 @@ class Blocks(ABC):
     """
 
     n_outputs = 1
-    are_scalar = False
+    are_scalar = are_pooled = False
     ranks: Indices | None = None
     design: Design
     norms: Floats
@@ -67,6 +79,14 @@ class Blocks(ABC):
     def check_bounded(self, bounded: Mask) -> None:
         """Refuse bounds on features whose coefficients are not blocks of their own."""
         return
+
+    def pool(self, blocks: Indices) -> Pool:
+        """How these blocks share the penalty."""
+        return Pool()
+
+    def newcomers(self, blocks: Indices, gradient_ratio: Floats, count: int) -> Indices:
+        """About `count` blocks to admit: those of these with the highest gradient ratios."""
+        return strongest(blocks, gradient_ratio, count)
 
     @abstractmethod
     def widths(self, blocks: Indices) -> Indices:
@@ -135,3 +155,10 @@ class Singletons(Blocks):
 
     def standardised(self, coef: Floats, blocks: Indices) -> SparseRows:
         return SparseRows.compress(coef, blocks)
+
+
+def strongest(features: Indices, gradient_ratio: Floats, count: int) -> Indices:
+    """At most `count` of the features: those with the highest gradient ratios."""
+    if len(features) <= count:
+        return features
+    return features[np.argpartition(gradient_ratio[features], -count)[-count:]]

@@ -52,12 +52,7 @@ class GroupedBlocks(Blocks):
     def from_features(self, values: Floats, name: str) -> Floats:
         if values.ndim == 2:  # a row for each separate output
             return np.ravel([self.from_features(row, name)[: self.n_groups] for row in values])
-        by_group = np.empty(self.n_groups)
-        by_group[self.group_of] = values
-        if (differs := by_group[self.group_of] != values).any():
-            assert self.groups is not None
-            label = self.groups.labels[self.group_of[differs.argmax()]]
-            raise ValueError(f"{name} must be the same throughout a group, but varies in {label!r}")
+        by_group = values if self.groups is None else self.groups.by_group(values, name)
         return np.tile(by_group, self.copies)
 
     def to_features(self, values: Floats) -> Floats:

@@ -124,10 +124,9 @@ def _judge(
     neg_gradients, table = np.ascontiguousarray(neg_gradients), parameters.entry_table(chosen)
     owners, points = candidates.owners[rows], candidates.points[rows]
     for k, penalty in enumerate(candidates.penalties if len(chosen) else ()):
-        own = slice(*owners.searchsorted([k, k + 1]))
-        entry.judge(
-            penalty._code, table, points[own], neg_gradients[own], tol, worst[own], wants_in[own]
-        )
+        own, (code, multiple) = slice(*owners.searchsorted([k, k + 1])), penalty._entry
+        points[own, STRENGTH] *= multiple
+        entry.judge(code, table, points[own], neg_gradients[own], tol, worst[own], wants_in[own])
     return worst, wants_in.view(bool)
 
 
@@ -150,7 +149,8 @@ def _entry_thresholds(
     table = parameters.distinct_entry_table
     thresholds = np.empty((len(penalties), len(table)))
     for penalty, out in zip(penalties, thresholds, strict=True):
-        entry.entry_thresholds(penalty._code, table, strength, ridge, out)
+        code, multiple = penalty._entry
+        entry.entry_thresholds(code, table, multiple * strength, ridge, out)
     least = thresholds.min(axis=0)
     if parameters.is_uniform:
         return levels, 1 / least[0]

@@ -62,8 +62,8 @@ class WorkingSet:
         return np.sqrt(np.add.reduceat(coef * coef, firsts, axis=-1)) if len(firsts) else coef
 
     def admit(self, newcomers: Indices, idle: Indices = NONE, support: int | None = None) -> Change:
-        """Add blocks, evicting from the `idle` slots in order."""
-        newcomers, slots = self._seat(np.sort(newcomers), idle)
+        """Add those of some blocks that are outside, evicting from the `idle` slots in order."""
+        newcomers, slots = self._seat(np.sort(newcomers[self.outside[newcomers]]), idle)
         reused = slots[slots < len(self)]
         members = np.concatenate([self.members, newcomers[len(reused) :]])
         self.outside[members[reused]], self.outside[newcomers] = True, False
@@ -93,4 +93,4 @@ class WorkingSet:
     def _publish(self, members: Indices) -> None:
         self.members, self.table = members, self.parameters.table(members)
         self.factor, self.layout = self.table[:, FACTOR].copy(), self.blocks.layout(members)
-        self.n_coef = int(self.layout.starts[-1])
+        self.n_coef, self.pool = int(self.layout.starts[-1]), self.blocks.pool(members)

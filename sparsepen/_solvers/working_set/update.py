@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from sparsepen._solvers.working_set.blocks import strongest
 from sparsepen._solvers.working_set.kkt import Verdict
 from sparsepen._solvers.working_set.members import NONE, WorkingSet
-from sparsepen._utils.typing import Floats, Indices, Mask
+from sparsepen._utils.typing import Indices, Mask
 
 RESERVE = 64  # idle features that even the smallest working set has room for
 IDLE_SHARE = 0.7  # and more of them for each one in use
@@ -35,10 +36,10 @@ def exchange(
     gradient_ratio[verdict.violators] = np.nan_to_num(gradient_ratio[verdict.violators]) + 1e3
     wanted = np.flatnonzero(working_set.outside & (gradient_ratio > near))
     urgent = len(verdict.violators)
-    if not verdict.passes.any():
-        # An eviction without progress could be undone by the next pass, for ever.
+    # An eviction without progress could be undone by the next pass, for ever.
+    if working_set.blocks.are_pooled or not verdict.passes.any():
         count = max(reserve(working_set), used // 4, min(2 * urgent, len(working_set)))
-        return strongest(wanted, gradient_ratio, count), NONE
+        return working_set.blocks.newcomers(wanted, gradient_ratio, count), NONE
 
     idle = np.flatnonzero(~in_use)
     claims = np.concatenate(
@@ -49,10 +50,3 @@ def exchange(
     wins[strongest(np.arange(len(claims)), claims, places)] = True
     losers = np.flatnonzero((~wins | (claims < near))[: len(idle)])
     return wanted[wins[len(idle) :]], idle[losers[claims[losers].argsort()]]
-
-
-def strongest(features: Indices, gradient_ratio: Floats, count: int) -> Indices:
-    """At most `count` of the features: those with the highest gradient ratios."""
-    if len(features) <= count:
-        return features
-    return features[np.argpartition(gradient_ratio[features], -count)[-count:]]

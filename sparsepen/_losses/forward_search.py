@@ -21,7 +21,7 @@ GROWTH, PATIENCE, MOST_FEATURES = 0.2, 12, 500
 REFITS = 30  # reweightings of one model, at most
 
 
-class Pilot(ABC):
+class ForwardSearch(ABC):
     """A model that grows. It starts with the intercept alone."""
 
     is_exact = False  # whether nothing is left to explain
@@ -37,7 +37,7 @@ class Pilot(ABC):
     def refit(self, columns: Columns, k: int) -> tuple[float, float]:
         """Move to the model of these k columns. Return -2 log-likelihood, and the estimate."""
 
-    def search(self) -> float:
+    def estimate(self) -> float:
         """The estimate from the best model."""
         design, n, p = self.design, self.n, self.design.n_features
         most = min(int(np.count_nonzero(design.norms)), (n - 1) // 2, MOST_FEATURES)
