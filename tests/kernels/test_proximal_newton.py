@@ -86,6 +86,19 @@ def test_short_solves_do_not_end_in_a_stall(seeds_reaching):
         assert worst < 1.1e-6
 
 
+@pytest.mark.filterwarnings("ignore::sparsepen.ConvergenceWarning")
+@pytest.mark.parametrize("seed", [254, 301, 1023, 1420])
+def test_a_tiny_step_along_a_huge_direction_is_not_taken_for_none(seed):
+    rng = np.random.default_rng(seed)
+    X, groups = rng.standard_normal((24, 300)), rng.integers(0, 150, 300)
+    y = rng.poisson(np.exp(X[:, 0] / 2))
+    X *= 10 ** rng.uniform(-4, 4, 300)
+    options = {"standardize": False, "n_lambdas": 10, "lambda_min_ratio": 0.01}
+    path = sp.fit_path(X, y, sp.L1(), family="poisson", feature_groups=groups, **options)
+    assert path.converged[1:].any()
+    assert np.abs(path.predict(X).mean(axis=0) - y.mean())[path.converged].max() <= 1e-3
+
+
 def one_feature(loss, column):
     kernel, zero = ProximalNewton(loss, None, np.zeros(1), False, False), np.zeros(1, np.intp)
     kernel.calibrate(1, 1, 1)
