@@ -99,6 +99,18 @@ def test_a_tiny_step_along_a_huge_direction_is_not_taken_for_none(seed):
     assert np.abs(path.predict(X).mean(axis=0) - y.mean())[path.converged].max() <= 1e-3
 
 
+@pytest.mark.parametrize("family", ["binomial", "gaussian"])
+@pytest.mark.parametrize("penalty", [sp.L1(), sp.MCP(8)], ids=str)
+@pytest.mark.parametrize("n_free", [0, 2])
+def test_a_block_screened_under_a_large_weight_is_checked_under_the_next(family, penalty, n_free):
+    rng, groups = np.random.default_rng(0), np.arange(30) // 2
+    X = rng.standard_normal((200, 30))
+    y = 1.0 * (X[:, :3] @ [2, 1, 1.5] + rng.logistic(size=200) > 0)
+    weights = 10.0 * (np.arange(30) >= n_free)
+    fit = sp.dc(X, y, penalty, 0.05, weights=weights, family=family, feature_groups=groups)
+    assert violation(fit, family, X, y, groups) <= fit.residual + 1e-9 <= 2e-6
+
+
 def one_feature(loss, column):
     kernel, zero = ProximalNewton(loss, None, np.zeros(1), False, False), np.zeros(1, np.intp)
     kernel.calibrate(1, 1, 1)

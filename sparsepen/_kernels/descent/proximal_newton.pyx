@@ -184,6 +184,9 @@ cdef class ProximalNewton:
             c, size = coordinate(p, b), block_size(self.point, b)
             if frees_support and size != 0:
                 c.strength = 0
+            if self.scan.is_cleared[b] and self.screening.bound(b) > c.strength:
+                self.screening.anchor()  # it was cleared under a larger factor
+                scan_blocks(self.point, &self.scan, self.tol, 1)
             size = block_violation(self.point, &self.scan, b, &c, size)
             if not size <= enough:
                 return size

@@ -48,13 +48,12 @@ cdef class Screening:
         cdef Py_ssize_t b, e, n_zeros = 0
         cdef EntryThreshold threshold = EntryThreshold(0, 0, 0)
         cdef Coordinate c
-        cdef double moved
         cdef bint is_zero
         if not self.has_anchor:
             return self.anchor()
         distance(
             self.point.n_values, self.point.residual, &self.by_row[ANCHOR, 0],
-            &self.by_row[SCALES, 0], &self.by_row[CHANGE, 0], &moved,
+            &self.by_row[SCALES, 0], &self.by_row[CHANGE, 0], &self.moved,
         )
         for b in range(p.size):
             if not (same_threshold(p.features, b) and p.factors[b] == p.factors[b - 1]):
@@ -62,9 +61,7 @@ cdef class Screening:
                 threshold = threshold_of(&c, tol, p.point.scale)
             is_zero = block_size(self.point, b) == 0
             n_zeros += is_zero * (self.point.starts[b + 1] - self.point.starts[b])
-            self.is_cleared[b] = is_zero and (
-                self.sizes[b] + moved * sqrt(p.features[b].norm) < threshold.height * margin
-            )
+            self.is_cleared[b] = is_zero and self.bound(b) < threshold.height * margin
             if self.is_cleared[b]:
                 continue
             for e in range(self.point.starts[b], self.point.starts[b + 1]):
@@ -73,6 +70,10 @@ cdef class Screening:
         if self.point.everything.count - entries.count < LEAST_CLEARED * n_zeros:
             return self.anchor()
         return self.point.differentiate(entries)
+
+    cdef double bound(self, Py_ssize_t b) noexcept nogil:
+        """The most that a cleared block's gradient can be."""
+        return self.sizes[b] + self.moved * sqrt(self.point.p.features[b].norm)
 
     cdef int anchor(self) except -1 nogil:
         """Find the whole gradient, and take the present residual as r0."""
