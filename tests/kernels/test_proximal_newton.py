@@ -48,8 +48,19 @@ def with_copies(rng, n, distinct, p):
     return rng.standard_normal((n, distinct))[:, rng.integers(0, distinct, p)]
 
 
-def test_groups_that_share_columns_do_not_fit_rounding_error(seeds_reaching):
-    for seed in seeds_reaching("singular_steps", [60, 111, 112, 121, 161, 194]):
+@pytest.mark.parametrize("safeguard", ["singular_steps", "failed_steps"])
+def test_blocks_that_are_copies_do_not_fit_rounding_error(seeds_reaching, safeguard):
+    for seed in seeds_reaching(safeguard, [12, 18, 19, 20]):
+        rng = np.random.default_rng(seed)
+        X = with_copies(rng, 80, 6, 30)
+        Y = X[:, :4] @ rng.standard_normal((4, 3)) + rng.standard_normal((80, 3))
+        path = sp.fit_path(X, Y, sp.L1(), tol=1e-8, n_lambdas=20)
+        assert np.abs(path.coef).max() < 1e4
+        assert max(violation(fit, "responses", X, Y, np.arange(30)) for fit in path) < 2e-8
+
+
+def test_groups_that_share_columns_do_not_fit_rounding_error():
+    for seed in 60, 111, 112, 121, 161, 194:
         rng, groups = np.random.default_rng(seed), np.arange(30) // 3
         X = with_copies(rng, 80, 12, 30)
         Y = X[:, :4] @ rng.standard_normal((4, 3)) + rng.standard_normal((80, 3))
@@ -58,8 +69,8 @@ def test_groups_that_share_columns_do_not_fit_rounding_error(seeds_reaching):
         assert max(violation(fit, "responses", X, Y, groups) for fit in path) < 2e-8
 
 
-def test_a_support_of_groups_may_outnumber_the_rows(seeds_reaching):
-    for seed in seeds_reaching("failed_steps", [154, 990]):
+def test_a_support_of_groups_may_outnumber_the_rows():
+    for seed in 154, 990:
         rng, groups = np.random.default_rng(seed), np.arange(90) // 3
         X = rng.standard_normal((10, 90))
         y = X[:, 0] + rng.standard_normal(10)
