@@ -17,6 +17,7 @@ from sparsepen._utils.caching import cached_property
 from sparsepen._utils.typing import Floats, Indices, Names
 
 SAMPLED_VALUES = 2**22  # of an X that stays on a cluster
+SAMPLED_COLUMNS = 32  # which mostly tell the rows apart, without a pass
 
 
 class Family(Protocol):
@@ -208,7 +209,11 @@ class Dataset:
             return enough
         spread = np.sqrt(self.profile.variance)
         mixture = np.divide(np.cos(np.arange(p)), spread, out=np.zeros(p), where=spread > 0)
-        keys = self.matrix.times(np.arange(p), mixture[:, None])[counted, 0]
-        # Single precision hides the differences that BLAS's rounding makes between equal rows.
-        keys = (keys - self.profile.mean @ mixture).astype(np.float32)
-        return min(len(np.unique(y + 1j * keys)), enough)
+        for step in (1,) if self.matrix.is_costly else (p // SAMPLED_COLUMNS + 1, 1):
+            some = np.arange(0, p, step)
+            keys = self.matrix.times(some, mixture[some, None])[counted, 0]
+            # Single precision hides the differences that BLAS's rounding makes between equal rows.
+            keys = (keys - self.profile.mean[some] @ mixture[some]).astype(np.float32)
+            if (count := len(np.unique(y + 1j * keys))) >= enough or step == 1:
+                break
+        return min(count, enough)

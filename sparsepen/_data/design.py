@@ -141,6 +141,10 @@ class Design(ABC):
         """The mean number of stored values in one of `columns`."""
         return len(self.weights)
 
+    def has_at_most(self, n_rows: int) -> bool:
+        """Whether so few rows are distinct and have weight."""
+        return len(self.weights) <= n_rows
+
     @abstractmethod
     def columns(self, features: Indices) -> Columns:
         """Copy some standardised columns."""
@@ -283,6 +287,9 @@ class RowDesign(Design):
     @property
     def entries_per_column(self) -> float:
         return self.data.matrix.entries_per_column
+
+    def has_at_most(self, n_rows: int) -> bool:
+        return self.n_samples <= n_rows or self.data.count_distinct(n_rows + 1) <= n_rows
 
     @cached_property
     def quantised(self) -> QuantisedCopy | None:

@@ -113,6 +113,24 @@ def test_a_folds_answer_does_not_depend_on_its_test_rows(stop_early):
     assert_allclose(found[0][:, :count], found[1][:, :count], atol=1e-7)
 
 
+def correlated_classes(seed, p):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((120, p)) + 0.7 * rng.standard_normal((120, 1))
+    return X, X[:, :5].sum(axis=1) + rng.standard_normal(120) > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_repeated_and_weightless_rows_lead_to_the_same_local_minima(seed):
+    (X, y), options = correlated_classes(seed, 2000), {"family": "binomial", "tol": 1e-9}
+    counts = 1 + np.arange(120) % 3
+    expected = sp.fit_path(X, y, sample_weight=counts, **options).coef[:50]
+    repeated = sp.fit_path(X.repeat(counts, axis=0), y.repeat(counts), **options)
+    weights = np.r_[counts, np.zeros(40)]
+    padded = sp.fit_path(np.r_[X, -X[:40]], np.r_[y, y[:40]], sample_weight=weights, **options)
+    for path in repeated, padded:
+        assert_allclose(path.coef[:50], expected, atol=1e-4)
+
+
 @pytest.mark.parametrize("kind", ["gaussian", "binomial", "efron"])
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize("penalty", [sp.L1(), sp.MCP()], ids=str)

@@ -26,6 +26,7 @@ WATCHED_LEAD = 4  # the same where no pass is needed, but the path may end or sh
 ALLOWANCE = 192  # solutions that share a pass, besides the paths' batches
 LEAST_SHARE = 4  # of those, for one path
 FEW_COLUMNS = 256  # are all copied at once, which costs less than the passes that would avoid it
+MOST_REPEATS = 64  # rows for each that counts, beyond which a copy of X would take too much memory
 # A feature whose gradient ratio is within these may join before it has to.
 NEAREST, FURTHEST = 0.85, 0.5
 
@@ -57,10 +58,7 @@ class Driver:
     def _seed(self, neg_gradients: Floats) -> None:
         working_set, state = self.working_set, self.states[0]
         is_ridge = self.options.l1_ratio == 0  # which selects everything
-        few = max(FEW_COLUMNS, state.solver.few_values / len(working_set.design.weights))
-        if is_ridge or (
-            working_set.most_columns <= few and not working_set.design.has_costly_passes
-        ):
+        if is_ridge or self._is_small():
             self._admit(np.flatnonzero(working_set.outside))
             return
         point = state.points.table[state.batch(self._horizon())[-1]]
@@ -69,6 +67,17 @@ class Driver:
         )
         outside = np.flatnonzero(working_set.outside)
         self._admit(working_set.blocks.newcomers(outside, gradient_ratio, RESERVE))
+
+    def _is_small(self) -> bool:
+        """Whether to solve on all of X, which may lead to another local minimum.
+
+        So only distinct rows count: weights must give the fit of repeated rows, or of dropped ones.
+        """
+        design, width = self.working_set.design, self.working_set.most_columns
+        if design.has_costly_passes or width <= FEW_COLUMNS:
+            return not design.has_costly_passes
+        n_rows = self.states[0].solver.few_values // width
+        return len(design.weights) <= MOST_REPEATS * n_rows and design.has_at_most(n_rows)
 
     def _horizon(self) -> int:
         """The first grid point that is out of bounds for now."""
