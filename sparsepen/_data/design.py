@@ -63,7 +63,8 @@ class Design(ABC):
     n_covariates : int
         How many of the last columns are never penalised.
     whole : Design or None
-        For a fold, the design of all the rows, whose `quantised` copy it may share.
+        For a fold, the design of all the rows, whose `quantised` copy it may share. The test rows
+        then affect the rounding, and so the working sets. Only a convex fold can allow that.
     weights, response : ndarray
         Each row's weight and y. Where only moments are known, the rows are stand-ins for the data.
     """

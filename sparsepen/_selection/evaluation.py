@@ -57,7 +57,7 @@ class FoldTask:
     def __call__(self, whole: Design | None) -> Outcome:
         """Fit and score. See `Design.whole`."""
         run = self.start()
-        run.design.whole = whole
+        run.design.whole = whole if run.is_convex else None
         run.begin()
         run.advance_to_end()
         return self.finish(run)

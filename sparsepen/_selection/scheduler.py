@@ -30,6 +30,7 @@ from sparsepen._utils.team import team_of
 from sparsepen._utils.threads import run_tasks
 
 MOST_TOGETHER = 10  # folds that share a pass, each of which holds its own working set
+MOST_COPIED = 2**29  # values in those folds' own quantised copies: 1 GB. Beyond it they read X
 
 RunAll = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
@@ -136,7 +137,11 @@ class Runs:
             self.leader = runs.pop(0)
         self.run_all([partial(run.begin, self.leader.grid.requested) for run in runs])
         for run in runs:
-            run.design.whole = self.leader.design
+            run.keeps_batches = not run.is_convex  # since the test rows choose where it pauses
+            if run.is_convex:
+                run.design.whole = self.leader.design
+            elif len(runs) * len(run.design.weights) * run.design.n_features > MOST_COPIED:
+                run.design.quantised = None
         self.folds = list(zip(tasks, runs, strict=True))
         return bool(tasks)
 

@@ -119,6 +119,21 @@ def correlated_classes(seed, p):
     return X, X[:, :5].sum(axis=1) + rng.standard_normal(120) > 0
 
 
+@pytest.mark.filterwarnings("ignore:The best lambda")
+@pytest.mark.parametrize("stop_early", [False, True])
+def test_outliers_in_the_test_rows_lead_to_no_other_local_minimum(stop_early):
+    X, y = correlated_classes(14, 4000)
+    options = {"family": "binomial", "tol": 1e-8}
+    options["lambdas"] = sp.fit_path(X[30:], y[30:], family="binomial").lambdas[:80]
+    expected = sp.fit_path(X[30:], y[30:], **options).predict(X[:10])
+    X[10:30] *= 40
+    folds, scoring = [(np.arange(30, 120), np.arange(30))], lambda y, mean: 0.0
+    cv = sp.cross_validate(
+        X, y, cv=folds, scoring=scoring, keep_predictions=True, stop_early=stop_early, **options
+    )
+    assert_allclose(cv.predictions[:10], expected, atol=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_repeated_and_weightless_rows_lead_to_the_same_local_minima(seed):
     (X, y), options = correlated_classes(seed, 2000), {"family": "binomial", "tol": 1e-9}

@@ -40,7 +40,10 @@ class PathRun:
 
     `solve` does everything. A scheduler calls `fit_null`, `begin`, then `advance` until the run
     `is_over` or has gone far enough, and `finish`. It may pause between any two calls.
+    With `keeps_batches`, it goes past a floor rather than let that change its working sets.
     """
+
+    keeps_batches = False
 
     def __init__(self, data: Data, penalties: tuple[Penalty, ...], options: Options) -> None:
         needs_tangents = options.group_norm == 1 or not all(x._is_compiled for x in penalties)
@@ -120,6 +123,8 @@ class PathRun:
 
     def advance(self, floor: float = 0.0) -> None:
         """Solve and check one batch of lambdas of at least `floor`, by at most one pass over X."""
+        if self.keeps_batches and not self.working_set.is_complete:
+            floor = 0.0
         self.driver.advance(int(np.count_nonzero(self.grid.lambdas >= floor)))
 
     def advance_to(self, floor: float) -> None:
@@ -140,6 +145,12 @@ class PathRun:
             while not self.is_over:
                 self.advance()
                 bar.update(min(self.driver.done, total))
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether only convex problems are solved, so that no start or working set matters."""
+        all_lasso = all(penalty._is_lasso for penalty in self.penalties)
+        return all_lasso or self.options.l1_ratio == 0 or self.options.reweights
 
     @property
     def is_over(self) -> bool:
@@ -183,7 +194,7 @@ class PathRun:
             return default_ratio(all_lasso, options, is_tall(self.data))
 
         # Where the warm start cannot change the answer, longer steps lose nothing.
-        convex = all_lasso or options.l1_ratio == 0 or options.reweights
+        convex = self.is_convex
         if is_default := requested is None:
             requested = log_grid(first, options.lambda_min_ratio or ratio(), options.n_lambdas)
         assert requested is not None
