@@ -47,7 +47,7 @@ def problem(response, is_positive, has_products):
 
 def glum_path(X, y, family, lambdas):
     model = GeneralizedLinearRegressor(
-        family=family, link="log", l1_ratio=1, alpha=lambdas, alpha_search=True
+        family=family, link="log", l1_ratio=1, alpha=list(lambdas), alpha_search=True
     )
     with warnings.catch_warnings(action="ignore"):
         model.fit(X, y)

@@ -4,7 +4,7 @@ from collections import ChainMap
 
 from sparsepen._losses.binomial import Binomial
 from sparsepen._losses.cox import Cox
-from sparsepen._losses.custom import Custom
+from sparsepen._losses.custom import CustomFamily
 from sparsepen._losses.family import Family
 from sparsepen._losses.gaussian import Gaussian, SeveralResponses
 from sparsepen._losses.huber import Huber
@@ -37,7 +37,7 @@ LEAST_SQUARES = Gaussian()
 def check_family(family: object) -> Family:
     """What the `family` option stands for."""
     if isinstance(family, Family | Loss):
-        return Custom(family) if isinstance(family, Loss) else family
+        return CustomFamily(family) if isinstance(family, Loss) else family
     if isinstance(family, type) and issubclass(family, Family | Loss):
         raise ValueError(f"family must be one of the names or an instance: {family.__name__}()")
     return FAMILIES[check_choice(family, "family", FAMILIES)]()

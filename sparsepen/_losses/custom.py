@@ -18,7 +18,7 @@ HALVINGS, KINK = 30, 1e-3  # of an interval, and the share of the gradient's ran
 
 
 @dataclass(frozen=True)
-class Custom(Family):
+class CustomFamily(Family):
     """The family of a loss that was given alone."""
 
     loss: Loss
@@ -47,7 +47,7 @@ class Trial:
         y, shares = self.y[:, 0], np.full(len(self.y), 1 / len(self.y))
         # The null model is found from the gradient, so that is tried elsewhere first.
         self.check_derivatives(0 * self.y + POINTS, 1.0)
-        centre, scale = self.loss._null_intercept(y, shares, None), self.loss._reach(y, shares)
+        centre, scale = self.loss._null_intercept(y, shares, None), self.loss._scale(y, shares)
         null = 0 * self.y + centre
         for method in ("value", "gradient", "curvature"):
             if not (is_finite := np.isfinite(self.call(method, null))).all():

@@ -97,9 +97,9 @@ class Loss:
                 curvature[rows] = shares * self.curvature(y, eta)
                 return float(shares @ self.value(y, eta)), neg_gradient, curvature
 
-        return InterpretedLoss(evaluate, weights, self._reach(y, shares))
+        return InterpretedLoss(evaluate, weights, 4 * self._scale(y, shares))
 
-    def _reach(self, y: Floats, weights: Floats) -> float:
+    def _scale(self, y: Floats, weights: Floats) -> float:
         """A change of eta that alters the null model's gradients by about their own size."""
         every = max(len(y) // SAMPLED_ROWS, 1)
         rows = np.unique([*range(0, len(y), every), y.argmin(), y.argmax()])

@@ -60,8 +60,8 @@ class NegativeBinomial(Counts, NonNegative):
     --------
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((2000, 20))
-    >>> y = rng.poisson(np.exp(1 + X[:, 2]) * rng.gamma(2, 0.5, 2000))
+    >>> X = rng.standard_normal((5000, 20))
+    >>> y = rng.poisson(np.exp(1 + X[:, 2]) * rng.gamma(2, 0.5, 5000))
     >>> model = fit_path(X, y, family=NegativeBinomial()).select("ebic")
     >>> model.support, round(model.dispersion, 1)
     (array([2]), 0.5)

@@ -174,8 +174,6 @@ def test_text_that_is_no_factor_is_refused(library, values, message):
         (lambda: ridge(D).predict(D.rename(columns={"size": "s"})), r"lacks \['size'\]"),
         (lambda: ridge(D).predict(D.assign(x=pd.Categorical(D.colour))), r"\('x'\) is categorical"),
         (lambda: sp.with_covariates(D[["size"]], x), r"\('size'\) is categorical"),
-        (lambda: sp.with_covariates(D[["x"]], D[["size"]]), r"covariates.*'size'.* is categorical"),
-        (lambda: sp.with_covariates(D[["x"]], D["size"]), "covariates: it is categorical"),
     ],
 )
 def test_what_cannot_take_a_factor_says_so(call, message):

@@ -144,7 +144,7 @@ def test_without_features_the_intercept_fits_the_rate():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"family": "gamma"}, "family must be one of"),
+        ({"family": "beta"}, "family must be one of"),
         ({"y": [1, 1, 1, 1]}, "only one class"),
         ({"sample_weight": [0, 1, 0, 1]}, "only one class"),
         ({"y": [-1, 1, 2, 1]}, r"y must be in \[0, 1\].*two labels"),

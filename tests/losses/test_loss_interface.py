@@ -149,7 +149,7 @@ def test_plain_formulas_pass_in_any_units(methods, family, unit):
     X, y = outcome(family, 100, 8)
     options = {"n_lambdas": 8, "cv": [(range(71), range(71, 100))] * 2, "scoring": "deviance"}
     own, built_in = (
-        sp.cross_validate(X, unit * y, sp.L1(), family=x, tol=1e-7, **options)
+        sp.cross_validate(X, unit * y, sp.L1(), family=x, tol=1e-7, max_iter=20_000, **options)
         for x in (made_of(*methods), family)
     )
     assert_allclose(own.path.coef / unit, built_in.path.coef / unit, atol=1e-5)
