@@ -20,10 +20,10 @@ QUICK = test_layers.py kernels penalties results \
 	selection/test_selection.py inference/test_selector.py inverse/test_inverse.py \
 	estimators/test_estimator_inputs.py
 
-.PHONY: demo test quick kernels lint api check-benchmarks race clean
+.PHONY: demo test quick kernels lint docs check-benchmarks race clean
 
 demo: kernels $(VENV)/.demo
-	python examples/penguins.py
+	python tools/demo.py
 
 # A process for each core, which BLAS's own threads would only get in the way of.
 test quick: export OPENBLAS_NUM_THREADS = 1
@@ -46,8 +46,15 @@ lint: $(VENV)/.lint $(VENV)/.test $(VENV)/.build
 	cython-lint $$(find sparsepen/_kernels -name '*.pyx' -o -name '*.pxd')
 	mypy
 
-api: kernels $(VENV)/.demo
-	python tools/api_reference.py
+# From a copy, since Sphinx writes the gallery and the API's pages beside their sources.
+docs: export OPENBLAS_NUM_THREADS = 1
+docs: export PYTHONPATH = $(abspath build/site-source/docs)
+docs: kernels $(VENV)/.docs $(VENV)/.genotypes
+	rm -rf build/site build/site-source && mkdir -p build/site-source
+	cp -R docs examples CHANGELOG.md CONTRIBUTING.md build/site-source
+	cd build/site-source && sphinx-build --quiet --fail-on-warning --doctree-dir doctrees docs html
+	mv build/site-source/html build/site
+	@echo "Open build/site/index.html"
 
 $(addprefix check-,wheel git oldest baseline clang sanitizers): check-%: $(VENV)/.release $(VENV)/.build
 	tools/check_build $* $(ARGS)
@@ -91,7 +98,7 @@ $(VENV)/.pip:
 	@touch $@
 
 # One stamp for each dependency group of pyproject.toml.
-$(addprefix $(VENV)/.,build demo test lint release): $(VENV)/.%: pyproject.toml $(VENV)/.pip
+$(addprefix $(VENV)/.,build demo test lint docs release): $(VENV)/.%: pyproject.toml $(VENV)/.pip
 	@echo "Installing the '$*' group of pyproject.toml"
 	@$(VENV)/bin/python $(INSTALL) --group $*
 	@touch $@

@@ -1,11 +1,10 @@
-"""Deblur a photograph with total variation.
-
-Needs scikit-image, for its "camera" photograph (by Lav Varshney, CC0).
-Usage: python examples/deblurring.py [output folder]
 """
+Deblurring by total variation
+=============================
 
-import sys
-from pathlib import Path
+The operator is a function, and no matrix is formed. The photograph is scikit-image's ``camera``, by
+Lav Varshney (CC0).
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,9 +12,6 @@ from scipy.ndimage import gaussian_filter
 from skimage.data import camera
 
 import sparsepen as sp
-
-folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/examples")
-folder.mkdir(parents=True, exist_ok=True)
 
 
 def blur(image):
@@ -37,4 +33,4 @@ for ax, (title, image) in zip(axes, images.items(), strict=True):
     ax.imshow(image, cmap="gray", vmin=0, vmax=1)
     ax.set_title(title)
     ax.set_axis_off()
-figure.savefig(folder / "deblurring.png", dpi=90)
+plt.show()

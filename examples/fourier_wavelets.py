@@ -1,14 +1,11 @@
-"""Recover an image from a quarter of its Fourier samples, by sparsity in a wavelet basis.
-
-The unknown is the array of wavelet coefficients. The transform is orthogonal, so its inverse is
-its adjoint, and it simply becomes part of A.
-
-Needs PyWavelets, and scikit-image for its Shepp-Logan phantom.
-Usage: python examples/fourier_wavelets.py [output folder]
 """
+An image from a quarter of its spectrum
+=======================================
 
-import sys
-from pathlib import Path
+The unknown is the Shepp-Logan phantom's array of wavelet coefficients. The transform is orthogonal,
+so its inverse is its adjoint, and it simply becomes part of A. The phantom is exactly sparse, which
+favours the concave penalties.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,9 +13,6 @@ import pywt
 from skimage.data import shepp_logan_phantom
 
 import sparsepen as sp
-
-folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/examples")
-folder.mkdir(parents=True, exist_ok=True)
 
 rng = np.random.default_rng(0)
 side, noise = 128, 0.005
@@ -72,4 +66,4 @@ for ax, (title, image) in zip(axes, images.items(), strict=True):
     ax.imshow(image, cmap="gray", vmin=0, vmax=0.6)
     ax.set_title(title, fontsize=11)
     ax.set_axis_off()
-figure.savefig(folder / "fourier_wavelets.png", dpi=90)
+plt.show()

@@ -1,18 +1,15 @@
-"""Recover a sparse signal from few random measurements, with three solvers and two penalties.
-
-Usage: python examples/sparse_recovery.py [output folder]
 """
+ISTA, FISTA and TwIST
+=====================
 
-import sys
-from pathlib import Path
+The three solvers of Yunhui Gao's notes recover 25 spikes among 800 from 200 noisy measurements.
+They reach the same lasso at different rates. MCP then removes the lasso's shrinkage.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import sparsepen as sp
-
-folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/examples")
-folder.mkdir(parents=True, exist_ok=True)
 
 rng = np.random.default_rng(0)
 rows, columns, spikes, lam = 200, 800, 25, 0.08
@@ -49,4 +46,4 @@ for name, x in {"L1": lasso.x, "MCP": mcp.x}.items():
     ax.plot(np.flatnonzero(x), x[x != 0], ".", label="Estimate")
     ax.set(title=summary, xlabel="Index", ylim=(-1.7, 2.1))
     ax.legend(loc="upper center", ncols=2)
-figure.savefig(folder / "sparse_recovery.png", dpi=90)
+plt.show()

@@ -52,7 +52,7 @@ from sparsepen._solvers.path.surface import fit_surface
 from sparsepen._tuning.api import tune
 from sparsepen._utils.warnings import ConvergenceWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "KEP",

@@ -1,29 +1,27 @@
-"""The manual's code, the examples and the docstrings all run, and print what they claim."""
+"""The manual's code and the docstrings run, and print what they claim."""
 
 import ast
 import doctest
 import io
-import os
 import re
-import runpy
-import shutil
-import subprocess
 import sys
 import tokenize
 from collections import defaultdict
 from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
 import sparsepen as sp
+from sparsepen import estimators
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 CODE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+every_page = pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 
 
 def anchors(page):
@@ -79,30 +77,14 @@ def test_a_false_claim_is_caught(claim):
 def test_a_page_prints_what_it_claims_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "docs" / "data", tmp_path / "docs" / "data")
     run_and_check(code_of(text), page)
     plt.close("all")
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", CODE.sub("", text)):
         target = page.parent / name if name else page
+        if "gallery/" in name:  # which is made from the examples
+            target = ROOT / "examples" / f"{target.stem}.py".replace("index.py", "")
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
-
-
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)
-@pytest.mark.filterwarnings("ignore:Of the (model|reference)'s")
-def test_an_example_draws_its_picture(script, tmp_path, monkeypatch):
-    if "magenpy" in script.read_text(encoding="utf-8") and find_spec("magenpy") is None:
-        pytest.skip("it needs the genotypes that magenpy ships")
-    monkeypatch.chdir(tmp_path)
-    if script.name == "mcp_table.py":  # its pool of processes needs a real main module
-        command = [sys.executable, script, tmp_path, "1"]
-        subprocess.run(command, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-    else:  # here the libraries are already imported, and warnings are errors
-        monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path)])
-        monkeypatch.setattr(plt, "show", lambda: plt.savefig("shown.png"))
-        runpy.run_path(script, run_name="__main__")
-        plt.close("all")
-    assert list(tmp_path.glob("*.png"))
 
 
 @pytest.mark.parametrize("name", sp.__all__)
@@ -113,10 +95,14 @@ def test_a_public_object_is_documented_truly(name):
         assert doctest.DocTestRunner().run(example).failed == 0
 
 
-def test_the_api_reference_is_current():
-    render = runpy.run_path(ROOT / "tools" / "api_reference.py")["render"]
-    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == render(), "run `make api`"
+def test_the_api_index_lists_every_public_name():
+    listed = re.findall(
+        r"(?m)^   (\w+)$", (ROOT / "docs/api/index.rst").read_text(encoding="utf-8")
+    )
+    assert sorted(listed) == sorted(sp.__all__ + estimators.__all__)
 
 
-def test_the_version_is_that_of_the_distribution():
+def test_the_version_is_the_same_everywhere():
     assert sp.__version__ == version("sparsepen")
+    for name, start in ("CITATION.cff", "version: "), ("CHANGELOG.md", "## "):
+        assert f"\n{start}{sp.__version__}\n" in (ROOT / name).read_text(encoding="utf-8")

@@ -71,7 +71,7 @@ def tables(names):
 
 
 def simulation(names):
-    """The settings of the MCP paper's Table 1 with SNR 10, as in examples/mcp_table.py."""
+    """The settings of the MCP paper's Table 1 with SNR 10, as in mcp_table.py."""
     covariance = 0.7 ** np.abs(np.subtract.outer(np.arange(200), np.arange(200)))
     root, coef = np.linalg.cholesky(covariance), np.zeros(200)
     coef[:5] = coef[100:105] = 0.2 * np.arange(1, 6)

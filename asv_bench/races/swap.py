@@ -205,7 +205,7 @@ def prediction(arguments, splits=10):
 
 
 def simulation(arguments, runs=20):
-    """Median test error over the noise's variance, on the problems of examples/mcp_table.py."""
+    """Median test error over the noise's variance, on the problems of mcp_table.py."""
     truth = np.zeros(200)
     truth[:5] = truth[100:105] = 0.2 * np.arange(1, 6)
 
