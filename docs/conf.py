@@ -1,12 +1,15 @@
 """Sphinx's settings. Every page's Python is run, and its output is shown."""
 
+import os
 import re
 import warnings
 from dataclasses import is_dataclass
+from pathlib import Path
 
 import nbformat
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
+from jupyter_client import AsyncKernelManager
 
 import sparsepen
 from sparsepen._losses.catalogue import KINDS
@@ -21,10 +24,17 @@ extensions = [
 ]
 templates_path = ["_templates"]
 exclude_patterns = ["gallery/*.ipynb"]
-default_role = "py:obj"
+default_role, smartquotes = "py:obj", False
 
 html_theme, html_title = "pydata_sphinx_theme", f"sparsepen {release}"
-html_theme_options = {"header_links_before_dropdown": 7, "navbar_align": "left"}
+html_theme_options = {
+    "header_links_before_dropdown": 7,
+    "navbar_align": "left",
+    "secondary_sidebar_items": {
+        "**": [],
+        **{page: ["page-toc"] for page in ("tutorial", "speed", "api/generated/*")},
+    },
+}
 html_sidebars = {page: [] for page in ("index", "tutorial", "speed")}
 html_static_path, html_css_files = ["_static"], ["site.css"]
 html_show_sourcelink = False
@@ -40,7 +50,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "conf.place_in_gallery",
     "abort_on_example_error": True,
     "capture_repr": (),
     "download_all_examples": False,
@@ -59,8 +69,18 @@ warnings.formatwarning = lambda message, kind, *_: f"{kind.__name__}: {message}\
 
 
 def show_warnings_briefly(*_):
-    """Without the path of the script."""
-    warnings.formatwarning = lambda message, kind, *_: f"{kind.__name__}: {message}\n"
+    """Without the script's path, or the folders of the files that it names."""
+    warnings.formatwarning = lambda message, kind, *_: (
+        f"{kind.__name__}: " + re.sub(r" /\S+/", " ", f"{message}\n")
+    )
+
+
+def place_in_gallery(file):
+    """Applications come first, then the papers. An example that is not listed comes last."""
+    order = ["lasso", "surv", "costs", "poly", "own", "mcp", "bern", "crit", "sparse", "deblur", "fourier"]
+    return next(
+        (k for k, start in enumerate(order) if Path(file).name.startswith(start)), len(order)
+    )
 
 
 def as_notebook(text):
@@ -81,7 +101,7 @@ def write_mathml(writer, node):
     """Browsers draw MathML themselves, so the site loads nothing from elsewhere."""
     is_block = isinstance(node, nodes.math_block)
     formula = tex2mathml(node.astext(), is_block)
-    writer.body.append(f'<div class="math">{formula}</div>' if is_block else formula)
+    writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
 
 
@@ -105,6 +125,8 @@ autosummary_context = {"families": [kind.__name__ for kind in KINDS]}
 
 
 def setup(app):
+    if os.name == "posix":  # so that the pages' kernels open no network port
+        AsyncKernelManager.transport.default_value = "ipc"
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-skip-member", skip_member)
     app.connect("autodoc-process-signature", public_signature)

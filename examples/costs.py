@@ -18,8 +18,9 @@ columns = ["coins", "xage", "female", "black", "income", "disea", "physlm", "mhi
 X, cost = table[columns].astype({"site": "category"}), table["meddol"]
 is_test = np.random.default_rng(0).random(len(X)) < 0.3
 
-mean = sp.tune(X[~is_test], cost[~is_test], family=sp.Tweedie(1.6))
-print(mean.selected_columns)
+mean = sp.tune(X[~is_test], cost[~is_test], family=sp.Tweedie(1.6), smooth=False)
+ratio = np.exp(100 * mean.coef_of("coins"))
+print(f"Those who pay in full spend {ratio:.2f} times as much as those with free care")
 
 # %%
 # A budget also needs the amount that nine people in ten stay below.
@@ -35,5 +36,5 @@ fifths = held_out.groupby(pd.qcut(held_out["mean"], 5, labels=range(1, 6)), obse
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 bars = fifths[["mean", "cost"]].mean().set_axis(["predicted", "observed"], axis=1)
 bars.plot.bar(ax=left, xlabel="Fifth", ylabel="Mean cost in dollars", rot=0)
-mean.plot_effect(X, "xage", ax=right)
+mean.cv.plot(right)
 plt.show()

@@ -28,7 +28,7 @@ X, y = load_breast_cancer(return_X_y=True, as_frame=True)
 _, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for penalty in sp.L1(), Atan(3.0):
     cv = sp.cross_validate(X, y, penalty, family="binomial", n_lambdas=30, lambda_min_ratio=0.002)
-    print(penalty, cv.one_se.selected_columns)
+    print(f"{penalty}: deviance {cv.mean_error.min():.3f} with {cv.best.n_nonzero} features")
     ax.plot(cv.path.n_nonzero, cv.mean_error, "o", alpha=0.6, label=repr(penalty))
 ax.set(xlabel="Features", ylabel="Cross-validated deviance", ylim=(0.1, 0.5))
 ax.legend()

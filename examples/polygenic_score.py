@@ -50,7 +50,7 @@ second, y_second = write_cohort("second", 500)
 
 path = sp.fit_path(training, y, sp.Log(10), max_support=200)
 from_rows = path[path.evaluate(validation, y_validation).argmin()]
-print(from_rows.scoring_table(second).head())
+print(from_rows.scoring_table(second).head().to_string(index=False))
 
 # %%
 # From summary statistics

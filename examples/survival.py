@@ -19,8 +19,8 @@ print(fit.cv)
 print(fit.selected_columns)
 
 # %%
-# The hazard climbs with the first few positive nodes and then levels off, which a linear term
-# alone would miss.
+# The hazard climbs steeply with the first few positive nodes and then more slowly, which a linear
+# term alone would miss. Beyond its last knot, a spline is constant.
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 fit.plot_effect(X, "nodes", ax=left)

@@ -42,7 +42,7 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
 
     Attributes
     ----------
-    frequency_ : ndarray of shape (n_features_in_,)
+    frequency_ : ndarray of shape (p,)
         The share of half samples that selected each column. A categorical column counts as one.
     n_iter_ : int
         The number of half samples.
@@ -116,7 +116,7 @@ class StabilitySelector(SelectorMixin, SparseEstimator):
 
         Parameters
         ----------
-        X : array_like, sparse matrix, data frame or file of shape (n, n_features_in_)
+        X : array_like, sparse matrix, data frame or file of shape (n, p)
 
         Returns
         -------
