@@ -282,3 +282,25 @@ def test_variants_out_of_order_are_refused(tmp_path):
 def test_a_cohorts_mean_score_does_not_choose_lambda(tmp_path):
     path = sp.fit_path(sp.SummaryStatistics(r, R, 300, variants=STUDY.write(tmp_path / "x")))
     assert_allclose(path.evaluate(X + 0.3, y), path.evaluate(X, y))
+
+
+def test_ref_and_alt_tell_the_variants_at_one_position_apart(tmp_path):
+    """PLINK 2 names no other allele by default."""
+    own, is_alt = associations(STUDY), np.arange(40) % 2 == 0
+    own = own.assign(REF=own.A2.where(is_alt, own.A1), ALT=own.A1.where(is_alt, own.A2), SNP=".")
+    indels = own.assign(REF=own.A1 + "TT", ALT=own.A1, BETA=-9.0)
+    table = pd.concat([indels, own]).drop(columns="A2")
+    given = sp.SummaryStatistics.from_gwas(table, STUDY.write(tmp_path / "x"))
+    assert_allclose(given.correlations, r, atol=1e-9)
+
+
+def test_a_table_that_would_be_misread_is_noticed(tmp_path):
+    table, bed = associations(STUDY), STUDY.write(tmp_path / "x")
+    for name, values in {"SE": -9, "OR": table.BETA - 0.5, "P": 7.3}.items():
+        with pytest.raises(ValueError, match=rf"'{name}'.* must be in \[0, "):
+            sp.SummaryStatistics.from_gwas(table.assign(**{name: values}), bed)
+    with pytest.raises(ValueError, match="give n_samples"):  # as from --meta-analysis
+        sp.SummaryStatistics.from_gwas(table.assign(N=3, **{"P(R)": 0.5}), bed)
+    with pytest.warns(UserWarning, match="3 variants had several rows"):
+        given = sp.SummaryStatistics.from_gwas(pd.concat([table, table[:3].assign(BETA=9)]), bed)
+    assert_allclose(given.correlations, r, atol=1e-9)

@@ -41,7 +41,10 @@ HEADINGS = {
     "p": ("p", "p_value", "pval"),
     "n": ("n", "nmiss", "obs_ct"),
     "test": ("test",),
+    "ref": ("ref",),
+    "alt": ("alt", "alt1"),
 }
+LARGEST = {"odds ratio": np.inf, "standard error": np.inf, "p": 1}  # of what is never negative
 
 
 class Associations:
@@ -58,6 +61,8 @@ class Associations:
                 "a2": places["allele1"],
                 "eaf": places["af_allele2"],
             }
+        if "p(r)" in places:  # PLINK's --meta-analysis counts studies
+            places.pop("n", None)
         found = {key: [places[x] for x in known if x in places] for key, known in HEADINGS.items()}
         self.places = {key: own[0] for key, own in found.items() if own}
         self.require("effect allele")
@@ -96,12 +101,16 @@ class Associations:
 
     def variants(self) -> Variants:
         """With the effect alleles counted."""
+        counted, others = (self.text(f"{x} allele", UNKNOWN) for x in ("effect", "other"))
+        if "other allele" not in self.places and "ref" in self.places:  # PLINK 2 tests either
+            ref, alt = self.text("ref", UNKNOWN), self.text("alt", UNKNOWN)
+            others = np.where(counted == ref, alt, np.where(counted == alt, ref, others))
         return Variants(
             self.text("id", "."),
             self.text("chromosome", UNKNOWN),
             np.nan_to_num(self.numbers("position")).astype(np.intp),
-            self.text("effect allele", UNKNOWN),
-            self.text("other allele", UNKNOWN),
+            counted,
+            others,
             2 * self.numbers("frequency"),
         )
 
@@ -114,13 +123,21 @@ class Associations:
                 self.require("beta", instead="z")
             if "standard error" not in self.places:
                 self.require("p", instead="standard error")
+        given = {key: self.numbers(key) for key in LARGEST}
+        for key, values in given.items():
+            if (is_odd := (values < 0) | (values > LARGEST[key])).any():
+                raise ValueError(
+                    f"{self.table.describe(self.places[key])} must be in [0, {LARGEST[key]:g}], "
+                    f"but has {values[is_odd][0]:g} in row {is_odd.argmax()}. Undo any logarithm, "
+                    "and mark a missing value by NaN"
+                )
         with np.errstate(divide="ignore", invalid="ignore"):
             z, effects = self.numbers("z"), self.numbers("beta")
-            effects = np.where(np.isnan(effects), np.log(self.numbers("odds ratio")), effects)
+            effects = np.where(np.isnan(effects), np.log(given["odds ratio"]), effects)
             if (effects < 0).any() and not (z < 0).any():  # a chi-square, or a size alone
                 z[:] = np.nan
-            z = np.where(np.isfinite(z), z, effects / self.numbers("standard error"))
-        from_p = -np.sign(effects) * ndtri(np.maximum(self.numbers("p"), 1e-320) / 2)
+            z = np.where(np.isfinite(z), z, effects / given["standard error"])
+        from_p = -np.sign(effects) * ndtri(np.maximum(given["p"], 1e-320) / 2)
         return np.where(np.isfinite(z), z, from_p)
 
     def is_additive(self) -> Mask:

@@ -154,7 +154,7 @@ class SummaryStatistics:
             )
         known, profile = matrix.variants, profile_of(matrix)
         (varying,) = (profile.variance > 0).nonzero()
-        found = match(known, varying, study.variants().take(rows), drops)
+        found = match(known, varying, tested := study.variants().take(rows), drops)
         if not (is_kept := found.places >= 0).any():
             raise ValueError(
                 "no variant of table is in reference with the same alleles, by its id or its "
@@ -164,6 +164,8 @@ class SummaryStatistics:
         left_out = {"A/T or C/G": dropped, "constant": len(known) - len(varying)}
         left_out["without a result for their alleles"] = len(varying) - len(kept) - dropped
         notes = found.notes() + [f"{x:,} left out as {why}" for why, x in left_out.items() if x]
+        if repeated := tested.count_repeated(found.places[is_kept]):
+            notes.append(f"{counted(repeated, 'variant')} had several rows, of which one is used")
         if notes:
             heading = f"Of the reference's {counted(len(known), 'variant')}, in the table:"
             warn("\n- ".join([heading, *notes]), UserWarning)

@@ -57,6 +57,17 @@ class Variants:
             labels[: len(self)] = self.names
         return labels
 
+    def count_repeated(self, chosen: Indices) -> int:
+        """How many of these are listed more than once, with one id, position and alleles."""
+        every, own = (
+            zip(x.ids, x.chromosomes, x.positions, x.counted, x.others, strict=True)
+            for x in map(
+                self.take, (np.flatnonzero(~self.has_name), chosen[~self.has_name[chosen]])
+            )
+        )
+        counts = Counter(every)
+        return sum(counts[key] > 1 for key in own)
+
     @cached_property
     def has_name(self) -> Mask:
         """Whether each id is one that no other variant has."""
