@@ -272,7 +272,16 @@ def test_variants_out_of_order_are_refused(tmp_path):
     ids, bed = STUDY.bim.sid, STUDY.write(tmp_path / "x")
     named, frame = pd.Series(r, ids), pd.DataFrame(R, ids, ids)
     sp.SummaryStatistics(named, frame, 300, variants=bed)
-    for values, ld, variants in (named[::-1], R, bed), (named[::-1], frame, None):
+    blocks = [frame.iloc[:20, :20], frame.iloc[20:, 20:]]
+    sp.SummaryStatistics(named, blocks, 300, variants=bed)
+    with pytest.raises(TypeError, match="names in order"):
+        sp.SummaryStatistics(r, R, 300, variants=set(ids))
+    for values, ld, variants in [
+        (named[::-1], R, bed),
+        (named[::-1], frame, None),
+        (named[::-1].rename({"rs0": "other"}), R, bed),
+        (named, blocks[::-1], None),
+    ]:
         with pytest.raises(ValueError, match="in one order"):
             sp.SummaryStatistics(values, ld, 300, variants=variants)
     with pytest.raises(ValueError, match="sorted by chromosome and position"):

@@ -1,5 +1,6 @@
 """`SummaryStatistics`."""
 
+from collections.abc import Iterable, Set
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, Self
@@ -81,7 +82,11 @@ class SummaryStatistics:
         self.ld, self._variances = check_ld(ld, len(r)), np.ones(len(r))
         self._variants: Variants | None = None
         self.feature_names: Names | None = None
-        index, labels = row_index(correlations), row_index(ld)
+        if isinstance(variants, str | Set):
+            raise TypeError(
+                f"variants must be an open_bed, a frame or names in order, got {variants!r:.60}"
+            )
+        index = row_index(correlations)
         if variants is None and index is not None and index.dtype.kind not in "iu":
             variants = index
         if is_bed(variants) or isinstance(variants, Matrix):
@@ -98,10 +103,8 @@ class SummaryStatistics:
         count = len(self._variances if self.feature_names is None else self.feature_names)
         if count != len(r):
             raise ValueError(f"variants has {count:,}, but there are {len(r):,} correlations")
-        given = index, labels, self.feature_names
-        listed = [list(x) for x in given if x is not None and x.dtype.kind not in "iu"]
-        if any(x != y and set(x) == set(y) for x, y in combinations(listed, 2)):
-            raise ValueError("correlations, ld and variants must list the variants in one order")
+        blocks = ld if isinstance(ld, list | tuple) else [ld]
+        _check_order([index], map(row_index, blocks), [self.feature_names])
 
     def _describe(self, variants: Variants, variances: Floats) -> None:
         self._variants, self._variances, self.feature_names = variants, variances, variants.names
@@ -191,3 +194,20 @@ class SummaryStatistics:
             f"{self.ld.nnz:,} values of LD, {self.n_samples:,} people, "
             f"shrinkage={self.shrinkage:g})"
         )
+
+
+def _check_order(*sources: Iterable[Any]) -> None:
+    """Refuse a name that two sources have in different places. Each has its labels in parts."""
+    listed = [
+        [name for part in parts for name in part]
+        for parts in map(list, sources)
+        if all(part is not None and part.dtype.kind not in "iu" for part in parts)
+    ]
+    for own, other in combinations(listed, 2):
+        names = set(other)
+        for name, theirs in zip(own, other, strict=True):
+            if name != theirs and name in names:
+                raise ValueError(
+                    "correlations, ld and variants must list the variants in one order, but "
+                    f"{name!r} is paired with {theirs!r}"
+                )
