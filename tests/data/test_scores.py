@@ -132,6 +132,16 @@ def test_variants_of_unknown_strand(tmp_path):
     assert_allclose(scores, expected(fit, gaps))
 
 
+def test_a_small_model_sees_the_strand_as_its_path_does(tmp_path):
+    alleles = {"allele_1": "A", "allele_2": np.where(np.arange(P) == 0, "T", "G")}
+    first, y = FIRST.described(**alleles), FIRST.y + 3 * FIRST.filled()[:, 0]
+    path = sp.fit_path(first.write(tmp_path / "x"), y, LASSO, n_lambdas=12)
+    bed = SECOND.described(**alleles).on_other_strand(ALL).write(tmp_path / "y")
+    assert path[1].support.tolist() == [0]
+    for fit in path:
+        assert_allclose(quietly(fit.predict, bed), expected(fit))
+
+
 def saved(result):
     result.save(stream := io.BytesIO())
     return sp.load(io.BytesIO(stream.getvalue()))

@@ -18,6 +18,7 @@ COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C"}
 PLACEHOLDERS = {"A1", "A2"}  # what bed-reader writes if it is given no alleles
 NUMBERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26"}  # as PLINK numbers them
 STRAND_EVIDENCE = 5  # variants, if they all are on the other strand, show that the whole file is
+STRAND_SAMPLE = 1000
 
 
 class Match(NamedTuple):
@@ -78,8 +79,13 @@ def match(known: Variants, chosen: Indices, offered: Variants, drops_ambiguous: 
     clear, unsure = (kinds[x & (places >= 0)] for x in (~is_ambiguous, is_ambiguous))
     if drops_ambiguous:
         places[is_ambiguous], kinds[is_ambiguous] = -1, DROPPED
-    elif len(clear) >= STRAND_EVIDENCE and clear.min() >= STRAND:
-        kinds[is_ambiguous & (places >= 0)] = SWAPPED_STRAND - unsure
+    elif len(unsure) and (clear >= STRAND).all():
+        if len(clear) < STRAND_EVIDENCE:  # a small model's unused variants show the strand too
+            sample = np.arange(0, len(known), len(known) // STRAND_SAMPLE + 1)
+            wider = match(known, np.union1d(chosen, sample), offered, True)
+            clear = wider.kinds[wider.places >= 0]
+        if len(clear) >= STRAND_EVIDENCE and clear.min() >= STRAND:
+            kinds[is_ambiguous & (places >= 0)] = SWAPPED_STRAND - unsure
     return Match(places, kinds, is_ambiguous, has_moved)
 
 
