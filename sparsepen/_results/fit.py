@@ -301,11 +301,9 @@ class Fit(Predicts, Saved, Tabular):
     def _sheet(self) -> Sheet:
         context, coef, support = self._context, np.atleast_2d(self.coef), self.support
         outputs, effects = context.family.outputs, standardised(coef, context)
-        names = (
-            [f"coef_{output}" for output in outputs]
-            if context.output_shape and outputs
-            else ["coef"]
-        )
+        names = [f"coef_{output}" for output in outputs] if outputs else ["coef"]
+        if len(set(names)) < len(names):
+            names = [f"{name}_{k}" for k, name in enumerate(names)]
         columns = dict(zip(names, coef, strict=True)) | {"standardised": effects}
         caption = repr(self)
         if context.fit_intercept and context.family.has_intercept:

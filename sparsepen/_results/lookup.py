@@ -12,7 +12,9 @@ def find_feature(name: str, context: Context) -> int:
     if not isinstance(name, str):
         raise TypeError(f"name must be a string, got {name!r:.40}; for positions, index coef")
     names = context.labels(np.arange(context.n_features))
-    if name in names:
+    if (count := names.count(name)) > 1:
+        raise ValueError(f"{count} features are named {name!r}; index coef by position instead")
+    if count:
         return names.index(name)
     near = [x for x in names if x.startswith(f"{name}=")] or get_close_matches(name, names[:10_000])
     hint = f"; the nearest names are {', '.join(map(repr, near[:5]))}" * bool(near)

@@ -126,3 +126,11 @@ def test_lines_keep_their_signs_beside_a_factor(is_recorded):
     assert_allclose(line_of(path.plot(), "colour"), sizes, atol=1e-9)
     assert_allclose(heading(path[-1], "colour"), sizes[-1], 1e-3)
     assert_allclose(line_of(path.plot(), "<b>&"), path.coef[:, 1] * X[:, 1].std())
+
+
+def test_a_repeated_name_hides_no_coefficient():
+    responses = pd.DataFrame(np.c_[Y, -2 * Y], columns=["y", "y"])
+    fit = sp.fit(pd.DataFrame(X, columns=list("aacd")), responses, sp.L1(), 0.01)
+    assert_array_equal(fit.to_frame()[["coef_y_0", "coef_y_1"]].T, fit.coef)
+    with pytest.raises(ValueError, match="2 features are named 'a'"):
+        fit.coef_of("a")
