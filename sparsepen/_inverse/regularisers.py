@@ -115,8 +115,9 @@ def bind(penalty: Any, lam: Any, bounds: Any, operator: Operator, x: Array) -> R
             "penalty must be one of sparsepen's, such as L1() or TV(), or an object with "
             f"value(x, lam) and prox(z, lam, step), got {penalty!r}"
         )
+    is_compiled = isinstance(penalty, Penalty) and penalty._is_compiled
     if shape := plain_array(lam, "lam").shape:
-        if not isinstance(penalty, Penalty):
+        if not is_compiled:
             raise TypeError(
                 f"lam must be a real number, got shape {shape}: only sparsepen's separable "
                 "penalties take an array"
@@ -126,7 +127,6 @@ def bind(penalty: Any, lam: Any, bounds: Any, operator: Operator, x: Array) -> R
     else:
         lam = check_number(lam, "lam", 0, ends="[)")
     # A subclass's own maps are called where a penalty of the user's own would be taken.
-    is_compiled = isinstance(penalty, Penalty) and penalty._is_compiled
     if is_compiled and (not penalty._overrides or box or shape):
         return Separable(penalty, lam, box, operator)
     if type(penalty) is TV:

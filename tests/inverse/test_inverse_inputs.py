@@ -188,3 +188,17 @@ def test_bad_input_is_refused_by_name(changes, error, message):
 def test_twists_parameters_have_ranges(name, value):
     with pytest.raises(ValueError, match=f"{name} must be in"):
         sp.twist(A, y, sp.L1(), 1, **{name: value})
+
+
+def test_a_penalty_of_the_users_own_takes_one_lam():
+    class Ridge(sp.Penalty):
+        def value(self, b, lam):
+            return lam * b * b / 2
+
+        def prox(self, z, lam, step=1.0):
+            return z / (1 + lam * step)
+
+    known = np.linalg.solve(A.T @ A + 5 * np.eye(12), A.T @ y)
+    assert_allclose(solve(penalty=Ridge()).x, known, atol=1e-5)
+    with pytest.raises(TypeError, match="only sparsepen's separable penalties take an array"):
+        solve(penalty=Ridge(), lam=np.full(12, 5.0))
