@@ -122,6 +122,12 @@ class TunedClassifier(Classifier, Tuned):
     ) -> None:
         self._store(locals())
 
+    def _encode(self, y: Any, sample_weight: Any) -> tuple[Any, Any, Family]:
+        """A named y stays as it is, so that `tune` can recognise a copy of it in X."""
+        labels, sample_weight, family = super()._encode(y, sample_weight)
+        is_kept = hasattr(y, "name") and np.array_equal(labels, y)
+        return y if is_kept else labels, sample_weight, family
+
 
 class TunedCox(CrossValidatedCox, Tuned):
     """Cox regression on a table as it comes, by `sparsepen.tune`.

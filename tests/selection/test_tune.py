@@ -369,6 +369,23 @@ def test_the_cox_estimator_scores_the_y_that_it_fits(y):
     assert model.score(X, y) == model.score(X, np.c_[TIME, EVENT]) > 0.55
 
 
+@pytest.mark.parametrize(
+    ("library", "y"),
+    [
+        *((x, y) for x in (pd, pl) for y in (LABELS, Y > 1, 1 * (Y > 1), np.digitize(Y, [0, 1]))),
+        (pd, pd.Categorical(np.array(list("pqr"))[np.digitize(Y, [0, 1])], list("rsqp"))),
+        (pd, pd.Categorical(1 * (Y > 1), [1, 2, 0])),
+    ],
+)
+def test_the_classifier_leaves_out_a_copy_of_y(library, y):
+    frame = library.DataFrame({"a": X[:, 0], "b": X[:, 1], "y": y})
+    with pytest.warns(UserWarning, match="is also in y"):
+        model = TunedClassifier(cv=3, smooth=False).fit(frame, frame["y"])
+    clean = TunedClassifier(cv=3, smooth=False).fit(X[:, :2], np.asarray(y))
+    assert_array_equal(model.classes_, clean.classes_)
+    assert_allclose(model.predict_proba(frame), clean.predict_proba(X[:, :2]), atol=1e-6)
+
+
 def test_an_estimator_refuses_a_name_for_y():
     with pytest.raises(TypeError, match="outcome's values"):
         TunedRegressor().fit(FRAME, "a")
