@@ -89,6 +89,13 @@ class Columns:
         return encoded_table(self.table, self.X, recipe, self.weights)
 
 
+def check_as_is(as_is: Any) -> set[str]:
+    """The names that the option lists."""
+    if not isinstance(as_is, Iterable):
+        raise TypeError(f"as_is must be the names of columns, got {as_is!r}")
+    return {str(name) for name in ([as_is] if isinstance(as_is, str) else as_is)}
+
+
 def _problems(table: Table, y: Any, as_is: Any, notes: Notes) -> list[Problem]:
     found = {problem.column: problem for problem in find_problems(table)}
     for j in table.factor_columns:
@@ -98,9 +105,7 @@ def _problems(table: Table, y: Any, as_is: Any, notes: Notes) -> list[Problem]:
     for j in np.flatnonzero(table.names == "rownames").tolist():
         found.setdefault(j, Problem(j, "looks like a saved row index", "Drop it", Repair.DROP))
     found |= {j: Problem(j, "is also in y", "Drop it", Repair.DROP) for j in _copies(table, y)}
-    if not isinstance(as_is, Iterable):
-        raise TypeError(f"as_is must be the names of columns, got {as_is!r}")
-    kept = {str(name) for name in ([as_is] if isinstance(as_is, str) else as_is)}
+    kept = check_as_is(as_is)
     if unknown := sorted(kept - set(table.names)):
         raise ValueError(f"as_is names {unknown[0]!r}, which is not among X's columns")
     problems = []

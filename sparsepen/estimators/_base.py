@@ -22,6 +22,7 @@ from sparsepen._selection.cross_validation import cross_validate
 from sparsepen._selection.folds import is_splitter
 from sparsepen._solvers.options import Options
 from sparsepen._solvers.path.api import DEFAULT_PENALTY, fit
+from sparsepen._tuning.columns import check_as_is
 from sparsepen._utils import warnings
 from sparsepen._utils.scalars import check_choice
 from sparsepen._utils.typing import Floats
@@ -117,7 +118,8 @@ class SparseEstimator(BaseEstimator):
         options = self.get_params(deep=False)
         for name in IN_ENCODING:
             options.pop(name, None)
-        given = {"X": parse_numerals(X), "y": y, "sample_weight": sample_weight, "family": family}
+        X = parse_numerals(X, as_is=check_as_is(options.get("as_is", ())))
+        given = {"X": X, "y": y, "sample_weight": sample_weight, "family": family}
         return options | given | {"penalty": self._penalty}
 
 

@@ -11,6 +11,7 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
+from sparsepen._data.inputs.arrays import indexed_like
 from sparsepen._data.inputs.labels import as_items
 from sparsepen._data.inputs.vectors import row_weights
 from sparsepen._losses.binomial import Binomial
@@ -27,7 +28,7 @@ from sparsepen.estimators._base import (
     Predictor,
     ScoredByMetric,
 )
-from sparsepen.estimators._inputs import indexed_like, read_labels
+from sparsepen.estimators._inputs import read_labels
 
 
 class Classifier(ScoredByMetric, ClassifierMixin, Predictor):

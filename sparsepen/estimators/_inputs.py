@@ -4,6 +4,7 @@ The functions read X, y, weights and offsets, so that an estimator sees what the
 shown to scikit-learn only to be refused in its words. It never sees a frame's values.
 """
 
+from collections.abc import Container
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -21,7 +22,6 @@ from sparsepen._data.inputs.arrays import (
     is_categorical,
     unmasked,
 )
-from sparsepen._data.inputs.arrays import indexed_like as indexed_like
 from sparsepen._data.inputs.vectors import row_labels, warn_if_reordered
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, stays_in_place
@@ -87,10 +87,11 @@ def check_new_data(estimator: Any, X: Any) -> None:
         validate_data(estimator, X, reset=False, **CHECKS)
 
 
-def parse_numerals(X: Any, fitted: Fit | None = None) -> Any:
+def parse_numerals(X: Any, fitted: Fit | None = None, as_is: Container[str] = ()) -> Any:
     """Read text in pandas columns and object arrays as numbers if it all is, as scikit-learn does.
 
-    The factors of a `fitted` model stay text. Without one, the numbers may be codes, so this warns.
+    The factors of a `fitted` model stay text. Without one, the columns in `as_is` do, and the other
+    numbers may be codes, so this warns.
     """
     parsed = []
     if isinstance(X, np.ndarray) and X.dtype == object:
@@ -99,7 +100,7 @@ def parse_numerals(X: Any, fitted: Fit | None = None) -> Any:
                 X, parsed = X.astype(float), ["X"]
     elif hasattr(X, "iloc") and (names := column_names(X)) is not None:
         encoding = fitted and fitted._context.encoding
-        factors = {encoding.columns[j] for j in encoding.factors} if encoding else ()
+        factors = {encoding.columns[j] for j in encoding.factors} if encoding else as_is
         for j in np.flatnonzero([dtype.kind in "OU" for dtype in X.dtypes]).tolist():
             column = X.iloc[:, j]
             if names[j] not in factors and not is_categorical(column) and is_text(column):

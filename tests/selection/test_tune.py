@@ -386,6 +386,14 @@ def test_the_classifier_leaves_out_a_copy_of_y(library, y):
     assert_allclose(model.predict_proba(frame), clean.predict_proba(X[:, :2]), atol=1e-6)
 
 
+def test_an_estimator_keeps_codes_as_text_if_asked():
+    frame = FRAME.assign(zone=np.resize(["01", "05", "09"], N))
+    y, options = Y + 3 * (frame["zone"] == "05"), {"cv": 3, "smooth": False}
+    model = TunedRegressor(as_is="zone", **options).fit(frame, y)
+    levels = frame.astype({"zone": "category"})
+    assert_allclose(model.predict(frame), sp.tune(levels, y, **options).predict(levels))
+
+
 def test_an_estimator_refuses_a_name_for_y():
     with pytest.raises(TypeError, match="outcome's values"):
         TunedRegressor().fit(FRAME, "a")
