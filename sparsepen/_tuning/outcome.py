@@ -27,6 +27,7 @@ from sparsepen._utils.typing import Floats, Indices, Mask
 from sparsepen._utils.wording import counted
 
 FEW_VALUES = 10  # whole numbers that may as well be the codes of classes
+SHIFTED = "is 1 or 2, so 2 is taken as the event and 1 as censoring."
 
 
 class Outcome(NamedTuple):
@@ -176,8 +177,11 @@ def _find_events(table: Floats) -> int | None:
     return is_status.index(True) if table.shape[1] == 2 and sum(is_status) == 1 else None
 
 
-def with_events(y: Any, notes: Notes) -> Any:
-    """Survival times whose last column is 1 for an event and 0 for censoring."""
+def with_events(y: Any, notes: Notes, was_shifted: bool = False) -> Any:
+    """Survival times whose last column is 1 for an event and 0 for censoring.
+
+    A status that is always 1 means censoring if that of the training rows `was_shifted`.
+    """
     table = _numbers(y)
     if (status := _find_events(table)) is None:
         return y
@@ -186,9 +190,9 @@ def with_events(y: Any, notes: Notes) -> Any:
     if is_first := status == 0:
         table = table[:, ::-1]
         notes.add(f"y's first column, {name}, is taken as the event, and its second as the time.")
-    if is_shifted := is_one_or_two(table[:, -1]):
+    if is_shifted := is_one_or_two(table[:, -1]) or (was_shifted and table[:, -1].all()):
         table[:, -1] -= 1
-        notes.add(f"y's {name} is 1 or 2, so 2 is taken as the event and 1 as censoring.")
+        notes.add(f"y's {name} {SHIFTED}")
     if not (is_first or is_shifted):
         return y
     return table if row_index(y) is None or not hasattr(y, "iloc") else type(y)(table, y.index)

@@ -16,7 +16,7 @@ from sparsepen._results.fit import Fit
 from sparsepen._solvers.options import Options
 from sparsepen._tuning.api import tune
 from sparsepen._tuning.notes import Notes
-from sparsepen._tuning.outcome import with_events
+from sparsepen._tuning.outcome import SHIFTED, with_events
 from sparsepen.estimators._base import CrossValidated
 from sparsepen.estimators._classifiers import Classifier
 from sparsepen.estimators._regressors import Regressor
@@ -167,4 +167,5 @@ class TunedCox(CrossValidatedCox, Tuned):
         self._store(locals())
 
     def _mended(self, y: Any) -> Any:
-        return with_events(y, Notes()) if np.ndim(y) == 2 else y
+        notes = getattr(self.fit_, "notes", ())  # a fold's model has none, and its y is mended
+        return with_events(y, Notes(), any(SHIFTED in x for x in notes)) if np.ndim(y) == 2 else y

@@ -394,6 +394,16 @@ def test_an_estimator_keeps_codes_as_text_if_asked():
     assert_allclose(model.predict(frame), sp.tune(levels, y, **options).predict(levels))
 
 
+def test_the_cox_estimator_does_not_score_censored_rows_as_events():
+    y = np.c_[TIME, EVENT + 1]
+    with pytest.warns(UserWarning, match=CHOICES):
+        model = TunedCox(cv=3, smooth=False).fit(X, y)
+    with pytest.raises(ValueError, match="no event"):
+        model.score(X[~EVENT], y[~EVENT])
+    plain = TunedCox(cv=3, smooth=False).fit(X, y - [0, 1])
+    assert model.score(X[EVENT], y[EVENT]) == plain.score(X[EVENT], y[EVENT] - [0, 1])
+
+
 def test_an_estimator_refuses_a_name_for_y():
     with pytest.raises(TypeError, match="outcome's values"):
         TunedRegressor().fit(FRAME, "a")
