@@ -41,7 +41,8 @@ def follow_up(data: Data, tried: list[CrossValidation]) -> list[Plan]:
 
     Descent would find poor minima there, so it is solved by reweighted lassos.
     """
-    least, null = min(cv.mean_error.min() for cv in tried), tried[0].mean_error[0]
+    least = min(cv.mean_error.min() for cv in tried)
+    null = tried[0].mean_error[tried[0].lambdas.argmax()]
     is_strong = tried[0].scoring == DESCRIPTIONS["mse"] and least < STRONG * null
     is_wide = tried[0].path._context.family.is_quadratic and not is_tall(data)
     return [Plan(MCP(), False, "dc")] if is_strong and is_wide else []

@@ -109,6 +109,8 @@ def test_a_strong_signal_in_wide_data_gets_a_sharper_candidate():
     assert fit.cv.candidates[2].name == "MCP(gamma=3) by dc"
     assert list(fit.selected_columns) == [0, 1, 2]
     assert len(tune(Z, Z[:, 0] + noise).cv.candidates) == 2
+    rising = tune(Z, Z[:, :3].sum(axis=1) + 0.1 * noise, lambdas=np.geomspace(0.01, 2, 12))
+    assert len(rising.cv.candidates) == 3
 
 
 @pytest.mark.parametrize(
