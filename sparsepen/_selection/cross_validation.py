@@ -73,7 +73,8 @@ def cross_validate(
         if there are weights, and returns an error: lower is better. One that rewards good
         predictions with higher values is maximised, with a warning. The Cox family has "deviance"
         and "concordance", reported as 1 - C. Huber has "robust_deviance", its default, and
-        "robust_scale". A test row is not scored if its class is absent from the training rows.
+        "robust_scale". `Quantile`'s default is "pinball". A test row is not scored if its class is
+        absent from the training rows.
     stop_early : bool, default False
         Whether the folds go down the grid together, and stop once the error is clearly past its
         minimum. While it falls they go on below the default grid, by the same steps. Every fold is
