@@ -167,3 +167,9 @@ def test_two_labels_may_be_times_or_long_integers(kind, tmp_path):
     assert_array_equal(sp.fit_path(X, labels[is_second * 1], family="binomial").classes, labels)
     model.fit_.save(tmp_path / "fit")
     assert_allclose(sp.load(tmp_path / "fit").predict(X), expected.predict_proba(X)[:, 1])
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_a_column_of_arrays_is_named(library):
+    with pytest.raises(TypeError, match=r"'embedding'.* not real numbers"):
+        sp.fit(library(X.assign(embedding=list(np.ones((N, 3))))), Y, sp.L1(), 0.1)

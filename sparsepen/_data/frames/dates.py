@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsepen._data.inputs.arrays import is_missing, library_of
+from sparsepen._data.inputs.arrays import library_of
 from sparsepen._utils.typing import Floats
 
 # With the year first, the order of the rest is not in doubt.
@@ -25,7 +25,7 @@ def is_temporal(column: Any) -> bool:
     """Whether a column's type is one of dates, times or durations."""
     dtype = str(column.type if library_of(column) == "pyarrow" else getattr(column, "dtype", ""))
     if dtype == "object":
-        return isinstance(next((x for x in column if not is_missing(x)), None), date)
+        return isinstance(next(iter(column.dropna()), None), date)
     return dtype.lower().startswith(("date", "time", "duration", "period"))
 
 
