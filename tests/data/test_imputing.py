@@ -239,3 +239,10 @@ def test_a_sparse_model_matrix_predicts_as_a_dense_one():
     assert_allclose(path.predict(thin), expected.predict(dense), atol=1e-6)
     model = estimators.SparseRegressor(sp.L1(), LAMBDAS[-1], feature_groups="terms", tol=1e-10)
     assert_allclose(model.fit(thin, y).predict(thin), expected[-1].predict(dense), atol=1e-6)
+
+
+def test_fills_and_knots_take_weights_whose_sum_overflows():
+    X, y = table(0)
+    options = {"smooth": True, **IMPUTE, **EXACT}
+    heavy = sp.fit_path(X, y, sample_weight=np.full(len(y), 1e307), **options)
+    assert_allclose(heavy.predict(X), sp.fit_path(X, y, **options).predict(X), rtol=1e-7)

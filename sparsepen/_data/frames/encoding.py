@@ -199,7 +199,13 @@ class Encoding:
 
     def features_of(self, column: int, kind: int) -> Indices:
         """The features of one of a column's terms, if it has that."""
-        return np.flatnonzero((self.sources == column) & (self.kinds == kind))
+        term = kind * len(self.columns) + column
+        return np.arange(*self._terms.searchsorted([term, term + 1]))
+
+    @cached_property
+    def _terms(self) -> Indices:
+        """A number for each feature's term, which never falls."""
+        return self.kinds * len(self.columns) + self.sources
 
     @cached_property
     def factors(self) -> dict[int, slice]:

@@ -55,6 +55,7 @@ def learn_encoding(table: Table, recipe: Recipe, sample_weight: Any = None) -> E
         return encoding
 
     weights = np.ones(n) if sample_weight is None else row_weights(sample_weight, n)
+    weights = np.ldexp(weights, -np.frexp(weights.max())[1])  # exact, and their sum is finite
     numeric = encoding.numeric
     block, fills = encoding.read_numbers(table, numeric, numeric), np.full(p, np.nan)
     flagged = []
