@@ -205,3 +205,13 @@ def test_a_netcdf_variable_without_gaps_is_its_values(variable):
 def test_a_masked_value_is_missing(variable, use):
     with pytest.raises(ValueError, match=r"missing value at row 3|NaN for column 3|masked values"):
         use(variable)
+
+
+def test_an_xarray_in_memory_takes_fills_and_splines():
+    frame = D.mask(D > 1.5)
+    array, options = xr.DataArray(frame), {"missing": "impute", "smooth": True, **OPTIONS}
+    expected = sp.fit_path(frame, y, **options)
+    assert_same_path(sp.fit_path(array, y, **options), expected)
+    assert_allclose(expected.predict(array[:, ::-1]), expected.predict(frame))
+    with pytest.raises(TypeError, match="needs X in memory"):
+        sp.fit_path(array.chunk(), y, **options)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepen._data.inputs.arrays import check_shape, real_values
-from sparsepen._data.matrices.dense import DenseMatrix, dense_precision
+from sparsepen._data.inputs.arrays import check_shape, is_xarray, real_values
+from sparsepen._data.matrices.dense import DenseMatrix, dense_precision, is_mapped
 from sparsepen._data.matrices.files import SLAB, FileMatrix
 from sparsepen._data.matrices.requests import Request
 from sparsepen._data.matrices.tiling import cuts
@@ -40,6 +40,9 @@ class StoredMatrix(FileMatrix):
     def __init__(self, X: Any) -> None:
         check_shape(tuple(X.shape))
         self.array, self.source = X, _describe(X)
+        # xarray has no public way to tell, short of loading the values.
+        if is_xarray(X) and getattr(X, "_in_memory", False) and not is_mapped(X.values):
+            self.values = X.values
         n, p = self.shape = int(X.shape[0]), int(X.shape[1])
         self.row_step, self.column_step = _chunk_shape(X) or (1, NEIGHBOURS)
         # Slabs are as nearly square as the chunks allow, since each has costs by row and by column.
