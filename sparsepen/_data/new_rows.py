@@ -173,7 +173,8 @@ def _combine(
     else:
         check_shape((table.n_rows, len(table.names) or 1))  # the model may use no column
         values, strangers = encoding.transform(table, features)
-        eta, index, unseen = values @ coef, row_index(X), _by_name(strangers, encoding)
+        eta = np.asarray(values @ coef, np.float64)
+        index, unseen = row_index(X), _by_name(strangers, encoding)
         for column, rows, _ in strangers:
             eta[rows] += encoding.average_effects(features, coef)[column]
     if offset is not None:
