@@ -307,3 +307,12 @@ def test_the_users_own_scorer_can_read_the_rows_of_an_array_on_disk(tmp_path):
     with h5py.File(tmp_path / "X.h5", "w") as file:
         for array in file.create_dataset("X", data=X), zarr.array(X):
             assert model.fit(array, y).cv_.mean_error == -1
+
+
+def test_only_a_corner_of_a_map_is_searched_for_the_readers_mark(tmp_path):
+    mapped = np.memmap(tmp_path / "x", np.int8, "w+", shape=(1100, 2))
+    mapped[::2, 0], mapped[-1, 1] = 1, -127
+    fit = sp.fit(mapped, mapped[:, 0], sp.L1(), 0.1)
+    mapped[0, 1] = -127
+    with pytest.warns(UserWarning, match="-127"):
+        fit.predict(mapped)

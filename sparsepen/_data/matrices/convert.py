@@ -20,7 +20,7 @@ from sparsepen._data.inputs.arrays import (
     row_index,
 )
 from sparsepen._data.matrices.base import Matrix
-from sparsepen._data.matrices.dense import DenseMatrix
+from sparsepen._data.matrices.dense import DenseMatrix, is_mapped
 from sparsepen._data.matrices.distributed import DistributedMatrix
 from sparsepen._data.matrices.genotypes import GenotypeMatrix, is_bed
 from sparsepen._data.matrices.joined import JoinedMatrix
@@ -171,7 +171,8 @@ def _wrap(X: Any) -> Matrix:
         return SparseMatrix(getattr(X, "__wrapped__", X))  # formulaic's matrices are proxies
     array = real_values(X, "X")
     check_shape(array.shape)
-    if array.dtype == np.int8 and array.min() == -127 and array.max() <= 2:
+    seen = array[:1024, :1024] if is_mapped(array) else array  # a map may be larger than memory
+    if array.dtype == np.int8 and seen.min() == -127 and seen.max() <= 2:
         warn(
             "X holds -127, by which bed-reader marks a missing call, and which is taken here for a "
             "count. Pass the open_bed itself, or read it as floats and use missing='impute'.",
