@@ -1,19 +1,23 @@
 """`with_covariates`."""
 
-from functools import partial
+from copy import copy
 from typing import Any
 
 from sparsepen._data.dask.lazy import computed, is_distributed
 from sparsepen._data.frames.encoding import Encoding
 from sparsepen._data.frames.factors import is_text
-from sparsepen._data.frames.problems import identifies_rows
+from sparsepen._data.frames.problems import refuse_identifiers
 from sparsepen._data.frames.table import Table
-from sparsepen._data.inputs.arrays import frame_columns, is_categorical, real_values
+from sparsepen._data.inputs.arrays import IMPUTE, frame_columns, is_categorical, real_values
 from sparsepen._data.inputs.vectors import warn_if_reordered
 from sparsepen._data.matrices.base import Matrix
 from sparsepen._data.matrices.convert import as_matrix, encoded_matrix, joined, labelled_like
 from sparsepen._data.reading import is_tall_collection
 from sparsepen._utils.wording import counted
+
+# So few rows may have as many levels, if they are only to be scored. The indicators of more might
+# not fit in memory, so those cannot wait for `read_data` to check them.
+FEW_ROWS = 1000
 
 
 def with_covariates(X: Any, covariates: Any) -> Any:
@@ -69,23 +73,20 @@ def with_covariates(X: Any, covariates: Any) -> Any:
         added.check_finite()
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        message = str(error).replace("X's", "its", 1).replace("X ", "it ", 1)
+        message = str(error).replace(IMPUTE, "").replace("X's", "its", 1).replace("X ", "it ", 1)
         raise kind(f"covariates: {message}") from error
     if added.shape[0] != main.shape[0]:
         raise ValueError(
             f"covariates has {counted(added.shape[0], 'row')}, but X has {main.shape[0]}"
         )
-    return joined(main, added, None if names is None else covariates)
+    return joined(main, added, None if names is None else copy(covariates))
 
 
 def _encoded(table: Table) -> Matrix:
-    """Few rows, as for one person's score, may have as many levels."""
     if not table.factor_columns:
         return as_matrix(table.frame, encode=False)
-    for j in filter(partial(identifies_rows, table), table.factor_columns):
-        raise ValueError(
-            f"{table.describe(j)} has a level for most rows; drop it, or make it numbers"
-        )
+    if table.n_rows > FEW_ROWS:
+        refuse_identifiers(table)
     levels = {j: table.factor(j).levels for j in table.factor_columns}
     encoding = Encoding(tuple(table.names), tuple(map(levels.get, range(len(table.names)))))
     return encoded_matrix(encoding.transform(table)[0], encoding, table.frame)

@@ -107,7 +107,7 @@ def _as_fitted(matrix: Matrix, fitted: Fitted, features: Indices) -> Matrix:
         if encoding is not None and matrix.frame is not None:
             own = FittedFeatures(len(encoding.sources), encoding.feature_names, encoding)
             added = as_matrix(encode_for_refit(matrix.frame, own, np.arange(own.n_features)))
-        main = joined(main, added, matrix.frame)
+        main = joined(main, added, None)
     return ready_for_names(main, fitted.feature_names)
 
 

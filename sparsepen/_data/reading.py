@@ -6,8 +6,11 @@ from typing import Any, TypeAlias
 from sparsepen._data.dask.chunks import known_shape
 from sparsepen._data.dask.lazy import is_distributed
 from sparsepen._data.dataset import Dataset, Family
+from sparsepen._data.frames.problems import complain, find_problems, refuse_identifiers
+from sparsepen._data.frames.table import Table
 from sparsepen._data.genetics.people import explaining_codes
 from sparsepen._data.matrices.distributed import TallMatrix
+from sparsepen._data.matrices.joined import JoinedMatrix
 from sparsepen._data.moments import Moments
 
 Data: TypeAlias = Dataset | Moments
@@ -27,6 +30,10 @@ def read_data(X: Any, y: Any, sample_weight: Any, offset: Any, family: Family) -
         return require_rows(Moments(X, y, sample_weight=sample_weight, offset=offset))
     if is_distributed(X) and is_tall_collection(X):
         X = _remote_matrix(X, family)
+    if isinstance(X, JoinedMatrix) and X.frame is not None and X.covariate_encoding is not None:
+        table = Table(X.frame, X.covariate_encoding.names, "the covariate frame")
+        complain(table, [problem for problem in find_problems(table) if problem.is_fatal], {})
+        refuse_identifiers(table)
     with explaining_codes(y):
         data = Dataset.check(X, y, sample_weight, offset, family)
         family = family_of(data, family)

@@ -179,8 +179,11 @@ def test_covariates_are_unpenalised_columns(tmp_path, family, p, kind):
     ("covariates", "message"),
     [
         (np.ones(4), "covariates has 4 rows, but X has 3"),
-        ([1, np.nan, 2], "covariates: it contains NaN.*row 1"),
-        (pd.DataFrame({"sex": ["f", None, "m"]}), "covariates: its column 0 .*sex.* missing"),
+        ([1, np.nan, 2], "covariates: it contains NaN.*row 1, column 0$"),
+        (
+            pd.DataFrame({"sex": ["f", None, "m"]}),
+            "covariates: its column 0 .*sex.* missing value at row 1$",
+        ),
     ],
 )
 def test_bad_covariates_are_named(covariates, message):
@@ -316,3 +319,28 @@ def test_only_a_corner_of_a_map_is_searched_for_the_readers_mark(tmp_path):
     mapped[0, 1] = -127
     with pytest.warns(UserWarning, match="-127"):
         fit.predict(mapped)
+
+
+def test_covariates_are_doubted_in_a_fit_but_not_in_a_few_new_rows():
+    X, y = regression(120, 5)
+    people = pd.DataFrame({"centre": [f"c{k % 22}" for k in range(120)], "age": np.arange(120) % 9})
+    fit = sp.fit(sp.with_covariates(X, people), y, sp.L1(), 0.1)
+    few = sp.with_covariates(X[:15], people[:15])
+    dummies = np.c_[X, pd.get_dummies(people.centre), people.age][:15]
+    assert_allclose(fit.predict(few), dummies @ fit.coef + fit.intercept)
+    with pytest.raises(ValueError, match=r"'centre'.* a level for most rows"):
+        sp.fit(sp.with_covariates(X[:30], people[:30]), y[:30], sp.L1(), 0.1)
+    with pytest.raises(ValueError, match=r"'id'.* a level for most rows"):
+        sp.with_covariates(np.ones((2000, 1)), pd.Series([f"p{k}" for k in range(2000)], name="id"))
+    misread = people.assign(age=people.age.astype(str).replace("0", "?"))
+    with pytest.raises(TypeError, match=r"'age'.* mostly numbers"):
+        sp.fit(sp.with_covariates(X, misread), y, sp.L1(), 0.1)
+
+
+def test_covariates_are_as_they_were_when_joined():
+    X, y = regression(40, 3)
+    people = pd.DataFrame({"sex": ["f", "m"] * 20, "age": np.arange(40.0)})
+    both, dummies = sp.with_covariates(X, people), np.c_[X, pd.get_dummies(people.sex), people.age]
+    people["age"], people["id"] = 0.0, [f"p{k}" for k in range(40)]
+    fit = sp.fit(both, y, sp.L1(), 0.1)
+    assert_allclose(fit.predict(both), dummies @ fit.coef + fit.intercept)

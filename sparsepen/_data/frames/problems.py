@@ -166,6 +166,15 @@ def identifies_rows(table: Table, j: int) -> bool:
     return len(np.unique(codes)) > max(len(codes) / 2, FEW_LEVELS)
 
 
+def refuse_identifiers(table: Table) -> None:
+    """For covariates, whose levels are not shrunk."""
+    for j in table.factor_columns:
+        if identifies_rows(table, j):
+            raise ValueError(
+                f"{table.describe(j)} has a level for most rows; drop it, or make it numbers"
+            )
+
+
 def _are_amounts(levels: tuple[str, ...]) -> bool:
     """Whether most levels are numbers, in one unit or in none."""
     found = filter(None, map(AMOUNT.fullmatch, levels))
