@@ -13,6 +13,7 @@ from sparsepen._data.frames.problems import LISTED, NUMBER
 from sparsepen._data.inputs.arrays import (
     column_names,
     frame_columns,
+    indexed_like,
     is_anndata,
     is_categorical,
     is_missing,
@@ -83,6 +84,8 @@ def read_outcome(given: Any, family: Any, notes: Notes) -> Outcome:
         notes.add(f"y is missing in {counted(int((~is_known).sum()), 'row')}, left out of the fit.")
     if family is None:
         family = _guess(y, values, is_known, notes)
+    if given is local and is_categorical(y) and check_family(family).predicts_classes:
+        y = indexed_like(_values(y), y)  # or numeric levels would be doubted as amounts
     if values.ndim == 2 and not check_family(family).has_intercept:
         y = with_events(y, notes)
     if y is not local and is_distributed(given):

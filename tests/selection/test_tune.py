@@ -406,6 +406,12 @@ def test_the_cox_estimator_does_not_score_censored_rows_as_events():
     assert model.score(X[EVENT], y[EVENT]) == plain.score(X[EVENT], y[EVENT] - [0, 1])
 
 
+@pytest.mark.parametrize("first", [0, 1])
+def test_numeric_levels_are_classes_without_a_warning(first):
+    fit = tune(X, pd.Series(first + (Y > 1), dtype="category"))
+    assert_allclose(fit.predict(X), tune(X, Y > 1).predict(X))
+
+
 def test_an_estimator_refuses_a_name_for_y():
     with pytest.raises(TypeError, match="outcome's values"):
         TunedRegressor().fit(FRAME, "a")
