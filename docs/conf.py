@@ -77,7 +77,7 @@ def show_warnings_briefly(*_):
 
 def place_in_gallery(file):
     """Applications come first, then the papers. An example that is not listed comes last."""
-    order = ["lasso", "surv", "costs", "poly", "own", "mcp", "bern", "crit", "sparse", "deblur", "fourier"]
+    order = ["lasso", "surv", "costs", "poly", "own", "mcp", "bern", "crit", "sparse", "deblur"]
     return next(
         (k for k, start in enumerate(order) if Path(file).name.startswith(start)), len(order)
     )

@@ -112,6 +112,19 @@ class Context:
         return np.arange(self.n_features) if self.grouping is None else self.grouping.group_of
 
     @property
+    def column_of(self) -> Indices:
+        """The position of each feature's column in X, which any covariates follow."""
+        if self.encoding is not None:
+            return self.encoding.sources
+        added = (
+            np.empty(0, np.intp)
+            if self.covariate_encoding is None
+            else self.covariate_encoding.sources
+        )
+        first = self.n_features - len(added)
+        return np.append(np.arange(first), first + added)
+
+    @property
     def factors(self) -> Floats:
         """`penalty_factor`, with its default filled in."""
         return np.ones(self.n_features) if self.penalty_factor is None else self.penalty_factor

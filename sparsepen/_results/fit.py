@@ -79,11 +79,13 @@ class Fit(Predicts, Saved, Tabular):
     @property
     def selected_columns(self) -> Names | Indices:
         """The columns of X that the model uses, however encoded: by name, or else by position."""
-        encoding, names = self._context.encoding, self.feature_names
-        if encoding is None:
-            return self.support if names is None else names[self.support]
-        used = np.unique(encoding.sources[self.support])
-        return encoding.names[used] if encoding.is_named else used
+        context, names = self._context, self.feature_names
+        used, added = np.unique(context.column_of[self.support]), context.covariate_encoding
+        if context.encoding is not None:
+            names = context.encoding.names if context.encoding.is_named else None
+        elif names is not None and added is not None:
+            names = np.append(names[: -len(added.sources)], added.names)
+        return used if names is None else names[used]
 
     @property
     def threshold(self) -> float | None:

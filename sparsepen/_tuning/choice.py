@@ -70,9 +70,7 @@ def choose(
 def count_columns(path: Path) -> Indices:
     """The length of each model's `selected_columns`."""
     context, rows = path._context, path._rows
-    if context.encoding is None:
-        return path.n_nonzero
-    p, sources = len(context.encoding.columns), context.encoding.sources
+    p, sources = context.n_features, context.column_of
     cells = np.unique(rows.row_of_each * p + sources[rows.features % context.n_features])
     return np.bincount(cells // p, minlength=len(path))
 
