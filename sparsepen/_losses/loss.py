@@ -9,15 +9,20 @@ from sparsepen._kernels.losses.base import InterpretedLoss, LossKernel
 from sparsepen._utils.typing import Floats
 
 SAMPLED_ROWS = 200  # enough to find a loss's scale, or a mistake in it
+# Times a row's gradient over the reach, since a loss may be straight at every row.
+LEAST_CURVATURE = 1e-4
 
 
 class Loss:
     """A smooth convex loss of each row. Subclass it, and pass an instance as ``family=``.
 
     A subclass defines `value`, `gradient` and `curvature`, and `mean` if predictions are not the
-    linear predictor itself. Each takes NumPy arrays that broadcast against each other, works on
-    each element alone, and must not change them. ``eta`` is the linear predictor, with any offset.
-    Weights are applied for you. Each fit first checks the derivatives numerically.
+    linear predictor itself. Each takes NumPy vectors of one length, works on each element
+    alone, and must not change them. ``eta`` is the linear predictor, with any offset. Weights are
+    applied for you. Each fit first checks the derivatives numerically.
+
+    Information criteria take `value` for a negative log-likelihood, with no scale left to estimate.
+    If it is not one, as squared error in the units of y is not, choose lambda by cross-validation.
 
     Attributes
     ----------
@@ -89,15 +94,17 @@ class Loss:
         """The weighted sums over these rows, which a subclass may compile."""
         (rows,) = weights.nonzero()
         y, shares = y[rows], weights[rows]
+        reach = 4 * self._scale(y, shares)
 
         def evaluate(eta: Floats) -> tuple[float, Floats, Floats]:
             (neg_gradient, curvature), eta = np.zeros((2, len(eta))), eta[rows]
             with np.errstate(all="ignore"):  # the line search refuses a point that overflows
                 neg_gradient[rows] = -shares * self.gradient(y, eta)
                 curvature[rows] = shares * self.curvature(y, eta)
+                np.maximum(curvature, LEAST_CURVATURE / reach * np.abs(neg_gradient), out=curvature)
                 return float(shares @ self.value(y, eta)), neg_gradient, curvature
 
-        return InterpretedLoss(evaluate, weights, 4 * self._scale(y, shares))
+        return InterpretedLoss(evaluate, weights, reach)
 
     def _scale(self, y: Floats, weights: Floats) -> float:
         """A change of eta that alters the null model's gradients by about their own size."""
@@ -110,9 +117,10 @@ class Loss:
 
             def excess(exponent: Floats) -> Any:
                 step = 2.0 ** np.clip(exponent, -200, 200)
-                return (
-                    weights @ (self.gradient(y, eta + step) - self.gradient(y, eta - step)) - size
-                )
+                up, down = eta + step, eta - step
+                if not np.isfinite(self.value(y, up) + self.value(y, down)).all():
+                    return np.inf  # the step leaves the loss's domain
+                return weights @ (self.gradient(y, up) - self.gradient(y, down)) - size
 
             # A constant y is fitted exactly, and has no scale.
             return float(2.0 ** find_root(excess, (), 12).clip(-200, 200)) if np.ptp(y) else 1.0
@@ -136,8 +144,8 @@ def find_root(rising: Callable[[Floats], Any], shape: tuple[int, ...], steps: in
     with np.errstate(all="ignore"):
         for step in 20 * 0.5 ** np.arange(steps):
             slope = rising(np.sinh(middle))
-            # A slope that is NaN has overflowed, which it does far from 0.
-            middle = middle - step * np.sign(np.where(np.isnan(slope), middle, slope))
+            # A slope that is NaN has overflowed far from 0, or needs an argument above 0.
+            middle = middle - step * np.sign(np.where(np.isnan(slope), middle - 1e-300, slope))
     return np.sinh(middle)
 
 

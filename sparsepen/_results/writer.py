@@ -89,7 +89,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
             return {"loss": key, "options": _encode_fields(value, name, arrays)}
     elif is_dataclass(value) and kind.__module__.startswith("sparsepen."):
         return {"record": kind.__name__, "fields": _encode_fields(value, name, arrays)}
-    kind = type(vars(value).get("loss", value)) if isinstance(value, Family) else kind
+    kind = type(vars(value).get("given", value)) if isinstance(value, Family) else kind
     raise TypeError(
         f"this result cannot be saved: its {name.removeprefix('context.') or 'class'} is a "
         f"{kind.__name__}, which sparsepen.load could not rebuild; use pickle instead"

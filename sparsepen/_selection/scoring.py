@@ -152,7 +152,7 @@ class Scorer:
         error = shares @ losses
         if len(y) == 1:
             return error, unknown
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):  # a user's loss may be infinite
             return error, np.sqrt(shares**2 @ (losses - error) ** 2 * len(y) / (len(y) - 1))
 
     def _losses(self, y: Floats, eta: Floats) -> Floats:

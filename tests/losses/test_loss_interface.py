@@ -210,3 +210,92 @@ def test_estimators_and_tune_take_it_and_results_pickle():
     assert np.corrcoef(tuned.predict(X), expected)[0, 1] > 0.9
     with pytest.raises(TypeError, match=r"its family is a Counts.*use pickle"):
         tuned.save(io.BytesIO())
+
+
+def masked_value(y, eta):
+    out = np.logaddexp(0, eta)
+    out[y == 1] -= eta[y == 1]
+    return out
+
+
+class Scaled(sp.Loss):
+    """It has attributes that the base class also has."""
+
+    def __init__(self):
+        self._scale, self._kernel = 1.0, "flat"
+
+    def value(self, y, eta):
+        return self._scale * (y - eta) ** 2 / 2
+
+    def gradient(self, y, eta):
+        return self._scale * (eta - y)
+
+    def curvature(self, y, eta):
+        return np.full(len(y), self._scale)
+
+
+@pytest.mark.parametrize(
+    ("loss", "family"),
+    [(made_of(masked_value, *PLAIN_LOGISTIC[1:]), "binomial"), (Scaled(), "gaussian")],
+)
+def test_masks_lengths_and_private_attributes_may_be_used(loss, family):
+    X, y = outcome(family, 100, 8)
+    options = {"n_lambdas": 5, "cv": 3, "groups": np.arange(100) % 3, "scoring": "deviance"}
+    own, built_in = (
+        sp.cross_validate(X, y, sp.L1(), family=x, tol=1e-7, **options) for x in (loss, family)
+    )
+    assert_allclose(own.mean_error, built_in.mean_error, rtol=1e-5)
+
+
+def test_a_formula_that_loses_digits_is_not_called_wrong():
+    X, y = regression(100, 4)
+    loss = made_of(lambda y, e: np.log(np.cosh(y - e)), LogCosh().gradient, LogCosh().curvature)
+    coef = sp.fit(X, 1e-4 * y, sp.L1(), 2e-5, family=loss).coef
+    assert_allclose(coef / 1e-4, sp.fit(X, y, sp.L1(), 0.2).coef, atol=1e-4)
+
+
+def test_the_hinge_loss_is_refused_for_its_corner():
+    X, y = outcome("binomial", 50, 3)
+    hinge = made_of(
+        lambda y, e: np.maximum(1 - y * e, 0), lambda y, e: -y * (y * e < 1), lambda y, e: 0
+    )
+    with pytest.raises(ValueError, match="not smooth"):
+        sp.fit_path(X, 2 * y - 1, family=hinge)
+
+
+@pytest.mark.parametrize(
+    ("methods", "exact"),
+    [  # gamma with the inverse link, and Poisson with the identity
+        ((lambda y, e: y * e - np.log(e), lambda y, e: y - 1 / e, lambda y, e: e**-2), -1),
+        ((lambda y, e: e - y * np.log(e), lambda y, e: 1 - y / e, lambda y, e: y / e**2), 1),
+    ],
+)
+def test_a_loss_may_need_a_positive_predictor(methods, exact):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(200, 3))
+    y = rng.gamma(20, (1 + 2 * X[:, 0]) / 20)
+    path = sp.fit_path(X, y, sp.L1(), family=made_of(*methods), n_lambdas=5, tol=1e-7)
+    eta = path.predict(X)
+    gradients = methods[1](y[:, None], eta).T @ (X / X.std(axis=0)) / 200
+    assert_allclose(abs(gradients).max(axis=1), path.lambdas, rtol=1e-3)
+    deviance = 2 * (methods[0](y[:, None], eta).mean(axis=0) - methods[0](y, y**exact).mean())
+    assert_allclose(path.evaluate(X, y), deviance)
+    assert path.evaluate(X + 1e3 * -np.sign(path.coef[-1]), y)[-1] == np.inf
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loss_may_be_straight_at_every_row(seed):
+    X, y = regression(150, 12, seed)
+    own, built_in = (
+        sp.fit_path(X, 300 * y, sp.L1(), family=x, n_lambdas=8, lambda_min_ratio=0.02)
+        for x in (made_of(*HUBER), sp.Huber(0.5))
+    )
+    assert_allclose(own.objective, built_in.objective, rtol=1e-4)
+
+
+def test_a_classifiers_path_ends_where_the_classes_are_separated():
+    X, y = outcome("binomial", 40, 300)
+    own, built_in = (sp.fit_path(X, y, family=x) for x in (made_of(*PLAIN_LOGISTIC), "binomial"))
+    assert own.converged.all()
+    assert own.saturated.tolist() == built_in.saturated.tolist()
+    assert len(sp.fit_path(X, X[:, 0], family=made_of(*SQUARES))) == 100
