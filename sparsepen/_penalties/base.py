@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 LASSO: Code = (Kind.L1, np.inf, 0.0)
+ROUNDING = 1e-12  # of lam: how far below 0 a user's formula may fall where it is flat
 SIZES = np.append(0, np.geomspace(1.07e-6, 1.07e4, 201))  # at which a user's penalty is examined
 
 
@@ -126,13 +127,13 @@ class Penalty(ABC):  # noqa: B024
                 f"got shape {np.shape(result)} for arguments of shape {own.shape}"
             )
         out[own] = result
-        if (is_wrong := ~((out >= 0) & (out < np.inf))).any():
+        if (is_wrong := ~((out >= -ROUNDING * lam) & (out < np.inf))).any():
             k = is_wrong.argmax()
             raise ValueError(
                 f"{self!r}.{method} must be finite and at least 0, but it is {out[k]:.6g} at "
                 f"t = {abs(sizes[k]):.6g}, lam = {lam[k]:.6g}"
             )
-        return out
+        return np.maximum(out, 0)
 
     def value(self, b: ArrayLike, lam: ArrayLike) -> Floats:
         """Evaluate the penalty.

@@ -151,3 +151,24 @@ def test_proximal_gradients_call_its_prox():
             return sp.MCP().prox(z, lam, step)
 
     assert_allclose(sp.fista(np.eye(2), [5.0, 2.0], WithProx(), 1.0).x, [5, 1.5], atol=1e-3)
+
+
+def test_a_slope_may_round_to_below_0():
+    class Rounded(Minimax):
+        def derivative(self, t, lam):
+            return lam - np.minimum(t, 3 * lam) / 3
+
+    X, y = regression(60, 10)
+    assert_same_path(sp.fit_path(X, y, Rounded()), sp.fit_path(X, y, method="dc"))
+
+
+def test_it_is_drawn_without_a_prox():
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    _, right = Minimax().plot(figure.subplots(1, 2))
+    z, shrunk = right.lines[-1].get_data()
+    assert_allclose(shrunk, sp.MCP().prox(z, 1), atol=z[1] - z[0])
+
+
+def test_sigma_says_which_penalties_it_calibrates():
+    with pytest.raises(ValueError, match="sigma calibrates L1 and MCP"):
+        sp.fit_surface(*regression(20, 3), [Atan()], sigma=1.0)

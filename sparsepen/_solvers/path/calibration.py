@@ -15,7 +15,7 @@ def calibrate(lambdas: Floats, penalty: Penalty, standard_error: float) -> Float
     """
     from scipy.special import log_ndtr
 
-    kind, gamma, _ = penalty._code
+    kind, gamma, _ = penalty._entry[0]
     if penalty._is_lasso:
         return lambdas
     if kind != Kind.MCP or gamma <= 1:
