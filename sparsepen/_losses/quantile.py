@@ -96,7 +96,9 @@ class Quantile(Family):
         n = rows.count_distinct(rows.n_samples) * data.n_samples / rows.n_samples
         rate = (math.log(max(data.n_features, 2)) / n) ** 0.25
         spread = math.sqrt(self.level * (1 - self.level))
-        return replace(self, bandwidth=spread * rate * estimate_noise(rows))
+        # Smoothing shifts a quantile by about the bandwidth, which only noise would hide.
+        share = 1 if np.ptp(rows.without_offset().y[rows.weights > 0]) else 1e-12
+        return replace(self, bandwidth=share * spread * rate * estimate_noise(rows))
 
     @property
     def loss(self) -> SmoothCheck:

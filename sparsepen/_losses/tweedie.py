@@ -124,8 +124,14 @@ class Tweedie(NonNegative):
         return PowerVariance(self.power)
 
     def misfit(self, loss: Floats, null_loss: float, least_loss: float, count: float) -> Floats:
-        misfit = profile_misfit(loss - least_loss, null_loss - least_loss)
-        return count * self._deviance_over_dispersion() * misfit
+        """It falls as deviance over dispersion does at first, and then as positive rows allow.
+
+        A zero's likelihood is at most 1, so only the other rows gain from a dispersion near 0.
+        """
+        excess, null_excess = loss - least_loss, null_loss - least_loss
+        positive = 1 - (self._zero_share or 0)
+        rest = max(self._deviance_over_dispersion() - positive, 0) / max(null_excess, 1e-300)
+        return count * (positive * profile_misfit(excess, null_excess) + rest * excess)
 
     def _deviance_over_dispersion(self) -> float:
         """Its mean for one row. It is near 1 without zeros, and far less with many.

@@ -232,3 +232,19 @@ def test_quantiles_cover_their_level_on_new_rows(level):
 def test_bad_input_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tweedie_criteria_do_not_reward_fitting_the_zeros_exactly(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((100, 500))
+    y = rng.gamma(7 / 3 * rng.poisson(0.7 * np.exp(X[:, 0] / 2)), np.exp(X[:, 0] / 5))
+    assert set(sp.fit_path(X, y, family=sp.Tweedie(1.3)).select("ebic").support) <= {0}
+
+
+@pytest.mark.parametrize("level", [0.05, 0.8])
+def test_every_quantile_of_a_constant_is_that_constant(level):
+    X, _ = problem("quantile")
+    path = sp.fit_path(X, np.full(120, 2.0), family=sp.Quantile(level), n_lambdas=3)
+    assert not path.coef.any()
+    assert_allclose(path.intercept, 2)
