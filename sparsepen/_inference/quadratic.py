@@ -63,8 +63,8 @@ def factored_hessian(data: Dataset, kernel: LossKernel, eta: Floats, coef: Float
             hessian[part] = products(curved)
         rows, response = _root(hessian, products(residual[None])[0])
     # Only rounding is left of a column that is constant within every risk set.
-    lengths = np.linalg.norm(rows, axis=0)
-    rows *= design.spread * (lengths > LEAST_RESIDUAL * lengths.max())
+    usual_length = np.sqrt(kernel.at(eta[None])[2].sum())
+    rows *= design.spread * (np.linalg.norm(rows, axis=0) > LEAST_RESIDUAL * usual_length)
     return Quadratic(Dataset.check(rows, rows @ coef + response), len(rows), False)
 
 

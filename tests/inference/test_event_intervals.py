@@ -119,6 +119,8 @@ def test_a_column_that_the_strata_determine_has_no_interval():
         table = sp.intervals(frame, y, family="cox", strata=frame.site)
     without = sp.intervals(X, y, family="cox", strata=frame.site)
     assert_allclose(table.upper, [*without.upper, np.inf], rtol=1e-4)
+    with pytest.raises(ValueError, match="no column of X varies"):
+        sp.intervals(frame[["site"]], y, family="cox", strata=frame.site)
 
 
 def test_what_is_not_valid_is_refused():
