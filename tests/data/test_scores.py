@@ -258,6 +258,7 @@ def test_categorical_covariates(tmp_path, kind):
     fit = saved(cv.best)
     assert_allclose(cv.mean_error, known.mean_error, rtol=1e-6)
     assert fit.coef_of("site=a") == 0
+    assert list(fit.selected_columns[-2:]) == ["site", "age"]
     assert_allclose(fit.coef_of("site=c"), known.best.coef_of("site_c"), rtol=1e-6)
     new = SECOND.rows([0, 1])
     assert_allclose(
