@@ -1,6 +1,5 @@
 """Sphinx's settings. Every page's Python is run, and its output is shown."""
 
-import os
 import re
 import warnings
 from dataclasses import is_dataclass
@@ -9,7 +8,6 @@ from pathlib import Path
 import nbformat
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
-from jupyter_client import AsyncKernelManager
 
 import sparsepen
 from sparsepen._losses.catalogue import KINDS
@@ -125,8 +123,6 @@ autosummary_context = {"families": [kind.__name__ for kind in KINDS]}
 
 
 def setup(app):
-    if os.name == "posix":  # so that the pages' kernels open no network port
-        AsyncKernelManager.transport.default_value = "ipc"
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-skip-member", skip_member)
     app.connect("autodoc-process-signature", public_signature)
