@@ -28,10 +28,7 @@ html_theme, html_title = "pydata_sphinx_theme", f"sparsepen {release}"
 html_theme_options = {
     "header_links_before_dropdown": 7,
     "navbar_align": "left",
-    "secondary_sidebar_items": {
-        "**": [],
-        **{page: ["page-toc"] for page in ("tutorial", "speed", "api/generated/*")},
-    },
+    "secondary_sidebar_items": {x: ["page-toc"] for x in ("tutorial", "speed", "api/generated/*")},
 }
 html_sidebars = {page: [] for page in ("index", "tutorial", "speed")}
 html_static_path, html_css_files = ["_static"], ["site.css"]
