@@ -160,7 +160,8 @@ class Runs:
             if in_step or not due:
                 # Where the rows are remote, a run's models cost nothing, and its passes are many.
                 own = floor if due and leader.working_set.is_complete else leader.floor
-                goal = floor if in_step else own  # a shared pass has room for a whole batch
+                # A shared pass has room for a whole batch, and may take the leader past the floor.
+                goal = min(floor, own) if in_step else own
                 due += [partial(step, x, goal) for _, x in self.folds if not x.has_reached(own)]
             bar.update(min(int(np.count_nonzero(leader.grid.requested >= leader.floor)), bar.total))
             if not due:

@@ -148,3 +148,12 @@ def test_refusals_come_before_any_pass(call, message):
     X = da.zeros((900, 5), chunks=450).map_blocks(lambda _: 1 / 0, meta=np.empty((0, 0)))
     with pytest.raises(ValueError, match=message):
         call(X, np.arange(900) % 2)
+
+
+@pytest.mark.parametrize("penalty", [sp.L1(), sp.MCP()], ids=str)
+def test_tall_folds_follow_a_pass_that_goes_beyond_a_stage(penalty):
+    X, y = problem("binomial", 600)
+    options = {"family": "binomial", "cv": 3, "tol": 1e-7}
+    found = sp.cross_validate(da.from_array(X, 300), y, penalty, stop_early=True, **options)
+    expected = sp.cross_validate(X, y, penalty, lambdas=found.lambdas, **options)
+    assert_allclose(found.fold_errors, expected.fold_errors, rtol=1e-6)

@@ -90,7 +90,7 @@ class Driver:
         return min(self.done + LEAD, total)
 
     def advance(self, stop: int) -> None:
-        """Take one step, which tries no grid point from `stop` on."""
+        """Take one step towards grid point `stop`. Only a pass over remote rows may go further."""
         checkpoint()
         horizon = min(self._horizon(), stop)
         allowance = max(ALLOWANCE // len(self.states), LEAST_SHARE)

@@ -41,6 +41,7 @@ class PathRun:
     `solve` does everything. A scheduler calls `fit_null`, `begin`, then `advance` until the run
     `is_over` or has gone far enough, and `finish`. It may pause between any two calls.
     With `keeps_batches`, it goes past a floor rather than let that change its working sets.
+    So may a run on remote rows, which keeps whatever a pass has settled.
     """
 
     keeps_batches = False
@@ -122,7 +123,7 @@ class PathRun:
         self.driver = Driver(self.by_concavity, options, limits, self.start.neg_gradients)
 
     def advance(self, floor: float = 0.0) -> None:
-        """Solve and check one batch of lambdas of at least `floor`, by at most one pass over X."""
+        """Solve and check one batch of lambdas down to `floor`, by at most one pass over X."""
         if self.keeps_batches and not self.working_set.is_complete:
             floor = 0.0
         self.driver.advance(int(np.count_nonzero(self.grid.lambdas >= floor)))
