@@ -10,7 +10,8 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
 from ..linalg.columns cimport ColumnKernel, Entries
-from ..linalg.simd cimport add_multiple, dot, vectorised, weighted_moments
+from ..linalg.simd cimport add_multiple, dot, vectorised
+from ..linalg.weighted cimport add_dense_weighted, dense_moments
 
 
 cdef extern from "genotypes/coded.h" nogil:
@@ -61,20 +62,6 @@ cdef vectorised multiply_plain(
     Py_ssize_t n, const double* x, const double* vector, double* out
 ) noexcept nogil:
     out[0] = dot(n, x, vector)
-
-
-cdef vectorised add_times(
-    Py_ssize_t n, double coef, const double* x, const double* weights, double* out
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        out[i] += coef * weights[i] * x[i]
-
-
-cdef vectorised sum_moments(
-    Py_ssize_t n, const double* x, const double* weights, double* out
-) noexcept nogil:
-    weighted_moments(n, x, weights, out)
 
 
 @cython.final
@@ -145,7 +132,7 @@ cdef class CodedKernel(ColumnKernel):
     cdef void add_weighted(
         self, Py_ssize_t e, double coef, const double* weights, double* out
     ) noexcept nogil:
-        add_times(self.n_rows, coef, self.column(e), weights, out)
+        add_dense_weighted(self.n_rows, coef, self.column(e), weights, out)
 
     cdef void moments(self, Py_ssize_t e, const double* weights, double* out) noexcept nogil:
-        sum_moments(self.n_rows, self.column(e), weights, out)
+        dense_moments(self.n_rows, self.column(e), weights, out)

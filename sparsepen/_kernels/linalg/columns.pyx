@@ -9,7 +9,8 @@ import numpy as np
 
 cimport cython
 
-from .simd cimport axpy, axpy4, dot, dot4, total, vectorised, weighted_moments
+from .simd cimport axpy, axpy4, dot, dot4, total, vectorised
+from .weighted cimport add_dense_weighted, dense_moments
 
 # An indexed access costs about as much as this many contiguous ones.
 cdef double INDEXED_COST = 2.5
@@ -138,20 +139,6 @@ cdef vectorised multiply_dense(
             e = v.waiting[5 * k + 1 + a]
             out[e] = dot(v.n, column(v, e), vectors + k * v.n)
         v.waiting[5 * k] = 0
-
-
-cdef vectorised add_dense_weighted(
-    Py_ssize_t n, double coef, const double* x, const double* weights, double* out
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        out[i] += coef * weights[i] * x[i]
-
-
-cdef vectorised dense_moments(
-    Py_ssize_t n, const double* x, const double* weights, double* out
-) noexcept nogil:
-    weighted_moments(n, x, weights, out)
 
 
 @cython.final
