@@ -58,7 +58,7 @@ class SubsetSearch(ABC):
 
     @abstractmethod
     def run(self) -> None:
-        """SubsetSearch to the end."""
+        """Search to the end."""
 
     def solve(self) -> tuple[Restriction, Floats]:
         """Run, and return the problem on the features used, with each step's row of a block."""

@@ -33,13 +33,8 @@ class Models:
     """The models at which a loss is wanted. Only those `with_hessian` get one, as it is costly."""
 
     def __init__(self, loss: Loss, scaling: Scaling, coef: Floats, with_hessian: Indices) -> None:
-        self.loss, self.scaling, self.coef, self.with_hessian = (
-            loss,
-            scaling,
-            coef,
-            with_hessian,
-        )
-        self.size = coef[0].size
+        self.loss, self.scaling, self.coef = loss, scaling, coef
+        self.with_hessian, self.size = with_hessian, coef[0].size
         self.ends = np.cumsum([1, len(coef), coef.size, len(with_hessian) * self.size**2])
 
     def sums(self, data: Dataset, block: Any) -> Floats:

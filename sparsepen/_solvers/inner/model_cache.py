@@ -66,12 +66,8 @@ class ModelCache:
     def __init__(self, working_set: WorkingSet, datafit: Datafit, reach: float) -> None:
         design, blocks = working_set.design, working_set.blocks
         assert isinstance(design, RemoteDesign)
-        self.working_set, self.design, self.loss, self.reach = (
-            working_set,
-            design,
-            datafit.loss,
-            reach,
-        )
+        self.working_set, self.design = working_set, design
+        self.loss, self.reach = datafit.loss, reach
         K, p, size = blocks.n_outputs, design.n_features, working_set.n_coef
         self.n_outputs, self.expansions = K, list[Expansion]()
         # From a position to each output's intercept and standardised coefficients.
@@ -107,12 +103,7 @@ class ModelCache:
 
     def _expand_new(self, positions: Floats, needs_hessian: bool) -> list[Expansion]:
         places, design = positions @ self.embedding, self.design
-        hessian_points = list(
-            {
-                id(expansion.hessian_point): expansion.hessian_point
-                for expansion in self.expansions
-            }.values()
-        )
+        hessian_points = [*{id(x.hessian_point): x.hessian_point for x in self.expansions}.values()]
         chosen = self._choose_hessians(places, hessian_points, needs_hessian)
         coef = (positions @ self.lift).reshape(len(positions), self.n_outputs, -1)
         models = Models(self.loss, design.scaling, coef, np.array(chosen, np.intp))

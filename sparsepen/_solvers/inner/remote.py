@@ -118,11 +118,7 @@ class RemoteSolver(InnerSolver):
         if self.attempts >= self.most_attempts:
             done.append(self._judge(self.best, points[0])[0])
             self._open(self.best)
-        usable = [
-            expansion
-            for expansion in expansions[len(done) :]
-            if expansion.loss <= self.highest_loss
-        ]
+        usable = [own for own in expansions[len(done) :] if own.loss <= self.highest_loss]
         cache.expansions = [self.base, self.best, *usable]
         return done
 
@@ -181,11 +177,8 @@ class RemoteSolver(InnerSolver):
 
     def _judge(self, expansion: Expansion, point: Floats) -> tuple[Solutions, bool]:
         """The solution at an expansion's position, and whether it is good enough."""
-        K, factored, solution = (
-            self.n_outputs,
-            expansion.hessian_point.factored,
-            self._solution(expansion),
-        )
+        K, factored = self.n_outputs, expansion.hessian_point.factored
+        solution = self._solution(expansion)
         own = self._solve(expansion, factored, expansion.position, point, self.tol, 0).report[0]
         # The kernel saw the gradients as they would be once the intercepts were exact.
         slack = expansion.neg_gradient[:K] * self.cache.design.fit_intercept

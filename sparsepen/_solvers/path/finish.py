@@ -67,11 +67,8 @@ def described(path: Path, state: PathState, grid: LambdaGrid, is_convex: Mask | 
     datafit, parameters = state.solver.datafit, state.solver.working_set.parameters
     position, unbounded = grid.position[grid.position < state.done], None
     if (recession := datafit.recession()) is not None:
-        rows, sizes = (
-            state.stacked_rows().take(position),
-            SparseRows.stack(state.sizes).take(position),
-        )
-        points = state.points.table[position]
+        rows, points = state.stacked_rows().take(position), state.points.table[position]
+        sizes = SparseRows.stack(state.sizes).take(position)
         unbounded = find_unbounded(rows, sizes, points, state.penalty, parameters, recession)
     return replace(
         path,

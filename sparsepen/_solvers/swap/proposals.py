@@ -48,7 +48,7 @@ class Proposer:
         count = min(MOST_MEMBERS, self.gram.capacity // 2)
         moving = np.sort(strongest(np.arange(len(sizes)), -sizes, count))
         members, report = point.features[moving], point.report
-        self._set_prices(point, penalty, grid_point)
+        self._set_costs(point, penalty, grid_point)
         if self.is_quadratic:
             pool, means = np.arange(len(self.eligible)), None
             moves = self._score(self._least_squares(point, moving), slice(None), grid_point, N_ADDS)
@@ -85,7 +85,7 @@ class Proposer:
         coef = np.linalg.lstsq(block, self.design.xty[subset], rcond=1e-15)[0]
         return Point(subset, coef.clip(*self.terms[LOWER:, subset]), report)
 
-    def _set_prices(self, point: Point, penalty: Penalty, grid_point: Floats) -> None:
+    def _set_costs(self, point: Point, penalty: Penalty, grid_point: Floats) -> None:
         """Rank entering features by what a typical coefficient would cost each of them."""
         costs = self.terms[COST]
         costs[:] = np.where(self.eligible, 0, np.inf)

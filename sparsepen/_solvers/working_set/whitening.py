@@ -21,9 +21,9 @@ from sparsepen._utils.typing import Floats, Indices, Mask
 # Shares of a group's largest variance. A Gram matrix gives a direction's variance to a few digits
 # above WEAK, can tell it from none above LEAST_VARIANCE, and may be all rounding error below NOISE.
 WEAK, LEAST_VARIANCE, NOISE = 1e-9, 1e-11, 1e-13
+BALANCED = 1e3  # the widest range of variances among columns for which that holds unstandardised
 # The rows resolve a deviation down to this share of the largest, and this many roundings of X.
 LEAST_DEVIATION, ROUNDINGS = 1e-10, 8
-BALANCED = 1e3  # the widest range of variances among columns for which that holds unstandardised
 # The rest affect only speed and memory.
 MULTIPLIED = 64  # columns whose Gram matrix is formed at once, of which groups use the diagonal
 MANY_LEVELS = 16  # from here on, a sparse factor gets a basis that keeps it sparse
