@@ -70,7 +70,8 @@ def choose(
 def count_columns(path: Path) -> Indices:
     """The length of each model's `selected_columns`."""
     context, rows = path._context, path._rows
-    p, sources = context.n_features, context.column_of
+    sources = context.column_of
+    p = sources.max() + 1  # a column that is left out has no feature
     cells = np.unique(rows.row_of_each * p + sources[rows.features % context.n_features])
     return np.bincount(cells // p, minlength=len(path))
 

@@ -171,7 +171,8 @@ def test_a_refit_on_another_cohort_keeps_the_models_alleles(fit, tmp_path):
     bed = SECOND.swapped(ALL).variants(fit.support[::-1]).write(tmp_path / "x")
     again = quietly(fit.refit, bed, SECOND.y)
     columns = np.c_[np.ones(50), SECOND.filled(FIRST)[:, fit.support]]
-    assert_allclose(again.coef[fit.support], np.linalg.lstsq(columns, SECOND.y)[0][1:], atol=1e-5)
+    expected = np.linalg.lstsq(columns, SECOND.y, rcond=None)[0][1:]
+    assert_allclose(again.coef[fit.support], expected, atol=1e-5)
 
 
 def test_a_model_without_variants_predicts_by_id_as_before(tmp_path):
