@@ -185,11 +185,17 @@ cdef vectorised check_terms(Rows rows) noexcept nogil:
     cdef Py_ssize_t i
     cdef double z, slope, density, bandwidth = rows.scale, level = rows.shape
     for i in range(rows.count):
-        z = (rows.y[i] - rows.eta[i]) / bandwidth
+        rows.losses[i] = (rows.y[i] - rows.eta[i]) / bandwidth
+    for i in range(rows.count):
+        rows.curvature[i] = NORMAL_PEAK * exp(-rows.losses[i] * rows.losses[i] / 2)
+    for i in range(rows.count):  # apart, since erfc is a call
+        z = rows.losses[i]
         if fabs(z) < STRAIGHT:
-            slope, density = level - erfc(z * M_SQRT1_2) / 2, NORMAL_PEAK * exp(-z * z / 2)
+            rows.neg_gradient[i] = level - erfc(z * M_SQRT1_2) / 2
         else:
-            slope, density = level - (z < 0), 0
+            rows.neg_gradient[i], rows.curvature[i] = level - (z < 0), 0
+    for i in range(rows.count):
+        z, slope, density = rows.losses[i], rows.neg_gradient[i], rows.curvature[i]
         rows.neg_gradient[i] = rows.weights[i] * slope
         rows.losses[i] = rows.weights[i] * bandwidth * (density + z * slope)
         rows.curvature[i] = rows.weights[i] * density / bandwidth
