@@ -5,7 +5,6 @@ See He, Pan, Tan and Zhou, "Smoothed quantile regression with large-scale infere
 
 import math
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -109,6 +108,8 @@ class Quantile(Family):
 
     def misfit(self, loss: Floats, null_loss: float, least_loss: float, count: float) -> Floats:
         """An asymmetric Laplace distribution's, scaled to chi-squared under normal noise."""
+        from statistics import NormalDist
+
         density = NormalDist().pdf(NormalDist().inv_cdf(self.level))
         efficiency = density**2 / (self.level * (1 - self.level))
         return 2 * efficiency * count * profile_misfit(loss, null_loss)
